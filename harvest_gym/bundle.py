@@ -1,0 +1,141 @@
+"""Named bundles of arrays that Python and the kernels both see.
+
+numba needs microseconds to unpack a tuple of arrays, which is more than a whole step takes. A bundle
+instead keeps its arrays' addresses in one table, and a kernel is handed only that table.
+
+Networks are simulated side by side in *lanes*, one SIMD element each, and a batch is a row of *blocks*
+of lanes. In Python a `LaneArray` has the shape (blocks, rows, lanes). A kernel works on one block, where
+`array[row]` is that row in all lanes at once and `array[row, lane]` is one number.
+"""
+
+import dataclasses
+import functools
+import struct
+from typing import Annotated, Any, ClassVar, NamedTuple, dataclass_transform, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+WORDS_PER_FIELD = 3
+CACHE_LINE_BYTES = 64
+
+
+class Storage(NamedTuple):
+    dtype: type
+    has_lanes: bool
+
+
+Indices = Annotated[NDArray[np.uint32], Storage(np.uint32, False)]
+Values = Annotated[NDArray[np.float64], Storage(np.float64, False)]
+Singles = Annotated[NDArray[np.float32], Storage(np.float32, False)]
+LaneArray = Annotated[NDArray[Any], Storage(np.float64, True)]
+LaneBits = Annotated[NDArray[Any], Storage(np.uint64, True)]
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Bundle:
+    """A frozen dataclass whose fields are arrays of the types above, numbers, or other bundles."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
+
+    @classmethod
+    @functools.cache
+    def layout(cls) -> dict[str, Any]:
+        """Each field's `Storage`, number type or bundle class, in table order."""
+        hints = get_type_hints(cls, include_extras=True)
+        return {
+            name: getattr(hints[name], "__metadata__", [hints[name]])[0]
+            for name in cls.__dataclass_fields__
+            if name != "__dataclass_fields__"
+        }
+
+    @functools.cached_property
+    def table_address(self) -> int:
+        words = [_table_entry(name, kind, getattr(self, name)) for name, kind in self.layout().items()]
+        table = self.__dict__["_table"] = np.array(words, dtype=np.int64)
+        return int(table.ctypes.data)
+
+    @functools.cached_property
+    def lane_count(self) -> int:
+        """Lanes in a block; 0 for a bundle that is the same for every network."""
+        counts = {0}
+        for name, kind in self.layout().items():
+            value = getattr(self, name)
+            if isinstance(value, Bundle):
+                counts.add(value.lane_count)
+            elif isinstance(kind, Storage) and kind.has_lanes:
+                counts.add(value.shape[2])
+        if len(counts) > 2:
+            raise ValueError(f"{type(self).__name__} mixes lane counts {sorted(counts)}")
+        return max(counts)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out the table: its addresses mean nothing to a copy."""
+        return {name: getattr(self, name) for name in self.layout()}
+
+
+class BatchShape(NamedTuple):
+    """How a batch of networks is laid out in blocks of lanes. Spare lanes idle in the last block."""
+
+    size: int
+    blocks: int
+    lanes: int
+
+    @classmethod
+    def of(cls, size: int) -> "BatchShape":
+        lanes = 1 if size == 1 else 8
+        return cls(size, -(-size // lanes), lanes)
+
+    def zeros(self, rows: int, dtype: type = np.float64) -> NDArray[Any]:
+        return _aligned_zeros((self.blocks, rows, self.lanes), dtype)
+
+    def scratch(self, rows: int) -> NDArray[Any]:
+        """Rows that every block overwrites in turn, so that they stay in the processor's cache."""
+        return _aligned_zeros((1, rows, self.lanes), np.float64)
+
+    def read(self, array: NDArray[Any]) -> NDArray[Any]:
+        """A copy of a lane array with the shape (size, rows)."""
+        return array.transpose(0, 2, 1).copy().reshape(self.blocks * self.lanes, -1)[: self.size]
+
+    def write(self, array: NDArray[Any], rows: Any, chosen: NDArray[np.bool_] | None = None) -> None:
+        """Set the `chosen` networks (all by default) from `rows`, which has one row for each of them."""
+        networks = np.arange(self.size) if chosen is None else np.flatnonzero(chosen)
+        array[networks // self.lanes, :, networks % self.lanes] = rows
+
+
+def indices(numbers: Any) -> NDArray[np.uint32]:
+    return np.array(numbers, dtype=np.uint32).reshape(-1)
+
+
+def values(numbers: Any) -> NDArray[np.float64]:
+    return np.array(numbers, dtype=np.float64).reshape(-1)
+
+
+def _aligned_zeros(shape: tuple[int, int, int], dtype: type) -> NDArray[Any]:
+    count, per_line = shape[0] * shape[1] * shape[2], CACHE_LINE_BYTES // 8
+    room: NDArray[Any] = np.zeros(count + per_line, dtype)
+    first = -room.ctypes.data % CACHE_LINE_BYTES // 8
+    return room[first : first + count].reshape(shape)
+
+
+def _table_entry(name: str, kind: Any, value: Any) -> tuple[int, int, int]:
+    """An array's address, length and elements per block; or a number's bits; or a bundle's table."""
+    if kind is float:
+        return struct.unpack("q", struct.pack("d", value))[0], 0, 0
+    if kind in (int, bool):
+        return int(value), 0, 0
+    if not isinstance(kind, Storage):
+        return value.table_address, 0, 0
+    if (
+        value.dtype != kind.dtype
+        or value.ndim != (3 if kind.has_lanes else 1)
+        or not value.flags.c_contiguous
+    ):
+        raise TypeError(f"{name} must be a contiguous array of {kind}, not {value.dtype} {value.shape}")
+    if not kind.has_lanes:
+        return value.ctypes.data, len(value), 0
+    blocks, rows, lanes = value.shape
+    return value.ctypes.data, rows, 0 if blocks == 1 else rows * lanes

@@ -1,0 +1,70 @@
+"""The entry point. Commands are named here and imported only when they run."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from cyclopts import App, CycloptsError, Parameter
+
+from harvest_gym.cli.output import print_note
+from harvest_gym.errors import HarvestError, InputError
+
+COMMANDS = {
+    "compare": ("harvest_baselines.cli.compare:compare", "Compare policies on utility against hardware."),
+    "run": ("harvest_baselines.cli.run:run", "Score one policy."),
+    "train": ("harvest_train.cli:train", "Train, evaluate and save an agent."),
+    "bound": ("harvest_gym.cli.bound:bound", "Compute upper bounds on utility."),
+    "size": ("harvest_baselines.cli.size:size", "Find the least hardware that reaches a target."),
+    "reproduce": ("harvest_baselines.cli.reproduce:reproduce", "Check the paper's figures and claims."),
+    "list": ("harvest_baselines.cli.listing:list_all", "List the env ids and policies."),
+    "describe": ("harvest_gym.cli.describe:describe", "Describe one scenario."),
+    "new": ("harvest_gym.cli.new:new", "Print a scenario file to start from."),
+    "trace": ("harvest_gym.cli.trace:trace", "Show how a harvest trace is read."),
+}
+EXIT_FAILURE, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+
+
+def build_app() -> App:
+    app = App(
+        name="harvest-gym",
+        help="Benchmark schedulers and RL agents on energy-harvesting wireless networks.",
+        help_format="plaintext",
+        version=_version,
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+        suppress_keyboard_interrupt=False,
+    )
+    for position, (name, (target, summary)) in enumerate(COMMANDS.items()):
+        app.command(target, name=name, help=summary, sort_key=position)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            build_app()(arguments, exit_on_error=False, print_error=False)
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`; without this the final flush fails again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (HarvestError, CycloptsError, OSError, MemoryError) as error:
+        print_note(f"error: {str(error) or 'out of memory'}")
+        bad_input = isinstance(error, InputError | CycloptsError | ImportError)
+        return EXIT_BAD_INPUT if bad_input else EXIT_FAILURE
+    except KeyboardInterrupt:
+        print_note("interrupted")
+        return EXIT_INTERRUPTED
+    return 0
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("harvest-gym")
+
+
+def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
+    print_note(f"warning: {message}")

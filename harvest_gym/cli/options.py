@@ -1,0 +1,49 @@
+"""Options that several commands share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter, validators
+
+from harvest_gym.errors import InputError, require_choice
+from harvest_gym.registration import ENV_IDS
+
+if TYPE_CHECKING:
+    from harvest_gym.scenario import Scenario
+
+DEFAULT_ENV = "HarvestNet-v0"
+
+_at_least_one = validators.Number(gte=1)
+Slots = Annotated[int, Parameter(help="Slots in each run.", validator=_at_least_one)]
+Seeds = Annotated[int, Parameter(help="Number of runs, on seeds 0, 1, 2, ...", validator=_at_least_one)]
+Json = Annotated[bool, Parameter(help="Print one JSON document and nothing else.", show_default=False)]
+Out = Annotated[Path, Parameter(help="Folder to write to.")]
+
+
+@Parameter(name="*", group="Network")
+@dataclass(frozen=True, kw_only=True)
+class NetworkOptions:
+    env: Annotated[str | None, Parameter(help=f"A registered id; {DEFAULT_ENV} unless given.")] = None
+    scenario: Annotated[Path | None, Parameter(help="A scenario file, in place of an id.")] = None
+    battery: Annotated[float | None, Parameter(help="Battery capacity of every node.")] = None
+    buffer: Annotated[float | None, Parameter(help="Buffer capacity of every node and commodity.")] = None
+    site: Annotated[str | None, Parameter(help="Built-in weather site, for a scenario that uses one.")] = None
+    days: Annotated[
+        Literal["all", "train", "test"] | None,
+        Parameter(help="Days of a trace to use. Where days are set apart, scoring uses the test days."),
+    ] = None
+
+    def load(self, default: "Scenario | str" = DEFAULT_ENV) -> "Scenario":
+        """The scenario to score on; `default` stands in if neither an id nor a file was given."""
+        from harvest_gym.scenario import load_scenario
+
+        if self.env is not None and self.scenario is not None:
+            raise InputError("give --env or --scenario, not both")
+        if self.env is not None:
+            require_choice("--env", self.env, ENV_IDS)
+        scenario = load_scenario(self.scenario or self.env or default).for_days("test")
+        return scenario.with_hardware(self.battery, self.buffer).with_weather(self.site, self.days)
+
+
+DEFAULT_NETWORK = NetworkOptions()

@@ -1,0 +1,45 @@
+"""The errors and warnings that users are meant to read."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class HarvestError(Exception):
+    """A failure with a known cause. The command line prints it without a traceback."""
+
+
+class InputError(HarvestError, ValueError):
+    """A file, argument or action that cannot be used."""
+
+
+class InfeasibleActionError(InputError):
+    """Under `strict=True`, an action that would have been cut."""
+
+
+class MissingExtraError(HarvestError, ImportError):
+    """An optional dependency is not installed."""
+
+    @classmethod
+    def for_extra(cls, extra: str, purpose: str) -> "MissingExtraError":
+        return cls(
+            f"{purpose} needs the '{extra}' extra of harvest-gym. "
+            f'In its source folder, run: pip install ".[{extra}]"'
+        )
+
+
+class HarvestWarning(UserWarning):
+    """Something that works, but probably not as intended."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A clause to end an error with, if one of `choices` is close to `word`."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return f"; did you mean {by_folded[close[0]]!r}?" if close else ""
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    options = list(choices)
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise InputError(f"{name} must be one of {listed}, not {value!r}{suggestion(str(value), options)}")

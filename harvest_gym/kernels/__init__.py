@@ -1,0 +1,1 @@
+"""The dynamics, compiled with numba over a batch of networks."""

@@ -1,0 +1,21 @@
+"""The registered ids. Each is the same env over the scenario file of its name."""
+
+import gymnasium as gym
+
+EPISODE_SLOTS = 2000
+
+ENV_IDS = {
+    "HarvestNet-v0": "the paper's network, on the hardware that ESA needs at V=100",
+    "HarvestNet-Small-v0": "the paper's network on a battery and buffer of 16, too small for ESA",
+}
+
+
+def register_envs() -> None:
+    for env_id in ENV_IDS:
+        gym.register(
+            env_id,
+            entry_point="harvest_gym.envs.single:HarvestEnv",
+            vector_entry_point="harvest_gym.envs.vector:HarvestVectorEnv",
+            max_episode_steps=EPISODE_SLOTS,
+            kwargs={"scenario": env_id},
+        )
