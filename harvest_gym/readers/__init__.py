@@ -1,0 +1,1 @@
+"""Reading users' data files: harvest traces, node positions, link lists and GraphML."""
