@@ -1,0 +1,69 @@
+"""Theorem 1: the best long-run utility with batteries and buffers of any size."""
+
+import numpy as np
+
+from harvest_gym.bounds import limits, traffic
+from harvest_gym.bounds.programme import Programme, Solution
+from harvest_gym.bounds.radio import Radio
+from harvest_gym.bounds.result import Bound, as_sentence, require_size
+from harvest_gym.bounds.states import States
+from harvest_gym.network import build_network
+from harvest_gym.scenario import Scenario, load_scenario
+from harvest_gym.scenario.files import ScenarioSource
+
+TRACE_NOTE = (
+    "traces count by how often each value occurs, as if energy could be kept from any slot for any other, "
+    "so this bounds runs over whole traces and the hindsight bound is the one for a given run"
+)
+
+
+def average_bound(scenario: ScenarioSource) -> Bound:
+    """The optimum of the paper's Theorem 1, which no policy exceeds in the long run on any hardware."""
+    problem = AverageProblem(load_scenario(scenario))
+    return problem.bound(problem.programme.solve())
+
+
+class AverageProblem:
+    """Theorem 1's programme. With a `hop_cost`, each packet loses that much utility on each link."""
+
+    def __init__(self, scenario: Scenario, hop_cost: float = 0) -> None:
+        require_size("links times commodities", routing_size(scenario), limits.MAX_BOUND_ROUTES)
+        self.network = network = build_network(scenario)
+        self.states = states = States(scenario)
+        self.units = units = traffic.typical_units(network)
+        self.programme = programme = Programme(units.utility)
+
+        admissible = network.max_admission
+        if arrivals := scenario.arrival_processes():
+            admissible = states.means(arrivals, network.max_admission)
+        self.rates = traffic.add_utility(programme, network, units, admissible)
+        self.routes = routes = traffic.add_routes(programme, network, units, hop_cost=hop_cost)
+        programme.add(routes.queue_rows[0, network.source, network.commodity], self.rates)
+
+        stored = network.charging_efficiency * network.fresh_retention
+        income = stored * states.means(scenario.harvest_processes())
+        self.energy_rows = programme.rows(network.nodes, units.energy, income)
+        power = programme.variables(network.links, units.energy)
+        programme.add(self.energy_rows[network.sender], power)
+        traffic.add_reception(programme, network, routes, self.energy_rows[None])
+        traffic.add_sharing(programme, network, units, routes, np.arange(network.links), power[None])
+
+        power_rows = programme.rows(network.links, units.energy)
+        programme.add(power_rows, power, -1)
+        radio = Radio(scenario, network, states, np.array([routes.link_rows[0], power_rows]))
+        for menu in radio.menus():
+            programme.offer(menu)
+
+        self.relaxations = radio.relaxations
+        if network.retention < 1:
+            self.relaxations.append("energy that waits in a battery does not leak")
+        if scenario.traces():
+            self.relaxations.append(TRACE_NOTE)
+
+    def bound(self, solution: Solution) -> Bound:
+        rates = solution.variables[self.rates].clip(min=0)
+        return Bound(solution.value, tuple(rates.tolist()), as_sentence(self.relaxations))
+
+
+def routing_size(scenario: Scenario) -> int:
+    return len(scenario.links) * len({flow.destination for flow in scenario.flows})

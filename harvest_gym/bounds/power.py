@@ -1,0 +1,120 @@
+"""The power that a group of links should use in each channel state, given what rate and power are worth.
+
+A chooser takes each link's `weight` per packet and `price` per unit of power. It returns the rates and the
+powers that maximise the sum of weight * rate - price * power, each of shape (states, links).
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harvest_gym.bounds.programme import Floats, Ints
+from harvest_gym.network import Network
+
+Chooser = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+ROUNDING = 1 + 1e-9  # levels that add up to a limit must fit under it
+BISECTIONS = 50
+
+
+def peak_power(network: Network) -> Floats:
+    """The most power that each link can use."""
+    limit = np.minimum(network.max_link_power, network.power_limit[network.sender])
+    if network.continuous_power:
+        return limit
+    return network.power_levels[np.searchsorted(network.power_levels, limit * ROUNDING, side="right") - 1]
+
+
+def crowded_nodes(network: Network) -> Ints:
+    """The nodes whose limit keeps their links from all using their peak power at once."""
+    wanted = np.bincount(network.sender, peak_power(network), network.nodes)
+    return np.flatnonzero(wanted > network.power_limit * ROUNDING)
+
+
+def best_power(
+    network: Network, channel: Floats, peak: Floats, weight: ArrayLike, price: ArrayLike
+) -> Floats:
+    """The best power of a link that nothing else constrains. The arguments broadcast."""
+    weight, price = np.asarray(weight), np.asarray(price)
+    if not network.shannon:
+        return np.where(weight * channel > price, peak, 0.0)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        water = weight * network.bandwidth / (math.log(2) * price) - 1 / channel
+    ideal = np.where(weight * channel > 0, water, 0).clip(0, peak)
+    if network.continuous_power:
+        return ideal
+    # The gain is concave in power, so the best level is next to the ideal power.
+    above = np.searchsorted(network.power_levels, ideal)
+    low, high = network.power_levels[np.maximum(above - 1, 0)], network.power_levels[above]
+    extra_rate = network.rate(channel * high) - network.rate(channel * low)
+    return np.where(weight * extra_rate > price * (high - low), high, low)
+
+
+def power_vectors(network: Network, links: Ints, levels: list[Floats], most: float) -> Floats | None:
+    """Every feasible way to give each link one of its `levels`, or None if there are more than `most`."""
+    vectors = np.zeros((1, len(links)))
+    sender, receiver = network.sender[links], network.receiver[links]
+    for position, own_levels in enumerate(levels):
+        room = network.power_limit[sender[position]] * ROUNDING - vectors @ (sender == sender[position])
+        if network.node_exclusive:
+            ends = sender[position], receiver[position]
+            room[vectors @ (np.isin(sender, ends) | np.isin(receiver, ends)) > 0] = 0
+        fitting = np.searchsorted(own_levels, room.clip(min=0), side="right")
+        if fitting.sum() > most:
+            return None
+        vectors = np.repeat(vectors, fitting, axis=0)
+        vectors[:, position] = own_levels[
+            np.arange(len(vectors)) - np.repeat(fitting.cumsum() - fitting, fitting)
+        ]
+    return vectors
+
+
+def vector_rates(network: Network, links: Ints, channel: Floats, vectors: Floats) -> Floats:
+    """Rates of shape (states, vectors, links), with the interference among these links only."""
+    coupling, interference = network.coupling, np.zeros(vectors.shape)
+    for position, link in enumerate(links if network.sinr else ()):
+        heard = slice(coupling.start[link], coupling.start[link + 1])
+        _, inside, pair = np.intersect1d(links, coupling.other[heard], return_indices=True)
+        interference[:, position] = vectors[:, inside] @ coupling.gain[heard][pair]
+    return network.rate(channel[:, None, :] * (vectors / (1 + interference)))
+
+
+def among_vectors(network: Network, links: Ints, channel: Floats, vectors: Floats) -> Chooser:
+    rates = vector_rates(network, links, channel, vectors)
+
+    def choose(weight: Floats, price: Floats) -> tuple[Floats, Floats]:
+        earned = (rates.reshape(-1, len(links)) @ weight).reshape(len(channel), -1)
+        best = (earned - vectors @ price).argmax(axis=1)
+        return rates[np.arange(len(channel)), best], vectors[best]
+
+    return choose
+
+
+def among_matchings(network: Network, channel: Floats, peak: Floats, matchings: Floats) -> Chooser:
+    def choose(weight: Floats, price: Floats) -> tuple[Floats, Floats]:
+        power = best_power(network, channel, peak, weight, price)
+        rate = network.rate(channel * power)
+        active = matchings[((weight * rate - price * power) @ matchings.T).argmax(axis=1)]
+        return rate * active, power * active
+
+    return choose
+
+
+def by_water_filling(network: Network, channel: Floats, peak: Floats, limit: float) -> Chooser:
+    """For one node's links, with continuous power and Shannon rates: raise the price until they fit."""
+
+    def choose(weight: Floats, price: Floats) -> tuple[Floats, Floats]:
+        high = (weight * channel).max(axis=1, keepdims=True) * network.bandwidth / math.log(2)
+        low = np.zeros(high.shape)
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            over = (
+                best_power(network, channel, peak, weight, price + middle).sum(axis=1, keepdims=True) > limit
+            )
+            low, high = np.where(over, middle, low), np.where(over, high, middle)
+        power = best_power(network, channel, peak, weight, price + high)
+        return network.rate(channel * power), power
+
+    return choose

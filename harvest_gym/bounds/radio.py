@@ -1,0 +1,151 @@
+"""The mean rates that links can reach for their mean powers, as menus for a programme.
+
+Links that constrain each other are planned together over their joint channel states. Where those are too
+many the links are planned apart, which can only raise the bound.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from harvest_gym.bounds import limits, power
+from harvest_gym.bounds.programme import Floats, Ints, Menu, Plan
+from harvest_gym.bounds.states import States
+from harvest_gym.network import Network
+from harvest_gym.scenario import Scenario
+
+MAX_LINKS_IN_GROUP = 64
+MAX_SINGLE_LINK_STATES = 1_000_000  # over all links
+MIN_STATES_PER_LINK = 8
+
+
+class Radio:
+    """Builds menus over two rows per link: one that its mean rate eases, one that its mean power fills."""
+
+    def __init__(self, scenario: Scenario, network: Network, states: States, rows: Ints) -> None:
+        self.relaxations: list[str] = []
+        self._network, self._states, self._rows = network, states, rows
+        self._channels, self._peak = scenario.channel_processes(), power.peak_power(network)
+        self._alone = np.ones(network.links, dtype=bool)
+        self._entries_left = 2 * limits.MAX_JOINT_PLAN_ENTRIES
+
+    def menus(self) -> Iterator[Menu]:
+        network = self._network
+        for links in _interfering_groups(network):
+            if menu := self._group_menu(links):
+                yield menu
+            elif network.node_exclusive:
+                self.relaxations.append("node-exclusive interference is enforced only on average")
+            else:
+                self.relaxations.append("interference between different nodes' links is ignored")
+        for node in self._nodes_to_plan:
+            links = links_of(network, node)
+            if not self._alone[links].all():
+                continue
+            if menu := self._group_menu(links):
+                yield menu
+            else:
+                self.relaxations.append("some nodes' links are planned as if apart")
+        if self._alone.any():
+            yield self._single_links_menu(np.flatnonzero(self._alone))
+
+    @cached_property
+    def _nodes_to_plan(self) -> Ints:
+        if self._network.node_exclusive:
+            return np.arange(0)
+        if self._network.sinr:
+            return np.flatnonzero(np.diff(self._network.out_start) > 1)
+        return power.crowded_nodes(self._network)
+
+    def _group_menu(self, links: Ints) -> Menu | None:
+        if len(links) > MAX_LINKS_IN_GROUP:
+            return None
+        network, processes = self._network, [self._channels[link] for link in links]
+        entries = self._states.count(processes) * len(links)
+        vectors = self._vectors(links, min(limits.MAX_JOINT_PLAN_ENTRIES, self._entries_left) // entries)
+        if vectors is None:
+            return None
+        self._entries_left -= entries * len(vectors)
+        self._alone[links] = False
+        channel, probabilities = self._states.joint(processes)
+        if network.node_exclusive:
+            choose = power.among_matchings(network, channel, self._peak[links], np.sign(vectors))
+        elif network.continuous_power and network.shannon:
+            limit = network.power_limit[network.sender[links[0]]]
+            choose = power.by_water_filling(network, channel, self._peak[links], limit)
+        else:
+            choose = power.among_vectors(network, links, channel, vectors)
+
+        def best(prices: Floats) -> Plan:
+            rate, spent = choose(*prices.clip(min=0).reshape(2, -1))
+            return Plan(np.append(-probabilities @ rate, probabilities @ spent))
+
+        return self._menu(links, np.zeros(len(links), dtype=np.intp), best)
+
+    def _vectors(self, links: Ints, most: int) -> Floats | None:
+        """Power vectors among which a best one always lies; None if there is no such list of that size."""
+        network, peak = self._network, self._peak[links]
+        if network.node_exclusive:
+            levels = [np.unique([0, top]) for top in peak]
+        elif not network.continuous_power:
+            levels = [network.power_levels] * len(links)
+        elif network.sinr and (network.shannon or np.isin(network.sender[links], self._crowded).any()):
+            return None
+        elif network.shannon:
+            return np.zeros((power.BISECTIONS, 0)) if most >= power.BISECTIONS else None
+        else:
+            # Linear rates are convex in each link's power, so a corner of the feasible set is best.
+            spare = network.power_limit[network.sender[links]] % peak
+            levels = [np.unique([0, rest, top]) for rest, top in zip(spare, peak, strict=True)]
+        return power.power_vectors(network, links, levels, most)
+
+    @cached_property
+    def _crowded(self) -> Ints:
+        return power.crowded_nodes(self._network)
+
+    def _single_links_menu(self, links: Ints) -> Menu:
+        network, most = self._network, max(MAX_SINGLE_LINK_STATES // len(links), MIN_STATES_PER_LINK)
+        processes, scales = zip(*(self._channels[link] for link in links), strict=True)
+        exact = {id(process): self._states.of(process) for process in processes}
+        if any(len(distribution.values) > most for distribution in exact.values()):
+            self.relaxations.append(f"channels are rounded up to {most:,} values")
+        rounded = {key: distribution.rounded_up(most) for key, distribution in exact.items()}
+        values, chances = zip(*(rounded[id(process)] for process in processes), strict=True)
+        owner = np.repeat(np.arange(len(links)), [len(own) for own in values])
+        channel, probabilities = np.concatenate(values) * np.array(scales)[owner], np.concatenate(chances)
+        peak = self._peak[links][owner]
+
+        def best(prices: Floats) -> Plan:
+            spent = power.best_power(network, channel, peak, *prices.clip(min=0).reshape(2, -1)[:, owner])
+            rate = network.rate(channel * spent)
+            return Plan(np.append(*(np.bincount(owner, probabilities * part) for part in (-rate, spent))))
+
+        return self._menu(links, np.arange(len(links)), best)
+
+    def _menu(self, links: Ints, owner: Ints, best: Callable[[Floats], Plan]) -> Menu:
+        free_power = np.repeat([1.0, 0.0], len(links))
+        return Menu(self._rows[:, links].ravel(), np.tile(owner, 2), best, free_power)
+
+
+def links_of(network: Network, node: int) -> Ints:
+    return network.out_links[network.out_start[node] : network.out_start[node + 1]].astype(np.intp)
+
+
+def _interfering_groups(network: Network) -> list[Ints]:
+    """The sets of two or more links that are tied by interference or, with it, by a sender."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    if network.node_exclusive:
+        ties = network.sender, network.receiver
+    elif network.sinr:
+        victim = np.repeat(np.arange(network.links), np.diff(network.coupling.start))
+        heard = network.coupling.gain > 0
+        ties = network.sender[victim[heard]], network.sender[network.coupling.other[heard]]
+    else:
+        return []
+    graph = coo_array((np.ones(len(ties[0]), dtype=bool), ties), shape=(network.nodes, network.nodes))
+    label = connected_components(graph, directed=False)[1][network.sender]
+    order = np.argsort(label, kind="stable")
+    return [links for links in np.split(order, np.flatnonzero(np.diff(label[order])) + 1) if len(links) > 1]

@@ -1,0 +1,111 @@
+"""The long-run distribution of channels, harvest and arrivals, alone and together."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from harvest_gym.bounds.programme import Floats
+from harvest_gym.scenario import Scenario, Trace
+from harvest_gym.scenario.parts import Process
+
+Scaled = tuple[Process, float]
+
+TRACE_CLOCK = object()
+
+
+class Distribution(NamedTuple):
+    values: Floats  # (states,) for one process, (states, processes) for several
+    probabilities: Floats  # (states,)
+
+    def rounded_up(self, states: int) -> "Distribution":
+        """One process on at most `states` values, none of them lower than before."""
+        if len(self.values) <= states:
+            return self
+        order = np.argsort(self.values)
+        starts = np.arange(states) * len(order) // states
+        return Distribution(
+            np.maximum.reduceat(self.values[order], starts),
+            np.add.reduceat(self.probabilities[order], starts),
+        )
+
+
+class States:
+    """Distributions of a scenario's processes. A trace has that of its values."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._known: dict[int, tuple[Process, Distribution]] = {}
+
+    def of(self, process: Process) -> Distribution:
+        if id(process) not in self._known:
+            if isinstance(process, Trace):
+                values, counts = np.unique(self._replay(process), return_counts=True)
+                found = Distribution(values, counts / counts.sum())
+            else:
+                found = Distribution(np.array(process.values, dtype=np.float64), process.stationary())
+            self._known[id(process)] = process, found  # holding the process keeps its id from being reused
+        return self._known[id(process)][1]
+
+    def means(self, processes: Sequence[Scaled], caps: Floats | None = None) -> Floats:
+        """Each process's mean, after cutting its values off at its cap."""
+        means, known = np.zeros(len(processes)), dict[tuple[int, float], float]()
+        for index, (process, scale) in enumerate(processes):
+            cap = np.inf if caps is None or scale == 0 else caps[index] / scale
+            if (id(process), cap) not in known:
+                values, probabilities = self.of(process)
+                known[id(process), cap] = float(np.minimum(values, cap) @ probabilities)
+            means[index] = scale * known[id(process), cap]
+        return means
+
+    def count(self, processes: Sequence[Scaled]) -> int:
+        """The number of joint states, found without listing them."""
+        return math.prod(self._clock_states([processes[i][0] for i in clock]) for clock in _clocks(processes))
+
+    def joint(self, processes: Sequence[Scaled]) -> Distribution:
+        values, probabilities = np.zeros((1, len(processes))), np.ones(1)
+        for clock in _clocks(processes):
+            together = self._together([processes[i][0] for i in clock])
+            earlier = len(values)
+            values = np.repeat(values, len(together.values), axis=0)
+            values[:, clock] = np.tile(together.values, (earlier, 1))
+            probabilities = np.kron(probabilities, together.probabilities)
+        return Distribution(values * [scale for _, scale in processes], probabilities)
+
+    def _clock_states(self, processes: list[Process]) -> int:
+        if not isinstance(processes[0], Trace) or all(process is processes[0] for process in processes):
+            return len(self.of(processes[0]).values)
+        return math.lcm(*(len(self._replay(process)) for process in processes))
+
+    def _together(self, processes: list[Process]) -> Distribution:
+        if not isinstance(processes[0], Trace) or all(process is processes[0] for process in processes):
+            values = np.column_stack([self.of(process).values for process in processes])
+            return Distribution(values, self.of(processes[0]).probabilities)
+        period = self._clock_states(processes)
+        slots = np.column_stack([np.resize(self._replay(process), period) for process in processes])
+        values, counts = np.unique(slots, axis=0, return_counts=True)
+        return Distribution(values, counts / period)
+
+    def _replay(self, trace: Process) -> Floats:
+        assert isinstance(trace, Trace)
+        return trace.replay(self._scenario.slot_seconds, self._scenario.joules_per_unit).values
+
+
+def joint_transitions(processes: Sequence[Scaled]) -> Floats:
+    """The transition matrix of chains, over the states of `States.joint`."""
+    leaders = (processes[clock[0]][0] for clock in _clocks(processes))
+    return reduce(np.kron, [chain.transition_matrix() for chain in leaders if not isinstance(chain, Trace)])
+
+
+def _clocks(processes: Sequence[Scaled]) -> list[list[int]]:
+    """The processes' indices, grouped so that a group moves as one and groups are independent."""
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for index, (process, _) in enumerate(processes):
+        if isinstance(process, Trace):
+            groups[TRACE_CLOCK].append(index)
+        else:
+            groups[index if process.shared is None else process.shared].append(index)
+    return list(groups.values())
