@@ -26,7 +26,7 @@ def average_bound(scenario: ScenarioSource) -> Bound:
 class AverageProblem:
     """Theorem 1's programme. With a `hop_cost`, each packet loses that much utility on each link."""
 
-    def __init__(self, scenario: Scenario, hop_cost: float = 0) -> None:
+    def __init__(self, scenario: Scenario, hop_cost: float = 0, harvest_factor: float = 1) -> None:
         require_size("links times commodities", routing_size(scenario), limits.MAX_BOUND_ROUTES)
         self.network = network = build_network(scenario)
         self.states = states = States(scenario)
@@ -40,7 +40,7 @@ class AverageProblem:
         self.routes = routes = traffic.add_routes(programme, network, units, hop_cost=hop_cost)
         programme.add(routes.queue_rows[0, network.source, network.commodity], self.rates)
 
-        stored = network.charging_efficiency * network.fresh_retention
+        stored = harvest_factor * network.charging_efficiency * network.fresh_retention
         income = stored * states.means(scenario.harvest_processes())
         self.energy_rows = programme.rows(network.nodes, units.energy, income)
         power = programme.variables(network.links, units.energy)

@@ -18,6 +18,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 
 MAX_ROUNDS = 2000
+PATIENT_ROUNDS = 30
+EXACT_GAP = 1e-10
 FEASIBILITY_TOLERANCE = 1e-9
 # A gap that is left when no plan gains more than the solver can resolve.
 ACCEPTED_GAP = 1e-5
@@ -48,20 +50,25 @@ class Solution(NamedTuple):
 
 
 class Programme:
-    """Maximise over variables that are not negative. A `unit` is a typical size, used only for scaling."""
+    """A maximisation. A `unit` is a typical size, used only for scaling."""
 
     def __init__(self, value_unit: float) -> None:
         self.value_unit = value_unit
-        self._columns: list[Floats] = []  # upper bound, worth and unit
+        self._columns: list[Floats] = []  # lower bound, upper bound, worth and unit
         self._rows: list[Floats] = []  # lower bound, upper bound and unit
         self._terms: list[tuple[Ints, Ints, Floats]] = []
         self._menus: list[tuple[Menu, Ints]] = []
         self._column_count = self._row_count = 0
 
     def variables(
-        self, shape: int | tuple[int, ...], unit: float, upper: ArrayLike = np.inf, worth: ArrayLike = 0
+        self,
+        shape: int | tuple[int, ...],
+        unit: float,
+        upper: ArrayLike = np.inf,
+        worth: ArrayLike = 0,
+        lower: ArrayLike = 0,
     ) -> Ints:
-        self._columns.append(_spread(shape, upper, worth, unit))
+        self._columns.append(_spread(shape, lower, upper, worth, unit))
         first, self._column_count = self._column_count, self._column_count + self._columns[-1].shape[1]
         return np.arange(first, self._column_count).reshape(shape)
 
@@ -80,19 +87,20 @@ class Programme:
     def offer(self, menu: Menu) -> None:
         self._menus.append((menu, self.rows(int(menu.owner.max()) + 1, unit=1, upper=1)))
 
-    def solve(self, gap: float = 1e-10) -> Solution:
-        """Solve until the value is within a share `gap` of the optimum."""
+    def solve(self, gap: float = EXACT_GAP) -> Solution:
+        """Solve exactly, or if that takes many rounds, until the value is within a share `gap` of exact."""
         solver = self._load()
         solver.extend([_columns(menu, shares, menu.opening_prices, 0)[0] for menu, shares in self._menus])
         ceiling = np.inf
-        for _ in range(MAX_ROUNDS):
+        for rounds in range(MAX_ROUNDS):
             value, variables, prices = solver.run()
             offers = [
                 _columns(menu, shares, prices[menu.rows], prices[shares]) for menu, shares in self._menus
             ]
             ceiling = min(ceiling, value + sum(gain for _, gain in offers))
             left = (ceiling - value) / max(abs(value), self.value_unit)
-            if left <= gap or not solver.extend([columns for columns, _ in offers]):
+            close_enough = left <= (EXACT_GAP if rounds < PATIENT_ROUNDS else gap)
+            if close_enough or not solver.extend([columns for columns, _ in offers]):
                 break
         if not left <= max(gap, ACCEPTED_GAP):
             raise SolverError(f"the solver stopped with a relative gap of {left:.2g}, so there is no bound")
@@ -116,7 +124,9 @@ class _Columns(NamedTuple):
     factor: Floats
 
 
-def _columns(menu: Menu, shares: Ints, prices: Floats, share_prices: ArrayLike) -> tuple[_Columns, float]:
+def _columns(
+    menu: Menu, shares: Ints, prices: Floats, share_prices: Floats | float
+) -> tuple[_Columns, float]:
     """The menu's best plans, and the most that any of its plans could add to the value."""
     plan, owners = menu.best(prices), len(shares)
     gain = plan.worth - np.bincount(menu.owner, prices * plan.usage, owners) - share_prices
@@ -138,7 +148,7 @@ class _Solver:
 
         self._highs, self._optimal = highspy.Highs(), highspy.HighsModelStatus.kOptimal
         self._refused = highspy.HighsStatus.kError
-        self._value_unit, self._column_unit, self._row_unit = value_unit, columns[2], rows[2]
+        self._value_unit, self._column_unit, self._row_unit = value_unit, columns[3], rows[2]
         self._fresh = True
         self._set(
             output_flag=False,
@@ -162,7 +172,7 @@ class _Solver:
         worth, gain, row, column, factor = map(np.concatenate, zip(*shifted, strict=True))
         useful = np.flatnonzero(gain > FEASIBILITY_TOLERANCE / 5 * self._value_unit)
         matrix = csc_array((factor, (row, column)), shape=(len(self._row_unit), len(worth)))[:, useful]
-        self._add_columns(matrix, np.full(len(useful), np.inf), worth[useful], np.ones(len(useful)))
+        self._add_columns(matrix, *_spread(len(useful), 0, np.inf, worth[useful], 1))
         return len(useful) > 0
 
     def run(self) -> tuple[float, Floats, Floats]:
@@ -184,10 +194,10 @@ class _Solver:
             np.array(solution.row_dual) * self._value_unit / self._row_unit,
         )
 
-    def _add_columns(self, matrix: Any, upper: Floats, worth: Floats, unit: Floats) -> None:
+    def _add_columns(self, matrix: Any, lower: Floats, upper: Floats, worth: Floats, unit: Floats) -> None:
         matrix.eliminate_zeros()
         factors = matrix.data * np.repeat(unit, np.diff(matrix.indptr)) / self._row_unit[matrix.indices]
-        bounds = np.zeros(len(unit)), upper / unit
+        bounds = lower / unit, upper / unit
         entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, factors
         self._check(self._highs.addCols(len(unit), worth * unit / self._value_unit, *bounds, *entries))
 

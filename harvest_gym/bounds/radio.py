@@ -119,7 +119,7 @@ class Radio:
         def best(prices: Floats) -> Plan:
             spent = power.best_power(network, channel, peak, *prices.clip(min=0).reshape(2, -1)[:, owner])
             rate = network.rate(channel * spent)
-            return Plan(np.append(*(np.bincount(owner, probabilities * part) for part in (-rate, spent))))
+            return Plan(np.hstack([np.bincount(owner, probabilities * part) for part in (-rate, spent)]))
 
         return self._menu(links, np.arange(len(links)), best)
 

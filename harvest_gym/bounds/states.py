@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -66,13 +65,14 @@ class States:
         return math.prod(self._clock_states([processes[i][0] for i in clock]) for clock in _clocks(processes))
 
     def joint(self, processes: Sequence[Scaled]) -> Distribution:
-        values, probabilities = np.zeros((1, len(processes))), np.ones(1)
+        values: Floats = np.zeros((1, len(processes)))
+        probabilities: Floats = np.ones(1)
         for clock in _clocks(processes):
             together = self._together([processes[i][0] for i in clock])
             earlier = len(values)
             values = np.repeat(values, len(together.values), axis=0)
             values[:, clock] = np.tile(together.values, (earlier, 1))
-            probabilities = np.kron(probabilities, together.probabilities)
+            probabilities = np.outer(probabilities, together.probabilities).ravel()
         return Distribution(values * [scale for _, scale in processes], probabilities)
 
     def _clock_states(self, processes: list[Process]) -> int:
@@ -96,8 +96,12 @@ class States:
 
 def joint_transitions(processes: Sequence[Scaled]) -> Floats:
     """The transition matrix of chains, over the states of `States.joint`."""
-    leaders = (processes[clock[0]][0] for clock in _clocks(processes))
-    return reduce(np.kron, [chain.transition_matrix() for chain in leaders if not isinstance(chain, Trace)])
+    transitions: Floats = np.ones((1, 1))
+    for clock in _clocks(processes):
+        chain = processes[clock[0]][0]
+        assert not isinstance(chain, Trace)
+        transitions = np.asarray(np.kron(transitions, chain.transition_matrix()), dtype=np.float64)
+    return transitions
 
 
 def _clocks(processes: Sequence[Scaled]) -> list[list[int]]:

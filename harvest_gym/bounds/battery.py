@@ -1,0 +1,128 @@
+"""A long-run bound that knows the batteries' size.
+
+Each node runs its own battery as a Markov decision process, as if it always had data to send. The nodes are
+tied only by flow conservation, so buffers are unlimited.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harvest_gym.bounds import limits
+from harvest_gym.bounds.average import AverageProblem
+from harvest_gym.bounds.decisions import DecisionProcess, common_step, whole_steps
+from harvest_gym.bounds.power import power_vectors, vector_rates
+from harvest_gym.bounds.programme import Floats, Ints, Menu, Plan
+from harvest_gym.bounds.radio import links_of
+from harvest_gym.bounds.result import Bound, BoundUnavailableError, require_size
+from harvest_gym.bounds.states import Scaled, States, joint_transitions
+from harvest_gym.network import Network, build_network
+from harvest_gym.scenario import Scenario, Trace, load_scenario
+from harvest_gym.scenario.files import ScenarioSource
+
+GAP = 1e-6
+SIZE = "the battery bound's size (battery levels x weather states x (weather states + power choices))"
+
+
+class NodeModel(NamedTuple):
+    """One sender's decision process, before any of its tables is built."""
+
+    links: Ints
+    weather: list[Scaled]  # its links' channels, then its harvest
+    vectors: Floats  # (actions, links)
+    step: float  # of energy
+    levels: int
+
+
+def battery_bound(scenario: ScenarioSource, *, max_size: float = limits.MAX_DECISION_SIZE) -> Bound:
+    """A utility that no policy exceeds in the long run on the scenario's batteries, with any buffers.
+
+    Raises `BoundUnavailableError` without finite chains and discrete energy, or past `max_size`.
+    """
+    scenario = load_scenario(scenario)
+    network, states = build_network(scenario), States(scenario)
+    models = node_models(scenario, network, states, max_size)
+    problem = AverageProblem(scenario)
+    programme, routes = problem.programme, problem.routes
+    unlimited = programme.solve()
+    rows = programme.rows(network.links, problem.units.data)
+    programme.add(rows[:, None], routes.carried[0])
+    for model in models:
+        programme.offer(_battery_menu(network, states, model, rows[model.links]))
+    problem.relaxations.insert(0, "buffers are unlimited, and no node ever waits for data")
+    if network.node_exclusive or network.sinr:
+        problem.relaxations.append("interference and empty batteries limit the links separately")
+    if network.reception_energy:
+        problem.relaxations.append("reception is paid for only on average")
+    # Where the batteries cost nothing, the solver's gap must not lift this above the average bound.
+    return problem.bound(min(unlimited, programme.solve(GAP), key=lambda solution: solution.value))
+
+
+def node_models(scenario: Scenario, network: Network, states: States, max_size: float) -> list[NodeModel]:
+    """Each sender's model, after checking that they all exist and fit in `max_size` together."""
+    channels, harvests = scenario.channel_processes(), scenario.harvest_processes()
+    if any(isinstance(process, Trace) for process, _ in channels + harvests):
+        raise BoundUnavailableError("it needs finite chains, not traces; for a trace use the hindsight bound")
+    if network.continuous_power:
+        raise BoundUnavailableError("it needs discrete energy, but power is continuous")
+    if network.retention < 1:
+        raise BoundUnavailableError("it needs discrete energy, but batteries leak")
+    models, size = [], 0.0
+    for node in np.unique(network.sender):
+        links = links_of(network, node)
+        weather = [*(channels[link] for link in links), harvests[node]]
+        step = _energy_step(scenario.nodes[node], network, states, harvests[node])
+        levels = whole_steps(network.battery_capacity[node], step) + 1
+        weathers = min(states.count(weather), 2**100)  # an int of any size may not convert to a float
+        size += levels * weathers * weathers
+        require_size(SIZE, size, max_size)
+        most = (max_size - size) / (levels * weathers)
+        vectors = power_vectors(network, links, [network.power_levels] * len(links), most)
+        if vectors is None:
+            raise BoundUnavailableError(f"too large: {SIZE} is over the limit of {max_size:,.0f}")
+        size += levels * weathers * len(vectors)
+        models.append(NodeModel(links, weather, vectors, step, int(levels)))
+    return models
+
+
+def battery_moves(network: Network, model: NodeModel, harvest: Floats) -> tuple[Ints, np.ndarray]:
+    """The next level for each (level, weather, action), and which (level, action) can be afforded."""
+    top = model.levels - 1
+    spent = whole_steps(model.vectors.sum(axis=1), model.step)
+    stored = whole_steps(harvest * network.charging_efficiency, model.step)
+    left = np.arange(model.levels)[:, None] - spent
+    return (left[:, None, :] + stored[:, None]).clip(0, top).astype(np.intp), left >= 0
+
+
+def _energy_step(name: str, network: Network, states: States, harvest: Scaled) -> float:
+    stored = states.of(harvest[0]).values * harvest[1] * network.charging_efficiency
+    step = common_step([*network.power_levels, *stored])
+    if step is None:
+        raise BoundUnavailableError(
+            f"it needs discrete energy, but the power levels and the harvest of node {name!r} "
+            "are not whole multiples of one step"
+        )
+    return step
+
+
+def _battery_menu(network: Network, states: States, model: NodeModel, rows: Ints) -> Menu:
+    weather, stationary = states.joint(model.weather)
+    rates = vector_rates(network, model.links, weather[:, :-1], model.vectors)
+    moves = battery_moves(network, model, weather[:, -1])
+    process = DecisionProcess(*moves, joint_transitions(model.weather), stationary)
+    solved: dict[bytes, tuple[Floats, float]] = {}
+
+    def best(prices: Floats) -> Plan:
+        scale = prices.max()
+        if scale <= 0:
+            return Plan(np.zeros(len(prices)))
+        # Only the weights' ratios matter, so a node with one link is solved once.
+        weight = prices.clip(min=0) / scale
+        if weight.tobytes() not in solved:
+            outcome = process.solve(rates @ weight)
+            chosen = rates[np.arange(len(weather)), outcome.action]
+            solved[weight.tobytes()] = np.tensordot(outcome.occupancy, chosen), outcome.ceiling - outcome.gain
+        mean_rates, regret = solved[weight.tobytes()]
+        return Plan(-mean_rates, regret=scale * regret)
+
+    return Menu(rows, np.zeros(len(rows), dtype=np.intp), best, np.ones(len(rows)))

@@ -1,0 +1,95 @@
+"""Average-reward dynamic programming over a stock, such as a battery's level, and a chain of weather."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from harvest_gym.bounds.programme import Floats, Ints
+from harvest_gym.bounds.result import SolverError
+
+# A restart this rare leaves averages as they are, yet gives every policy one long-run distribution.
+RESTART_CHANCE = 1e-11
+TOLERANCE = 1e-8  # as a share of the largest reward
+MAX_IMPROVEMENTS = 1000
+MAX_DENOMINATOR = 10_000
+
+
+class Outcome(NamedTuple):
+    action: Ints  # (stocks, weathers): the best policy
+    occupancy: Floats  # (stocks, weathers): its long-run share of slots in each state
+    gain: float  # its mean reward
+    ceiling: float  # a mean reward that no policy exceeds, by Bellman's inequality
+
+
+class DecisionProcess:
+    """Action a in stock s and weather w leads to the stock `following[s, w, a]`, where `allowed[s, a]`.
+
+    Action 0 is always allowed, and runs start from stock 0.
+    """
+
+    def __init__(
+        self, following: Ints, allowed: NDArray[np.bool_], transitions: Floats, stationary: Floats
+    ) -> None:
+        self._following, self._forbidden = following, np.where(allowed, 0, -np.inf)[:, None, :]
+        self._transitions, self._stationary = transitions, stationary
+        self._action: Ints | None = None
+
+    def solve(self, reward: Floats) -> Outcome:
+        """Policy iteration, from the last best policy. `reward` broadcasts to (stocks, weathers, actions)."""
+        tolerance = TOLERANCE * reward.max()
+        reward = np.broadcast_to(reward + self._forbidden, self._following.shape)
+        action = reward.argmax(axis=2) if self._action is None else self._action
+        weather = np.arange(len(self._stationary))[:, None]
+        for _ in range(MAX_IMPROVEMENTS):
+            occupancy, gain, bias = self._evaluate(action, _at(reward, action))
+            worth = reward + (bias @ self._transitions.T)[self._following, weather]
+            best = worth.max(axis=2)
+            improves = best > _at(worth, action) + tolerance + 1e-13 * np.abs(bias).max()
+            if not improves.any():
+                self._action = action
+                return Outcome(action, occupancy, gain, float((best - bias).max(axis=0) @ self._stationary))
+            action = np.where(improves, worth.argmax(axis=2), action)
+        raise SolverError("policy iteration did not settle, so there is no bound")
+
+    def _evaluate(self, action: Ints, reward: Floats) -> tuple[Floats, float, Floats]:
+        from scipy.sparse import csr_array, eye_array
+        from scipy.sparse.linalg import splu
+
+        stocks, weathers = action.shape
+        targets = _at(self._following, action)[..., None] * weathers + np.arange(weathers)
+        chances = np.tile(self._transitions.ravel() * (1 - RESTART_CHANCE), stocks)
+        starts = np.arange(action.size + 1) * weathers
+        step = csr_array((chances, targets.ravel(), starts), shape=(action.size, action.size))
+        # In stock order the matrix is banded, and diagonally dominant, so it needs no reordering.
+        factors = splu((eye_array(action.size) - step).T.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0)
+        occupancy = factors.solve(np.pad(self._stationary, (0, action.size - weathers))).clip(min=0)
+        occupancy /= occupancy.sum()
+        gain = float(occupancy @ reward.ravel())
+        bias = factors.solve(reward.ravel() - gain, trans="T")
+        return occupancy.reshape(action.shape), gain, (bias - occupancy @ bias).reshape(action.shape)
+
+
+def common_step(amounts: Iterable[float]) -> float | None:
+    """The largest step of which all the amounts are whole multiples, or None if it would be tiny."""
+    positive = sorted({float(amount) for amount in amounts if amount > 0}) or [1.0]
+    parts = 1
+    for amount in positive:
+        ratio = amount / positive[0]
+        fraction = Fraction(ratio).limit_denominator(MAX_DENOMINATOR)
+        parts = math.lcm(parts, fraction.denominator)
+        if parts > MAX_DENOMINATOR or not math.isclose(fraction, ratio, rel_tol=1e-12):
+            return None
+    return positive[0] / parts
+
+
+def whole_steps(amount: ArrayLike, step: float) -> Floats:
+    """The steps that fit in `amount`. What is left over can never be spent, so rounding down is exact."""
+    return np.floor(np.asarray(amount) / step * (1 + 1e-9))
+
+
+def _at(table: NDArray[np.generic], action: Ints) -> NDArray[np.float64]:
+    return np.take_along_axis(table, action[..., None], axis=2)[..., 0]  # type: ignore[return-value]

@@ -1,0 +1,78 @@
+"""The true optimum of a single link, with its battery and its buffer, by dynamic programming."""
+
+import numpy as np
+
+from harvest_gym.bounds import limits
+from harvest_gym.bounds.battery import battery_moves, node_models
+from harvest_gym.bounds.decisions import DecisionProcess, common_step, whole_steps
+from harvest_gym.bounds.programme import Floats, Ints
+from harvest_gym.bounds.result import Bound, BoundUnavailableError, SolverError, require_size
+from harvest_gym.bounds.states import States, joint_transitions
+from harvest_gym.network import build_network
+from harvest_gym.scenario import load_scenario
+from harvest_gym.scenario.files import ScenarioSource
+
+SIZE = "the dynamic programme's size"
+ACCEPTED_GAP = 1e-5
+
+
+def exact_optimum(scenario: ScenarioSource, *, max_size: float = limits.MAX_DECISION_SIZE) -> Bound:
+    """The long-run utility of the best policy for a scenario with one link.
+
+    With one flow the most utility is the most throughput, and admitting all that fits is never worse.
+    """
+    scenario = load_scenario(scenario)
+    if len(scenario.links) > 1:
+        raise BoundUnavailableError(f"it needs a single link, not {len(scenario.links):,}")
+    if scenario.traces():
+        raise BoundUnavailableError("it needs finite chains, not traces; for a trace use the hindsight bound")
+    network, states = build_network(scenario), States(scenario)
+    (model,) = node_models(scenario, network, states, max_size)
+    processes = model.weather + scenario.arrival_processes()
+    weathers, actions = states.count(processes), len(model.vectors)
+    size = model.levels * weathers * (weathers + actions)
+    require_size(SIZE, size, max_size)
+
+    weather, stationary = states.joint(processes)
+    buffer = network.buffer_capacity[network.source[0]]
+    rate = np.minimum(network.rate(weather[:, :1] * model.vectors[:, 0]), buffer)
+    offered = weather[:, 2] if scenario.arrival_processes() else np.full(weathers, np.inf)
+    admissible = np.minimum(offered, min(network.max_admission[0], buffer))
+    following, allowed = battery_moves(network, model, weather[:, 1])
+    sent = rate
+    if admissible.min() < rate.max():
+        step = common_step([*rate.ravel(), *admissible, buffer])
+        if step is None:
+            raise BoundUnavailableError(
+                "it needs discrete data where the queue can run dry, but rates, admissions "
+                "and buffer_capacity are not whole multiples of one step"
+            )
+        # A level of one stock ties together the whole range of the other, which widens the equations.
+        lengths = float(whole_steps(buffer, step)) + 1
+        require_size(SIZE, size * lengths * min(lengths, model.levels) / 4, max_size)
+        queue = _queue_moves(int(lengths), whole_steps(rate, step), whole_steps(admissible, step))
+        following, allowed, sent = _side_by_side(following, allowed, queue[0], queue[1] * step)
+
+    outcome = DecisionProcess(following, allowed, joint_transitions(processes), stationary).solve(sent)
+    if not outcome.ceiling - outcome.gain <= ACCEPTED_GAP * rate.max():
+        raise SolverError("policy iteration could not prove its policy the best, so there is no optimum")
+    return Bound(float(network.flow_utilities(outcome.gain).sum()), (outcome.gain,), None)
+
+
+def _queue_moves(lengths: int, rate: Floats, admissible: Floats) -> tuple[Ints, Floats]:
+    """The next length and the data sent, for each (length, weather, action), all in steps."""
+    length = np.arange(lengths)[:, None, None]
+    sent = np.minimum(length, rate)
+    return np.minimum(length - sent + admissible[:, None], lengths - 1).astype(np.intp), sent
+
+
+def _side_by_side(
+    battery: Ints, allowed: np.ndarray, queue: Ints, sent: Floats
+) -> tuple[Ints, np.ndarray, Floats]:
+    """Battery and queue as one stock. The shorter one runs fastest, which keeps the equations narrow."""
+    level, length = np.indices((len(battery), len(queue)))
+    if len(queue) <= len(battery):
+        level, length = level.ravel(), length.ravel()
+        return battery[level] * len(queue) + queue[length], allowed[level], sent[length]
+    level, length = level.T.ravel(), length.T.ravel()
+    return queue[length] * len(battery) + battery[level], allowed[level], sent[length]

@@ -1,0 +1,197 @@
+"""The most that a controller could deliver in one run if it knew that run's weather in advance.
+
+Only the data that is delivered needs to be planned, so queues end empty and a flow's rate is what it admits.
+A long run is cut into periods of equal `length`, inside which the order of slots is mostly forgotten. Every
+row below holds for the totals of any real run, so the result stays an upper bound. Variables for data and
+power are totals divided by `length`.
+"""
+
+import math
+from numbers import Integral
+
+import numpy as np
+
+from harvest_gym.bounds import limits, traffic
+from harvest_gym.bounds.power import best_power, peak_power
+from harvest_gym.bounds.programme import Floats, Ints, Programme
+from harvest_gym.bounds.result import Bound, as_sentence, require_size
+from harvest_gym.errors import InputError
+from harvest_gym.network import Network, build_network
+from harvest_gym.scenario import load_scenario
+from harvest_gym.scenario.files import ScenarioSource
+
+GAP = 1e-7
+MAX_SLOPES = 12  # straight pieces in one link's curve of rate against power
+CONTINUOUS_LEVELS = 12
+
+
+def hindsight_bound(scenario: ScenarioSource, seed: int, slots: int, *, periods: int | None = None) -> Bound:
+    """A score that no policy exceeds in `slots` slots after `reset(seed=seed)`, on the scenario's hardware.
+
+    The run is cut into at most `periods` periods, by default as many as solve in seconds. More are tighter.
+    """
+    scenario = load_scenario(scenario)
+    _require_whole("seed", seed, 0)
+    _require_whole("slots", slots, 1)
+    nodes, links, flows = len(scenario.nodes), len(scenario.links), len(scenario.flows)
+    require_size("slots times (nodes + links + flows)", slots * (nodes + links + flows), limits.MAX_WEATHER)
+    period_size = (nodes + links) * len({flow.destination for flow in scenario.flows})
+    if periods is None:
+        periods = max(limits.DEFAULT_HINDSIGHT_SIZE // period_size, 1)
+    _require_whole("periods", periods, 1)
+    size = min(periods, slots) * period_size
+    require_size("periods times (nodes + links) times commodities", size, limits.MAX_HINDSIGHT_SIZE)
+
+    from harvest_gym.weather import sample_weather
+
+    weather = sample_weather(scenario, seed, slots)
+    run = Run(build_network(scenario), slots, math.ceil(slots / periods))
+    return run.bound(weather.channel, weather.harvest, weather.arrivals)
+
+
+class Run:
+    """The programme of one run."""
+
+    def __init__(self, network: Network, slots: int, length: int) -> None:
+        self.network, self.slots, self.length = network, slots, length
+        self.periods = math.ceil(slots / length)
+        self.units = traffic.typical_units(network)
+        self.programme = Programme(self.units.utility)
+        self.routes = traffic.add_routes(self.programme, network, self.units, self.periods)
+
+    def bound(self, channel: Floats, harvest: Floats, arrivals: Floats) -> Bound:
+        rates = self._add_admission(arrivals)
+        self._add_queues()
+        link, power = self._add_links(channel)
+        traffic.add_sharing(self.programme, self.network, self.units, self.routes, link, power)
+        self._add_batteries(harvest, link, power)
+        solution = self.programme.solve(GAP)
+        clauses = ["the whole run's weather is known in advance, and a slot can be shared between choices"]
+        if self.length > 1:
+            clauses.append(f"slots are taken {self.length:,} at a time")
+        if self.network.sinr:
+            clauses.append("interference is ignored")
+        return Bound(
+            solution.value, tuple(solution.variables[rates].clip(min=0).tolist()), as_sentence(clauses)
+        )
+
+    def _by_period(self, series: Floats) -> Floats:
+        """Shape (periods, length, ...). Slots past the end are zeros, in which nothing can happen."""
+        padded = np.zeros((self.periods * self.length, *series.shape[1:]))
+        padded[: self.slots] = series
+        return padded.reshape(self.periods, self.length, *series.shape[1:])
+
+    def _add_admission(self, arrivals: Floats) -> Ints:
+        network, programme = self.network, self.programme
+        most = np.minimum(network.max_admission, network.buffer_capacity[network.source])
+        admissible = self._by_period(np.minimum(arrivals, most)).mean(axis=1) if arrivals.size else most
+        admitted = programme.variables((self.periods, network.flows), self.units.data, admissible)
+        programme.add(self.routes.queue_rows[:, network.source, network.commodity], admitted)
+        rates = traffic.add_utility(programme, network, self.units, most)
+        totals = programme.rows(network.flows, self.units.data)
+        programme.add(totals, rates, self.slots / self.length)
+        programme.add(totals, admitted, -1)
+        return rates
+
+    def _add_queues(self) -> None:
+        network, programme, balance = self.network, self.programme, self.routes.queue_rows
+        buffer = network.buffer_capacity[:, None] / self.length
+        between_periods = programme.variables(balance[1:].shape, self.units.data, buffer)
+        programme.add(balance[1:], between_periods)
+        programme.add(balance[:-1], between_periods, -1)
+        # A slot sends only what was queued at its start: a full buffer at most, after the period's first.
+        sendable = programme.rows(balance.shape, self.units.data, buffer * (self.length - 1))
+        programme.add(sendable[:, network.sender], self.routes.carried)
+        programme.add(sendable[1:], between_periods, -1)
+
+    def _add_links(self, channel: Floats) -> tuple[Ints, Ints]:
+        """Power as parts of falling yield. Returns each part's link, and the variables (periods, parts)."""
+        peak = peak_power(self.network)
+        curves = [
+            _rate_curve(self.network, self._by_period(own), top)
+            for own, top in zip(channel.T, peak, strict=True)
+        ]
+        slopes, widths = zip(*curves, strict=True)
+        link = np.repeat(np.arange(len(peak)), [len(own) for own in slopes])
+        power = self.programme.variables((self.periods, len(link)), self.units.energy, np.hstack(widths))
+        self.programme.add(self.routes.link_rows[:, link], power, -np.hstack(slopes))
+        return link, power
+
+    def _add_batteries(self, harvest: Floats, link: Ints, power: Ints) -> None:
+        network, programme, length = self.network, self.programme, self.length
+        stored = self._by_period(harvest)
+        stored *= network.charging_efficiency * network.fresh_retention
+        np.minimum(stored, network.battery_capacity, out=stored)
+        usable = _usable_energy(network, stored[:, :-1])
+        most = np.vstack([network.initial_energy, np.tile(network.battery_capacity, (self.periods - 1, 1))])
+        held = programme.variables(most.shape, self.units.energy, most / length)  # at each period's start
+        # What is held and not spent; negative where the period's own harvest is spent as well.
+        unspent = programme.variables(most.shape, self.units.energy, lower=-usable / length)
+        spending = programme.rows(most.shape, self.units.energy)
+        programme.add(spending[:, network.sender[link]], power)
+        traffic.add_reception(programme, network, self.routes, spending)
+        programme.add(spending, unspent)
+        programme.add(spending, held, -1)
+
+        carry_overs = [(network.retention, network.retention * usable + stored[:, -1])]
+        if network.retention < 1 and length > 1:
+            decay = network.retention ** np.arange(length)[::-1]
+            carry_overs.append((network.retention**length, decay @ stored))
+        for kept, income in carry_overs:
+            carried_over = programme.rows(held[1:].shape, self.units.energy, income[:-1] / length)
+            programme.add(carried_over, held[1:])
+            programme.add(carried_over, unspent[:-1], -kept)
+
+
+def _rate_curve(network: Network, channel: Floats, peak: float) -> tuple[Floats, Floats]:
+    """Slopes, and widths (periods, slopes), of straight pieces above a link's mean rate for its mean power.
+
+    At any price, rate - price * power is at most the mean of each slot's best such surplus. That is a tangent
+    for each price, and the pieces run between the points where they cross.
+    """
+    prices = np.append(_slopes(network, np.unique(channel), peak), 0)
+    surplus = np.zeros((len(channel), len(prices)))
+    for index, price in enumerate(prices[1:], start=1):  # nothing is left at the steepest slope
+        power = best_power(network, channel, np.float64(peak), 1, price)
+        surplus[:, index] = (network.rate(channel * power) - price * power).mean(axis=1)
+    crossings = np.diff(surplus) / -np.diff(prices)
+    return prices[:-1], np.diff(crossings, prepend=0).clip(min=0)
+
+
+def _slopes(network: Network, channels: Floats, peak: float) -> Floats:
+    """Yields of a unit more power that occur, descending from the steepest."""
+    if network.continuous_power and network.shannon:
+        power = peak * np.linspace(0, 1, CONTINUOUS_LEVELS) ** 2
+        yields = network.bandwidth / math.log(2) * channels[:, None] / (1 + channels[:, None] * power)
+    elif network.shannon:
+        levels = network.power_levels[network.power_levels <= peak]
+        yields = np.diff(network.rate(channels[:, None] * levels)) / np.diff(levels)
+    else:
+        yields = channels
+    distinct = np.unique(yields[yields > 0])[::-1]
+    if len(distinct) > MAX_SLOPES:
+        distinct = distinct[np.linspace(0, len(distinct) - 1, MAX_SLOPES).astype(int)]
+    # Tangents that are nearly parallel cross at a point that rounding hides.
+    return distinct[np.diff(distinct, prepend=np.inf) < -1e-6 * distinct]
+
+
+def _usable_energy(network: Network, stored: Floats) -> Floats:
+    """What is left of each period's harvest after the overflow and leakage that no policy avoids.
+
+    The least is lost by a battery that starts empty and spends as fast as it can.
+    """
+    receivable = np.bincount(network.receiver, traffic.peak_rate(network), network.nodes)
+    fastest = network.power_limit + network.reception_energy * receivable
+    energy, spent = np.zeros((2, len(stored), network.nodes))
+    for slot in range(stored.shape[1]):
+        spending = np.minimum(energy, fastest)
+        spent += spending
+        energy = np.minimum(
+            (energy - spending) * network.retention + stored[:, slot], network.battery_capacity
+        )
+    return spent + energy
+
+
+def _require_whole(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}")

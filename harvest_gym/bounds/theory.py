@@ -1,0 +1,115 @@
+"""What the paper proves of ESA at a given V: Lemma 1's multipliers and Theorem 2's guarantees."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from harvest_gym.bounds.average import AverageProblem
+from harvest_gym.bounds.programme import Floats
+from harvest_gym.bounds.result import as_sentence
+from harvest_gym.errors import InputError
+from harvest_gym.limits import MAX_QUANTITY, MIN_QUANTITY
+from harvest_gym.network import Network, build_network, paper_constants
+from harvest_gym.scenario import Markov, Scenario, load_scenario
+from harvest_gym.scenario.files import ScenarioSource
+
+NUDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """An optimum of Lemma 1's dual problem, and the levels around which it holds ESA. There may be others."""
+
+    V: float
+    queue: Floats  # (nodes, commodities): upsilon*, V times the utility of a packet less to carry
+    energy: Floats  # (nodes,): nu*, V times the utility of a unit more of energy
+    queue_attraction: Floats  # (nodes, commodities): upsilon* when each hop costs gamma, as it does in ESA
+    battery_attraction: Floats  # (nodes,): theta - nu* at that cost; 0 for a node with no battery
+    relaxation: str | None  # as for the average bound, whose dual this is
+
+
+@dataclass(frozen=True)
+class Guarantees:
+    """Theorem 2 for ESA, with the constants that the paper's appendices prove."""
+
+    V: float
+    gamma: float
+    theta: float
+    queue_bound: float  # no queue ever holds more
+    battery_bound: float  # no battery ever holds more
+    B: float  # Appendix A
+    B_tilde: float  # Appendix B
+    utility_gap: float  # B_tilde / V: the most by which long-run utility falls short of the optimum
+    caveat: str | None  # which of the theorem's assumptions the scenario breaks
+
+
+def optimal_multipliers(scenario: ScenarioSource, V: float) -> Multipliers:
+    """The multipliers of Lemma 1, and the points that ESA's queues and batteries are attracted to."""
+    scenario, V = load_scenario(scenario), _checked(V)
+    network = build_network(scenario)
+    paper = paper_constants(network)
+    queue, energy, relaxation = _dual_optimum(scenario, V, hop_cost=0)
+    held, shortfall, _ = _dual_optimum(scenario, V, hop_cost=paper.gamma / V)
+    battery = (paper.theta(V) - shortfall) * (network.battery_capacity > 0)
+    return Multipliers(V, queue, energy, held, battery, relaxation)
+
+
+def esa_guarantees(scenario: ScenarioSource, V: float) -> Guarantees:
+    """The queue bound, battery bound and utility gap that Theorem 2 promises for ESA at this V."""
+    scenario, V = load_scenario(scenario), _checked(V)
+    network = build_network(scenario)
+    paper, N = paper_constants(network), network.nodes
+    # Appendix A bounds a node's outflow by d_max * mu_max too, which needs the out-degree counted.
+    degree = max(paper.d_max, int(np.diff(network.out_start).max()))
+    B = (
+        N**2 * (1.5 * (degree * paper.mu_max) ** 2 + paper.R_max**2)
+        + N * (paper.P_max + paper.h_max) ** 2 / 2
+    )
+    B_tilde = B + N**2 * paper.gamma * paper.d_max * paper.mu_max
+    return Guarantees(
+        V=V,
+        gamma=paper.gamma,
+        theta=paper.theta(V),
+        queue_bound=paper.queue_bound(V),
+        battery_bound=max(paper.battery_bound(V), float(network.initial_energy.max())),
+        B=B,
+        B_tilde=B_tilde,
+        utility_gap=B_tilde / V,
+        caveat=as_sentence(_broken_assumptions(scenario, network, V)),
+    )
+
+
+def _dual_optimum(scenario: Scenario, V: float, hop_cost: float) -> tuple[Floats, Floats, str | None]:
+    """Where the optima form a range, a little less and a little more harvest pick its ends; take the middle."""
+    prices = []
+    for harvest_factor in (1 - NUDGE, 1 + NUDGE):
+        problem = AverageProblem(scenario, hop_cost, harvest_factor)
+        prices.append(problem.programme.solve().prices.clip(min=0))
+    middle = V * np.mean(prices, axis=0)
+    return middle[problem.routes.queue_rows[0]], middle[problem.energy_rows], as_sentence(problem.relaxations)
+
+
+def _broken_assumptions(scenario: Scenario, network: Network, V: float) -> list[str]:
+    paper, sends = paper_constants(network), network.battery_capacity > 0
+    broken = {
+        "the hardware is smaller than these bounds, so the utility gap does not hold on it": (
+            network.battery_capacity[sends].min() < paper.battery_bound(V)
+            or network.buffer_capacity[sends].min() < paper.queue_bound(V)
+        ),
+        "the utility gap is not proved for traces": bool(scenario.traces()),
+        "for Markov chains the utility gap is O(1/V) with a constant that the paper does not give": any(
+            isinstance(process, Markov) for _, process in scenario.keyed_processes()
+        ),
+        "the utility gap is not proved with random arrivals": len(network.max_arrivals) > 0,
+        "the utility gap is not proved with leakage": network.retention < 1,
+        "the utility gap is not proved with reception energy": network.reception_energy > 0,
+        "under SINR the utility gap needs ESA's power step to be exact": network.sinr,
+    }
+    return [clause for clause, applies in broken.items() if applies]
+
+
+def _checked(V: object) -> float:
+    if isinstance(V, bool) or not isinstance(V, Real) or not MIN_QUANTITY <= float(V) <= MAX_QUANTITY:
+        raise InputError(f"V must be a positive number up to {MAX_QUANTITY:g}, not {V!r}")
+    return float(V)
