@@ -165,6 +165,12 @@ def _check_processes(scenario: "Scenario") -> None:
     first_sharer: dict[str, tuple[str, IID | Markov]] = {}
     for key, process in scenario.keyed_processes():
         if isinstance(process, Trace):
+            if (
+                process.readings.edges is not None
+                and process.resample != "mean"
+                and not key.endswith("harvest")
+            ):
+                raise KeyProblem(f"{key}.resample", 'must be "mean", since only a harvest is energy')
             try:
                 process.replay(scenario.slot_seconds, scenario.joules_per_unit)
             except KeyProblem as problem:

@@ -2,16 +2,33 @@
 
 import os
 import tomllib
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from harvest_gym.errors import InputError, suggestion
-from harvest_gym.limits import MAX_SCENARIO_BYTES, require_at_most
+from harvest_gym.errors import HarvestWarning, InputError, suggestion
+from harvest_gym.limits import MAX_SCENARIO_BYTES
+from harvest_gym.readers.messages import blaming
+from harvest_gym.readers.readings import SAVED_SUFFIX
+from harvest_gym.readers.text import read_text
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario.fields import readable_errors
 from harvest_gym.scenario.model import Scenario
+from harvest_gym.scenario.toml_text import to_toml
+from harvest_gym.scenario.trace import Trace
+from harvest_gym.storage import prepare_folder, write_text
 
 BUILTIN_FOLDER = Path(__file__).parent / "builtin"
+# Written even at their defaults, since they are what a reader looks for and edits first.
+CORE_KEYS = {
+    "version",
+    "battery_capacity",
+    "buffer_capacity",
+    "max_admission",
+    "power_levels",
+    "interference",
+}
 
 ScenarioSource = Scenario | str | os.PathLike[str]
 
@@ -25,24 +42,66 @@ def load_scenario(source: ScenarioSource) -> Scenario:
             f"scenario must be a Scenario, a file's path or an env id, not {type(source).__name__}"
         )
     path = BUILTIN_FOLDER / f"{source}.toml" if source in ENV_IDS else Path(source)
-    keys = {"name": path.stem} | _read_toml(path)
+    with blaming(path):
+        keys = {"name": path.stem} | _read_toml(path)
     with readable_errors(path):
-        return Scenario.model_validate(keys, context={"folder": path.parent})
+        return Scenario.model_validate(keys, context={"folder": path.parent, "readings": {}})
 
 
 def scenario_to_toml(scenario: Scenario) -> str:
-    """The text of a file that `load_scenario` reads back as `scenario`."""
-    import tomli_w
+    """The text of a file that `load_scenario` reads back as `scenario`. Trace files get absolute paths."""
+    return _to_toml(scenario, None)
 
-    keys = scenario.model_dump(by_alias=True, exclude_defaults=True)
-    return tomli_w.dumps({"version": scenario.version} | keys)
+
+def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> Path:
+    """Write a copy that needs no other file: the TOML file `path`, and beside it the readings of its traces.
+
+    A `path` that is a folder, or has no suffix, stands for scenario.toml in that folder. Returns the file.
+    """
+    file = Path(path)
+    if file.is_dir() or not file.suffix:
+        file /= "scenario.toml"
+    prepare_folder(file.parent)
+    for name, trace in {_saved_name(trace): trace for trace in scenario.traces() if trace.file}.items():
+        trace.readings.save(file.with_name(name))
+    write_text(file, _to_toml(scenario, lambda trace: {"file": _saved_name(trace)}))
+    return file
+
+
+def _saved_name(trace: Trace) -> str:
+    """By content, so that an interrupted save leaves an earlier scenario with its own readings."""
+    return f"trace-{trace.readings.digest[:16]}{SAVED_SUFFIX}"
+
+
+def _to_toml(scenario: Scenario, describe_file: Callable[[Trace], dict[str, str]] | None) -> str:
+    keys = scenario.model_dump(by_alias=True, exclude_defaults=True, context={"describe_file": describe_file})
+    return to_toml({key: keys.get(key, value) for key, value in scenario if key in keys or key in CORE_KEYS})
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        require_at_most(f"{path}: bytes", path.stat().st_size, MAX_SCENARIO_BYTES)
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}{suggestion(str(path), ENV_IDS)}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        text, encoding, guessed = read_text(path, MAX_SCENARIO_BYTES)
+    except FileNotFoundError as error:
+        raise InputError(f"{error.strerror}{suggestion(str(path), ENV_IDS)}") from None
+    try:
+        keys = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}{_typing_hint(text, error)}") from None
+    if guessed and not repr(keys).isascii():
+        warnings.warn(
+            f"{path} is not UTF-8 and was read as {encoding}; if names look wrong, save it as UTF-8",
+            HarvestWarning,
+            stacklevel=3,
+        )
+    return keys
+
+
+def _typing_hint(text: str, error: Exception) -> str:
+    """The faults that cannot be seen on the page."""
+    if "\u00a0" in text:
+        return "; the file has no-break spaces, as text copied from a web page does"
+    if "\u201c" in text:
+        return '; the file has curly quotes in place of "'
+    if "\\" in text and ("escape" in str(error).lower() or "hex" in str(error)):
+        return "; write a Windows path with / or in single quotes"
+    return ""

@@ -154,7 +154,8 @@ class Scenario(Table):
 
     def fingerprint(self) -> str:
         """A digest that changes with anything that can change a result, the contents of traces included."""
-        digest = hashlib.sha256(self.model_dump_json(exclude={"name"}).encode())
+        by_content = {"describe_file": lambda trace: {"file": trace.readings.digest}}
+        digest = hashlib.sha256(self.model_dump_json(exclude={"name"}, context=by_content).encode())
         for trace in self.traces():
             digest.update(trace.replay(self.slot_seconds, self.joules_per_unit).values.tobytes())
         return digest.hexdigest()

@@ -64,7 +64,7 @@ def test_default_hardware_lets_esa_cross_the_longest_route(scenario):
     constants = paper_constants(build_network(scenario))
     V = (scenario.buffer_capacity - constants.R_max) / constants.beta
     hops = nx.shortest_path_length(nx.DiGraph(ends(scenario)), target="sink")
-    assert V >= 5 * constants.gamma * max(hops[flow.source] for flow in scenario.flows)
+    assert 5 * constants.gamma * max(hops[flow.source] for flow in scenario.flows) <= V
     assert scenario.battery_capacity >= constants.battery_bound(V)
 
 

@@ -1,0 +1,100 @@
+"""Which column of a table is the harvest, and in what unit."""
+
+import re
+
+import numpy as np
+
+from harvest_gym.errors import InputError
+from harvest_gym.readers.cells import Kind, tidy, to_number, words
+from harvest_gym.readers.messages import option
+from harvest_gym.readers.table import Table
+from harvest_gym.readers.times import names_time
+
+# Searched in a name's words, best first.
+SUNLIGHT = (
+    r"^(ghi|g h|g i|allsky sfc sw dwn|global hori\w*|shortwave radiation)\b",
+    r"\b(ghi|global|globalstrahlung|poa)\b",
+    r"\b(irradiance|irradiation|insolation|pyranometer|solar ?rad\w*|slr ?w)\b",
+)
+NOT_SUNLIGHT = re.compile(
+    r"\b(clear\w*|clrsky|cs|source|uncert\w*|flag|qc|quality|st?de?v?|min|max|illum\w*|lx|lux|uv\w?|par|temp\w*"
+    r"|diffuse|direct|normal|beam|reflected|extraterrestrial|id|time)\b|(source|uncertainty)$"
+)
+PVGIS_COMPONENTS = (["gb", "i"], ["gd", "i"], ["gr", "i"])
+UNIT = re.compile(
+    r"(?<![a-z])(?P<prefix>[kmuμ]?)(?P<base>w[- ]?hr?|w|j) ?(/ ?(?P<area>c?m)(\^|\*\*)?2|[ ._]?(?P<inverse>c?m)\^?-?2|(?=/hr))"
+    r"( ?/ ?(?P<period>day|d|hour|hr|h)\b)?"
+)
+
+
+def choose_columns(table: Table, wanted: str | int | None, time_columns: list[int]) -> list[int]:
+    """One column, or several to be added up."""
+    if isinstance(wanted, str) and "+" in wanted and wanted.strip() not in table.names:
+        return [table.find_column(name) for name in wanted.split("+")]
+    if wanted is not None:
+        return [table.find_column(wanted)]
+    named = [words(name) for name in table.names]
+    others = [column for column in range(len(named)) if column not in time_columns]
+    for pattern in SUNLIGHT:
+        found = [column for column in others if _names_sunlight(table.names[column], pattern)]
+        if len(found) > 1:
+            raise _undecided("several columns look like sunlight", table, found)
+        if found:
+            return found
+    if all(component in named for component in PVGIS_COMPONENTS):
+        return [named.index(component) for component in PVGIS_COMPONENTS]
+    numeric = [column for column in others if table.kind(column) is Kind.NUMBER]
+    values = [column for column in numeric if not names_time(table.names[column])] or numeric
+    values = [column for column in values if not _counts_rows(table, column)] or values
+    if len(values) == 1:
+        return values
+    if not values:
+        raise _undecided("no column holds plain numbers", table, others or time_columns)
+    raise _undecided("no column is named as irradiance", table, values)
+
+
+def irradiance_factor(table: Table, columns: list[int], step: float | None) -> float | None:
+    """What turns the readings into W/m2, if they are known to be irradiance."""
+    name = table.names[columns[0]]
+    # NASA POWER gives units in a list above the table.
+    described = re.search(rf"(?im)^\W*{re.escape(name)} {{2,}}.*$", table.preamble) if name else None
+    unit = UNIT.search(tidy(f"{name} {table.units[columns[0]]} {described[0] if described else ''}").lower())
+    if unit is None:
+        is_sunlight = any(_names_sunlight(name, pattern) for pattern in SUNLIGHT)
+        return 1.0 if is_sunlight or words(name) in PVGIS_COMPONENTS else None
+    # Letter case is not reliable, but nobody logs megawatts or millijoules of sunlight.
+    factor = {"": 1.0, "k": 1e3, "m": 1e6 if unit["base"] == "j" else 1e-3}.get(unit["prefix"], 1e-6)
+    factor *= 1e4 if "cm" in (unit["area"], unit["inverse"]) else 1
+    if unit["base"] == "w":
+        return factor
+    period = {"d": 86_400.0, "h": 3600.0}[unit["period"][0]] if unit["period"] else step
+    return None if period is None else factor * (1 if unit["base"] == "j" else 3600) / period
+
+
+def _names_sunlight(name: str, pattern: str) -> bool:
+    spelt = " ".join(words(name))
+    return bool(re.search(pattern, spelt)) and not NOT_SUNLIGHT.search(spelt)
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    """An index or a counter, which climbs by the same whole number in every row."""
+    steps = np.diff([to_number(cells[column], ".") or 0 for cells in table.sample])
+    unnamed = set(words(table.names[column])) <= {
+        "index",
+        "id",
+        "row",
+        "no",
+        "n",
+        "record",
+        "slot",
+        "step",
+        "sample",
+    }
+    return unnamed and column == 0 and len(steps) > 1 and steps[0] >= 1 and bool((steps == steps[0]).all())
+
+
+def _undecided(cause: str, table: Table, candidates: list[int]) -> InputError:
+    return InputError(
+        f"{cause}; choose one by name or number with {option('column', 'C')}. "
+        f"The candidates are {table.labels(candidates[:100])}"
+    )

@@ -1,0 +1,111 @@
+"""From a file's bytes to its text, however it was saved. Every reader starts here."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from harvest_gym.errors import InputError
+from harvest_gym.limits import require_at_most
+
+GUESSED_ENCODING = "cp1252"
+BLOCK = 2**20
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet workbook or a zip archive; save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "a gzip archive; unpack it",
+    b"%PDF": "a PDF document",
+    b"\x89HDF": "an HDF5 or NetCDF file; export it as CSV",
+    b"CDF\x01": "a NetCDF file; export it as CSV",
+    b"PAR1": "a Parquet file; export it as CSV",
+}
+
+
+class Decoded(NamedTuple):
+    text: str  # with "\n" line ends
+    encoding: str
+    guessed: bool  # the file names no encoding and is not UTF-8, so letters beyond ASCII may be wrong
+
+
+def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> Decoded:
+    text, encoding, guessed = _decode(_read_bytes(path, most_bytes), encoding)
+    # Loggers pad with NULs, and DOS tools end a file with Ctrl-Z.
+    for old, new in (("\r\n", "\n"), ("\r", "\n"), ("\0", ""), ("\x1a", ""), ("\ufeff", "")):
+        text = text.replace(old, new)
+    if "```" in text:
+        text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
+    if not text or text.isspace():
+        raise InputError("the file is empty")
+    return Decoded(text, encoding, guessed)
+
+
+def split_lines(text: str) -> Iterator[str]:
+    """The lines with their ends, without a second copy of a large text."""
+    start = 0
+    while start < len(text):
+        end = len(text) if len(text) - start <= BLOCK else text.rfind("\n", start, start + BLOCK)
+        if end < 0:
+            raise InputError(f"a line is longer than {BLOCK:,} characters, so this is not a table")
+        for line in text[start:end].split("\n"):
+            yield line + "\n"
+        start = end + 1
+
+
+def _read_bytes(path: Path, most_bytes: int) -> bytearray:
+    if "\0" in str(path):
+        raise InputError("a path cannot hold a NUL character")
+    require_at_most("bytes in the file", path.stat().st_size, most_bytes)
+    data = bytearray()
+    with path.open("rb") as file:
+        # A pipe has no size to check in advance.
+        while block := file.read(BLOCK):
+            data += block
+            require_at_most("bytes in the file", len(data), most_bytes)
+    return data
+
+
+def _decode(data: bytearray, asked: str | None) -> Decoded:
+    for magic, what in NOT_TEXT.items():
+        if data.startswith(magic):
+            raise InputError(f"this is not a text file but {what}")
+    encoding = asked or _marked_encoding(bytes(data[:1000]))
+    if encoding is None:
+        try:
+            return Decoded(data.decode(), "utf-8", False)
+        except UnicodeDecodeError:
+            return Decoded(data.decode(errors="harvest-gym-code-page"), GUESSED_ENCODING, True)
+    try:
+        return Decoded(data.decode(encoding), encoding, False)
+    except UnicodeDecodeError as error:
+        raise InputError(f"byte {error.start:,} is not valid in the encoding {encoding}") from None
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}; try a name like cp1252 or gbk") from None
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", head)
+    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+
+
+def _as_code_page(error: UnicodeError) -> tuple[str, int]:
+    """Only the offending bytes, since editors leave files that are UTF-8 except for a few letters."""
+    assert isinstance(error, UnicodeDecodeError)
+    return bytes(error.object[error.start : error.end]).decode(GUESSED_ENCODING, "replace"), error.end
+
+
+codecs.register_error("harvest-gym-code-page", _as_code_page)

@@ -1,0 +1,279 @@
+"""Which columns of a table tell the time, and the time of each row."""
+
+import functools
+import math
+import re
+from array import array
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harvest_gym.errors import InputError
+from harvest_gym.readers.cells import Kind, tidy, to_number, words
+from harvest_gym.readers.messages import option, quoted
+from harvest_gym.readers.stamps import (
+    DATE_ORDERS,
+    MIDNIGHT,
+    SECONDS_PER_DAY,
+    Clock,
+    DateOrder,
+    days_of,
+    split_stamp,
+)
+from harvest_gym.readers.table import Table
+
+PART_NAMES = {
+    "year": ("year", "yr", "yyyy"),
+    "month": ("month", "mo", "mon"),
+    "day": ("day", "dy", "dd"),
+    "day of year": ("doy", "day of year", "jday", "julian day"),
+    "hour": ("hour", "hr", "hh"),
+    "minute": ("minute", "min", "mn"),
+    "second": ("second", "sec", "ss"),
+    "hhmm": ("hhmm", "time", "utc", "pst", "mst", "cst", "est", "hst", "ast", "akst"),
+}
+TIME_WORDS = {
+    "time",
+    "date",
+    "datetime",
+    "timestamp",
+    "stamp",
+    "epoch",
+    "unix",
+    "unixtime",
+    "elapsed",
+    "ts",
+    "t",
+}
+TIME_UNITS = {
+    **dict.fromkeys(("ms", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("day", "days"), float(SECONDS_PER_DAY)),
+}
+UNIX_TIMES = (6e8, 4e9)  # 1989 to 2096
+SPREADSHEET_DAYS = (20_000, 70_000)  # 1954 to 2091
+LEAP_YEAR = 2000  # for tables without years
+LONGEST_TIME = 1e12
+NO_DATE = ""
+
+Stamp = tuple[str, Clock | None]
+StampOf = Callable[[list[str]], Stamp]
+
+
+class TimeColumns:
+    """Collects the time of each row. What a date like 01/02/2024 means is settled once all are known."""
+
+    def __init__(self, table: Table, columns: list[int], stamp_of: StampOf, dated: bool = True) -> None:
+        self.columns, self._stamp_of, self._dated = columns, stamp_of, dated
+        self._heading = " ".join(table.names[column] + table.units[column] for column in columns).lower()
+        self._codes: dict[str, int] = {}
+        self._dates, self._seconds = array("i"), array("d")
+        self._first_offset: float | None = None
+
+    def add(self, cells: list[str]) -> bool:
+        """Whether the row has a time."""
+        date, clock = self._stamp_of(cells)
+        code = self._codes.get(date)
+        if code is None:
+            if not (days_of(date) if self._dated else not date.strip()):
+                return False
+            code = self._codes[date] = len(self._codes)
+        if clock is None:
+            if not self._dated:
+                return False
+            clock = Clock(0, self._first_offset or 0)
+        if self._first_offset is None:
+            self._first_offset = clock.utc_offset
+        self._dates.append(code)
+        self._seconds.append(clock.second - clock.utc_offset + self._first_offset)
+        return True
+
+    def seconds(self, order: DateOrder | None, notes: list[str]) -> NDArray[np.float64]:
+        """Since 1970, on the clock of the first row."""
+        seconds = np.asarray(self._seconds)
+        if self._dated:
+            days = self._days(order, notes)
+            return seconds + SECONDS_PER_DAY * days[np.asarray(self._dates)]
+        if seconds.max() > SECONDS_PER_DAY:
+            return seconds
+        passed_midnight = np.diff(seconds, prepend=seconds[0]) < -SECONDS_PER_DAY / 2
+        return seconds + SECONDS_PER_DAY * passed_midnight.cumsum()
+
+    def _days(self, asked: DateOrder | None, notes: list[str]) -> NDArray[np.float64]:
+        dates = list(self._codes)
+        orders = [asked] if asked else list(DATE_ORDERS)
+        for date in dates:
+            if not (orders := [order for order in orders if order in days_of(date)]):
+                against = (
+                    f"the date order {asked}" if asked else "the order of day and month in earlier dates"
+                )
+                raise InputError(f"the date {quoted(date.strip())} does not fit {against}")
+        days = {order: np.array([days_of(date)[order] for date in dates], float) for order in orders}
+        first = days[orders[0]]
+        if all(np.array_equal(np.diff(first), np.diff(other)) for other in days.values()):
+            return first
+        stated = "".join(dict.fromkeys(part[0] for part in re.findall(r"yy|mm|dd", self._heading)))
+        if stated in days:
+            return days[stated]  # type: ignore[index]
+        # With several rows a day, days that follow each other are no coincidence.
+        daily = [order for order in orders if np.median(np.abs(np.diff(np.unique(days[order])))) == 1]
+        doubt = f"dates like {quoted(dates[-1].strip())} can be read as {' or '.join(orders)}"
+        if len(daily) != 1 or len(self._dates) < 2 * len(dates):
+            raise InputError(f"{doubt}; choose with {option('date_order', 'ORDER')}")
+        notes.append(f"{doubt}; took {daily[0]}, in which the days follow each other (see --date-order)")
+        return days[daily[0]]
+
+
+def find_times(table: Table, wanted: str | int | None) -> TimeColumns | None:
+    parts = _named_parts(table)
+    stamps = [column for column in range(len(table.names)) if table.kind(column) is Kind.STAMP]
+    dates = [column for column in stamps if _most(table, column, lambda stamp: bool(days_of(stamp[0])))]
+    clocks = [column for column in stamps if column not in dates]
+    if wanted is not None:
+        column = table.find_column(wanted)
+        if column not in dates:
+            return _single_column(table, column, clocks) or _refuse(table, column)
+        dates = [column]
+    full = [column for column in dates if _most(table, column, lambda stamp: stamp[1] is not None)]
+    if full and (not clocks or len({split_stamp(cells[full[0]])[1] for cells in table.sample}) > 1):
+        return TimeColumns(table, full[:1], lambda cells: split_stamp(cells[full[0]]))
+    dates = dates or [column for column in _time_named(table) if _compact_dates(table, column)]
+    if dates or "day of year" in parts or {"month", "day"} <= parts.keys():
+        return _from_parts(
+            table, parts | {key: found[0] for key, found in (("date", dates), ("clock", clocks)) if found}
+        )
+    candidates = clocks + _time_named(table) + [column for column, name in enumerate(table.names) if not name]
+    return next(filter(None, (_single_column(table, column, clocks) for column in candidates)), None)
+
+
+def names_time(name: str) -> bool:
+    named = words(name)
+    is_part = any(" ".join(named) in names for names in PART_NAMES.values())
+    only_time = {*TIME_WORDS, *TIME_UNITS, "utc", "local", "since", "start", "of"}
+    return is_part or (bool(named) and set(named) <= only_time) or bool({"timestamp", "date"} & set(named))
+
+
+def _refuse(table: Table, column: int) -> TimeColumns:
+    raise InputError(
+        f"column {table.label(column)} holds no dates or times that can be read; "
+        f"if the rows are evenly spaced, give {option('step_seconds', 'S')}"
+    )
+
+
+def _time_named(table: Table) -> list[int]:
+    return [column for column, name in enumerate(table.names) if names_time(name)]
+
+
+def _most(table: Table, column: int, test: Callable[[Stamp], bool]) -> bool:
+    return 2 * sum(test(split_stamp(cells[column])) for cells in table.sample) >= len(table.sample)
+
+
+def _compact_dates(table: Table, column: int) -> bool:
+    """Numbers like 20240131 or 2024013112."""
+    return all(
+        re.match(r"\s*(19|20)", cells[column]) and days_of(split_stamp(cells[column])[0])
+        for cells in table.sample
+    )
+
+
+def _named_parts(table: Table) -> dict[str, int]:
+    return {
+        part: column
+        for column, name in reversed(list(enumerate(table.names)))
+        for part, names in PART_NAMES.items()
+        if " ".join(words(re.split(r"[(\[]", name)[0])) in names and table.kind(column) is Kind.NUMBER
+    }
+
+
+@functools.lru_cache(maxsize=2**12)
+def _number(cell: str) -> float:
+    cell = tidy(cell)
+    number = to_number(cell, "." if "." in cell else ",")
+    return number if number is not None and math.isfinite(number) else math.nan
+
+
+def _from_parts(table: Table, parts: dict[str, int]) -> TimeColumns:
+    """A date, or its parts, beside a time of day, or its parts."""
+    if parts.get("hhmm") == parts.get("date") or "hour" in parts:
+        parts.pop("hhmm", None)
+    # A lone "min" is a minimum.
+    weights = {"hour": 3600, "minute": 60, "second": 1} if "hour" in parts else {}
+    parts = {
+        part: column for part, column in parts.items() if part in weights or part not in ("minute", "second")
+    }
+    summed = [(parts[part], weight) for part, weight in weights.items() if part in parts]
+
+    def stamp_of(cells: list[str]) -> Stamp:
+        if "date" in parts:
+            date, clock = split_stamp(cells[parts["date"]])
+        else:
+            keys = ("year", "month", "day", "day of year")
+            date, clock = _date_text(*(cells[parts[key]] if key in parts else None for key in keys)), MIDNIGHT
+        if "clock" in parts:
+            clock = split_stamp(cells[parts["clock"]])[1]
+        elif "hhmm" in parts:
+            hours, minutes = divmod(_number(cells[parts["hhmm"]]), 100)
+            clock = Clock(3600 * hours + 60 * minutes) if minutes < 60 else None
+        elif summed:
+            clock = Clock(sum(_number(cells[column]) * weight for column, weight in summed))
+        else:
+            return date, clock
+        return (date, clock) if clock and 0 <= clock.second < 25 * 3600 else (NO_DATE, None)
+
+    return TimeColumns(table, sorted(set(parts.values())), stamp_of)
+
+
+@functools.lru_cache(maxsize=2**12)
+def _date_text(year: str | None, month: str | None, day: str | None, day_of_year: str | None) -> str:
+    full_year = LEAP_YEAR if year is None else _number(year)
+    full_year += 2000 * (full_year < 100)
+    if month is not None and day is not None:
+        return f"{full_year:04.0f}-{_number(month):.0f}-{_number(day):.0f}"
+    count = _number(day_of_year or "")
+    if not (1 <= count <= 366 and 1000 <= full_year <= 9999):
+        return NO_DATE
+    return str(np.datetime64(f"{full_year:04.0f}-01-01") + int(count) - 1)
+
+
+def _single_column(table: Table, column: int, clocks: list[int]) -> TimeColumns | None:
+    """Times of day without dates, or a count of seconds, days or the like."""
+    if column in clocks:
+        return TimeColumns(table, [column], lambda cells: split_stamp(cells[column]), dated=False)
+    if table.kind(column) is not Kind.NUMBER:
+        return None
+    if _compact_dates(table, column):
+        return _from_parts(table, {"date": column})
+    unit = _seconds_per_count(table, column)
+    if unit is None:
+        return None
+    # Spreadsheets round their fractions of a day.
+    digits = 0 if unit > 1 else 6
+
+    def stamp_of(cells: list[str]) -> Stamp:
+        second = _number(cells[column]) * unit
+        return NO_DATE, Clock(round(second, digits)) if abs(second) < LONGEST_TIME else None
+
+    return TimeColumns(table, [column], stamp_of, dated=False)
+
+
+def _seconds_per_count(table: Table, column: int) -> float | None:
+    counts = np.array([_number(cells[column]) for cells in table.sample])
+    counts = counts[np.isfinite(counts)]
+    if not len(counts):
+        return None
+    named, middle = words(f"{table.names[column]} {table.units[column]}"), np.median(counts)
+    rising = len(table.names) > 1 and bool((np.diff(counts) >= 0).all()) and counts[-1] > counts[0]
+    if not named and not rising:
+        return None
+    for unit in (1, 1e-3, 1e-6, 1e-9):
+        if UNIX_TIMES[0] < middle * unit < UNIX_TIMES[1] and not (
+            unit == 1 and {"ms", "millis"} & set(named)
+        ):
+            return unit
+    if stated := [TIME_UNITS[word] for word in named if word in TIME_UNITS]:
+        return stated[-1]
+    in_days = "date" in "".join(named) or (bool((counts % 1).any()) and np.median(np.diff(counts)) < 1)
+    return SECONDS_PER_DAY if in_days and SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] else None
