@@ -17,12 +17,15 @@ SUNLIGHT = (
     r"\b(irradiance|irradiation|insolation|pyranometer|solar ?rad\w*|slr ?w)\b",
 )
 NOT_SUNLIGHT = re.compile(
-    r"\b(clear\w*|clrsky|cs|source|uncert\w*|flag|qc|quality|st?de?v?|min|max|illum\w*|lx|lux|uv\w?|par|temp\w*"
-    r"|diffuse|direct|normal|beam|reflected|extraterrestrial|id|time)\b|(source|uncertainty)$"
+    r"\b(clear\w*|clrsky|cs|source|uncert\w*|flag|qc|quality|st?de?v?|min|max|illum\w*|lx|lux|par"
+    r"|uv\w?|temp\w*|diffuse|direct|normal|beam|reflected|infrared|extraterrestrial|id|time)\b"
+    r"|(source|uncertainty)$"
 )
+COUNTER_WORDS = {"index", "id", "row", "no", "n", "record", "slot", "step", "sample"}
 PVGIS_COMPONENTS = (["gb", "i"], ["gd", "i"], ["gr", "i"])
 UNIT = re.compile(
-    r"(?<![a-z])(?P<prefix>[kmuμ]?)(?P<base>w[- ]?hr?|w|j) ?(/ ?(?P<area>c?m)(\^|\*\*)?2|[ ._]?(?P<inverse>c?m)\^?-?2|(?=/hr))"
+    r"(?<![a-z])(?P<prefix>[kmuμ]?)(?P<base>w[- ]?hr?|w|j) ?"
+    r"(/ ?(?P<area>c?m)(\^|\*\*)?2|[ ._]?(?P<inverse>c?m)\^?-?2|(?=/hr))"
     r"( ?/ ?(?P<period>day|d|hour|hr|h)\b)?"
 )
 
@@ -79,18 +82,9 @@ def _names_sunlight(name: str, pattern: str) -> bool:
 def _counts_rows(table: Table, column: int) -> bool:
     """An index or a counter, which climbs by the same whole number in every row."""
     steps = np.diff([to_number(cells[column], ".") or 0 for cells in table.sample])
-    unnamed = set(words(table.names[column])) <= {
-        "index",
-        "id",
-        "row",
-        "no",
-        "n",
-        "record",
-        "slot",
-        "step",
-        "sample",
-    }
-    return unnamed and column == 0 and len(steps) > 1 and steps[0] >= 1 and bool((steps == steps[0]).all())
+    # Without a header, a column after the first may well be a ramp of readings.
+    may_count = set(words(table.names[column])) <= COUNTER_WORDS and (column == 0 or any(table.names))
+    return may_count and len(steps) > 1 and steps[0] >= 1 and bool((steps == steps[0]).all())
 
 
 def _undecided(cause: str, table: Table, candidates: list[int]) -> InputError:

@@ -15,11 +15,12 @@ from harvest_gym.readers.text import BLOCK, split_lines
 SAMPLE_LINES = 1000
 MOST_FOOTER_LINES = 100
 MOST_HEADER_ROWS = 4
+PANDAS_HEADER = ["", "0"]  # of a series without a name
 DATA = (Kind.NUMBER, Kind.STAMP)
 SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|min(imum)?|max(imum)?|count):?", re.IGNORECASE)
 UNIT = re.compile(
-    r"[(\[].*[)\]]|.{1,6}/.{1,9}|.*[%°].{0,2}|[ymdhs:/. -]{5,}|[kmuμ]?(w|wh|j|v|a|m|s|pa|lx|lux)|deg\w* ?[cf]?"
-    r"|[cfk]|hpa|mbar|volts?|units?|utc|ts|rn|avg|smp|tot|text|-*",
+    r"[(\[].*[)\]]|.{1,6}/.{1,9}|.*[%°].{0,2}|[ymdhs:/. -]{5,}|[kmuμ]?(w|wh|j|v|a|m|s|pa|lx|lux)"
+    r"|deg\w* ?[cf]?|[cfk]|hpa|mbar|volts?|units?|utc|ts|rn|avg|smp|tot|text|-*",
     re.IGNORECASE,
 )
 
@@ -35,13 +36,17 @@ class Shape:
     is_header: HeaderTest | None
 
     def fits(self, cells: list[str]) -> bool:
-        if COMMENT.match(cells[0]) or (self.is_header is not None and self.is_header(cells)):
+        if (
+            COMMENT.match(cells[0])
+            or cells == PANDAS_HEADER
+            or (self.is_header is not None and self.is_header(cells))
+        ):
             return False
         pairs = [(kind, kind_of(cell)) for kind, cell in zip(self.kinds, cells, strict=False) if kind in DATA]
         found = [kind for _, kind in pairs]
         if self.is_header is not None:
-            shares_name = any(cell.strip() in self.labels for cell in cells)
-            if _filled(cells) == len(self.kinds) and (shares_name or not any(k in DATA for k in self.kinds)):
+            only_names = not any(kind in DATA for kind in self.kinds)
+            if _filled(cells) == len(self.kinds) and (only_names or self.names_node(cells)):
                 return True
         elif Kind.STAMP in self.kinds:
             return (Kind.STAMP, Kind.STAMP) in pairs
@@ -49,11 +54,24 @@ class Shape:
             return True
         return found.count(Kind.NUMBER) >= max(1, found.count(Kind.TEXT))
 
+    def names_node(self, cells: list[str]) -> bool:
+        return any(cell.strip() in self.labels for cell in cells)
+
+    def is_damaged(self, cells: list[str]) -> bool:
+        """A row with a garbled time or number, which must be reported and not taken for the header."""
+        if _filled(cells) != len(self.kinds) or (len(cells) > 1 and not _has_data(cells)):
+            return False
+        pairs = [(kind, cell) for kind, cell in zip(self.kinds, cells, strict=False) if kind in DATA]
+        return all(re.match(r"\W*\d", cell) and kind_of(cell) in (kind, Kind.TEXT) for kind, cell in pairs)
+
 
 def find_table(text: str, decimal: str | None = None, is_header: HeaderTest | None = None) -> Table:
     """`is_header` is for tables of node names, whose header may look like any other row."""
     lines = list(itertools.islice(split_lines(text[: 2 * BLOCK]), SAMPLE_LINES))
-    separator = _separator(lines, decimal, is_header is not None)
+    if declared := re.fullmatch(r'"?sep=([,;|\t: ])"?\W*', lines[0], re.IGNORECASE):
+        separator, lines[0] = declared[1], "\n"
+    else:
+        separator = _separator(lines, decimal, is_header is not None)
     rows = _rows_before_trouble(lines, separator)
     shape, first = _first_row(rows, is_header)
     last_line = _last_line(text, separator, shape)
@@ -77,8 +95,6 @@ def find_table(text: str, decimal: str | None = None, is_header: HeaderTest | No
 
 def _separator(lines: list[str], decimal: str | None, needs_two: bool) -> str:
     """The one that sets the most numbers and dates free, or else that splits the most lines."""
-    if declared := re.fullmatch(r'"?sep=([^"\n])"?\n', lines[0], re.IGNORECASE):
-        return declared[1]
     lines = [line for line in lines if line.strip() and not COMMENT.match(line)]
 
     def merit(separator: str) -> tuple[int, int]:
@@ -134,7 +150,7 @@ def _rows_before_trouble(lines: list[str], separator: str) -> list[Row]:
     try:
         rows.extend(split_rows(lines, separator))
     except InputError:
-        if not any(kind_of(cell) in DATA for _, cells in rows[1:] for cell in cells):
+        if not any(_has_data(cells) for _, cells in rows[1:]):
             raise
     return rows
 
@@ -159,7 +175,15 @@ def _first_row(rows: list[Row], is_header: HeaderTest | None) -> tuple[Shape, in
     shape = Shape(kinds, labels - {""}, is_header)
     for index in reversed([index for index in patterns if index < first]):
         cells = rows[index][1]
-        if not shape.fits(cells) and not (start and _filled(cells) == len(kinds) and not _is_units(cells)):
+        if (
+            len(kinds) > 1
+            and index
+            and _is_units(cells)
+            and not _has_data(cells)
+            and not shape.names_node(cells)
+        ):
+            break
+        if not (shape.fits(cells) or shape.is_damaged(cells) or (start and _filled(cells) == len(kinds))):
             break
         first = index
         shape.labels.update(cell.strip() for cell in cells if is_header and cell.strip())
@@ -213,7 +237,8 @@ def _header(
 
     names = max(candidates, key=merit)
     below = candidates[: candidates.index(names)]
-    if sum(map(bool, names)) < _filled(row) / 2 - 1:
+    is_title = _filled(names) == 1 < _filled(row)
+    if is_title or sum(map(bool, names)) < _filled(row) / 2 - 1:
         return [], []
     return names + [""] * (width - len(names)) * (_filled(row) <= len(names)), below[-1] if below else []
 
@@ -230,6 +255,10 @@ def _names(cells: list[str], row: list[str], separator: str) -> list[str]:
         # One name stands over a date and a time.
         names.insert(kinds.index(Kind.STAMP) + 1, "")
     return names
+
+
+def _has_data(cells: list[str]) -> bool:
+    return any(kind_of(cell) in DATA for cell in cells)
 
 
 def _is_units(cells: list[str]) -> bool:

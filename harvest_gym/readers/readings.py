@@ -17,6 +17,7 @@ from harvest_gym.storage import replacing
 
 SAVED_SUFFIX = ".npz"
 SAVED_VERSION = 1
+LARGEST_SAVED = 1e20  # beyond any time or value that a reader lets through
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,5 +76,5 @@ class Readings:
 def _sound(values: NDArray[np.float64], edges: NDArray[np.float64]) -> bool:
     if values.ndim != 1 or not len(values) or edges.shape not in ((0,), (len(values) + 1,)):
         return False
-    in_range = all(np.isfinite(array).all() and (array >= 0).all() for array in (values, edges))
+    in_range = all(((array >= 0) & (array <= LARGEST_SAVED)).all() for array in (values, edges))
     return in_range and (not len(edges) or bool((np.diff(edges) >= 0).all() and edges[-1] > edges[0]))

@@ -4,6 +4,7 @@ import contextlib
 import datetime as dt
 import functools
 import re
+import unicodedata
 from typing import Literal, NamedTuple
 
 SECONDS_PER_DAY = 86_400
@@ -42,7 +43,7 @@ def split_stamp(stamp: str) -> tuple[str, Clock | None]:
         and not stamp[cut - 1 : cut + 1].isdigit()
     ):
         return stamp[:cut], clock
-    stamp = stamp.strip()
+    stamp = unicodedata.normalize("NFKC", stamp).strip()
     if compact := COMPACT.fullmatch(stamp):
         date, hour, minute, second, zone = compact.groups()
         stamp = f"{date} {hour}:{minute or 0}:{second or 0}{zone or ''}"
@@ -72,7 +73,8 @@ def days_of(date: str) -> dict[DateOrder, int]:
 def _date_parts(date: str) -> dict[DateOrder, tuple[int, int, int]]:
     if len(date) > LONGEST_STAMP:
         return {}
-    date = WEEKDAY.sub("", date.strip().lower()).removesuffix("t").strip(" ,:_[]")
+    date = unicodedata.normalize("NFKC", date).strip().lower()
+    date = WEEKDAY.sub("", date).removesuffix("t").strip(" ,:_[]")
     if numeric := re.fullmatch(r"(\d{4})([-/.]?)(\d\d)\2(\d\d)|(\d{4})\W ?(\d\d?)\W ?(\d\d?)\.?", date):
         year, month, day = (int(part) for part in numeric.groups() if part and part.isdecimal())
         return dict.fromkeys(DATE_ORDERS, (year, month, day))

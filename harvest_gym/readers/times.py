@@ -55,6 +55,7 @@ TIME_UNITS = {
 }
 UNIX_TIMES = (6e8, 4e9)  # 1989 to 2096
 SPREADSHEET_DAYS = (20_000, 70_000)  # 1954 to 2091
+SPREADSHEET_DAY_OF_1970 = 25_569
 LEAP_YEAR = 2000  # for tables without years
 LONGEST_TIME = 1e12
 NO_DATE = ""
@@ -97,7 +98,7 @@ class TimeColumns:
         if self._dated:
             days = self._days(order, notes)
             return seconds + SECONDS_PER_DAY * days[np.asarray(self._dates)]
-        if seconds.max() > SECONDS_PER_DAY:
+        if seconds.max() > SECONDS_PER_DAY or seconds.min() < 0:
             return seconds
         passed_midnight = np.diff(seconds, prepend=seconds[0]) < -SECONDS_PER_DAY / 2
         return seconds + SECONDS_PER_DAY * passed_midnight.cumsum()
@@ -251,9 +252,10 @@ def _single_column(table: Table, column: int, clocks: list[int]) -> TimeColumns 
         return None
     # Spreadsheets round their fractions of a day.
     digits = 0 if unit > 1 else 6
+    origin = SPREADSHEET_DAY_OF_1970 if unit == SECONDS_PER_DAY else 0
 
     def stamp_of(cells: list[str]) -> Stamp:
-        second = _number(cells[column]) * unit
+        second = (_number(cells[column]) - origin) * unit
         return NO_DATE, Clock(round(second, digits)) if abs(second) < LONGEST_TIME else None
 
     return TimeColumns(table, [column], stamp_of, dated=False)
@@ -262,7 +264,7 @@ def _single_column(table: Table, column: int, clocks: list[int]) -> TimeColumns 
 def _seconds_per_count(table: Table, column: int) -> float | None:
     counts = np.array([_number(cells[column]) for cells in table.sample])
     counts = counts[np.isfinite(counts)]
-    if not len(counts):
+    if len(counts) < 2:
         return None
     named, middle = words(f"{table.names[column]} {table.units[column]}"), np.median(counts)
     rising = len(table.names) > 1 and bool((np.diff(counts) >= 0).all()) and counts[-1] > counts[0]

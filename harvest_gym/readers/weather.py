@@ -131,8 +131,12 @@ def _required(name: str, read: Callable[[Any], Any], first_line: int = 2) -> Sou
     try:
         return _from_frame(name, _with_pvlib(read), first_line)
     except PVLIB_FAILURES as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).split("\n")[0][:200]
-        raise InputError(f"this looks like a {name} file but cannot be read as one: {cause}") from None
+        cause = (
+            f"it lacks {error}"
+            if isinstance(error, KeyError)
+            else re.split(r"\n|\. You might", str(error))[0][:200]
+        )
+        raise InputError(f"this looks like {name} but cannot be read as such: {cause}") from None
 
 
 def _from_frame(name: str, frame: Any, first_line: int) -> Source:

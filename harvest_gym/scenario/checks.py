@@ -34,6 +34,8 @@ def reachable(
 
 
 def check_version(version: object, newest: int) -> None:
+    if isinstance(version, bool) or not isinstance(version, Real):
+        raise KeyProblem("version", f"must be a number, not {version!r}")
     if version not in range(1, newest + 1):
         raise KeyProblem(
             "version", f"this release reads scenario format {newest}, not {version!r}; upgrade harvest-gym"

@@ -123,7 +123,9 @@ def readable_errors(source: object = None) -> Iterator[None]:
 
 
 def _describe(detail: ErrorDetails) -> str:
-    parts = [part for part in detail["loc"] if part not in PROCESS_KINDS]
+    # pydantic puts a process's kind into the path, where a node may have the same name.
+    path = detail["loc"]
+    parts = [part for at, part in enumerate(path) if part not in PROCESS_KINDS or path[:at] == ("node",)]
     raised = detail.get("ctx", {}).get("error")
     if isinstance(raised, KeyProblem):
         parts, cause = [*parts, raised.key], raised.cause

@@ -4,11 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from harvest_gym.limits import MAX_QUANTITY
 from harvest_gym.scenario.chains import IID, Constant, Markov
 from harvest_gym.scenario.fields import Amount, KeyProblem, Name, Number, Positive, Table
 from harvest_gym.scenario.trace import Trace
 
 Process = Annotated[Constant | IID | Markov | Trace, Field(discriminator="kind")]
+Coordinate = Annotated[Number, Field(ge=-MAX_QUANTITY, le=MAX_QUANTITY)]
 
 
 class Node(Table):
@@ -20,7 +22,7 @@ class Node(Table):
     max_power: Positive | None = None
     harvest: Process | None = None
     harvest_scale: Amount = 1
-    position: Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)] | None = None
+    position: Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)] | None = None
 
 
 class Link(Table):

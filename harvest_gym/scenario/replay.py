@@ -51,13 +51,14 @@ def _new_replay(
 ) -> Replay:
     edges = readings.edges
     span = (0, len(readings.values) * (slot_seconds or 0)) if edges is None else (edges[0], edges[-1])
-    can_split = len(_whole_days(*span)) >= BLOCKS_PER_TEST_BLOCK
+    whole_days = len(_whole_days(*span))
+    can_split = whole_days >= BLOCKS_PER_TEST_BLOCK
     if days != "all" and slot_seconds is None:
         raise KeyProblem("days", "needs slot_seconds at the top of the scenario")
     if days != "all" and not can_split:
         raise KeyProblem(
             "days",
-            f"setting days apart needs {BLOCKS_PER_TEST_BLOCK} whole days, but the trace has {len(_whole_days(*span))}",
+            f"setting days apart needs {BLOCKS_PER_TEST_BLOCK} whole days, but the trace has {whole_days}",
         )
     if edges is None or slot_seconds is None:
         values = (
