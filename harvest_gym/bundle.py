@@ -18,23 +18,37 @@ from numpy.typing import NDArray
 
 WORDS_PER_FIELD = 3
 CACHE_LINE_BYTES = 64
+LANES_PER_BLOCK = 16
 
 
 class Storage(NamedTuple):
     dtype: type
     has_lanes: bool
+    has_rows: bool = True
 
 
 Indices = Annotated[NDArray[np.uint32], Storage(np.uint32, False)]
 Values = Annotated[NDArray[np.float64], Storage(np.float64, False)]
 Singles = Annotated[NDArray[np.float32], Storage(np.float32, False)]
 LaneArray = Annotated[NDArray[Any], Storage(np.float64, True)]
-LaneBits = Annotated[NDArray[Any], Storage(np.uint64, True)]
+# One row only, which a kernel reads and assigns without an index.
+LaneValue = Annotated[Any, Storage(np.float64, True, has_rows=False)]
+LaneBits = Annotated[Any, Storage(np.uint64, True, has_rows=False)]
 
 
-@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Call(NamedTuple):
+    """A field that holds a kernel with its argument, for another kernel to `invoke`.
+
+    The two are compiled apart, so each is compiled once, and only if a scenario needs it.
+    """
+
+    kernel: Any
+    argument: "Bundle"
+
+
+@dataclass_transform(kw_only_default=True)
 class Bundle:
-    """A frozen dataclass whose fields are arrays of the types above, numbers, or other bundles."""
+    """A frozen dataclass whose fields are arrays of the types above, numbers, calls or bundles."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
@@ -86,19 +100,30 @@ class BatchShape(NamedTuple):
 
     @classmethod
     def of(cls, size: int) -> "BatchShape":
-        lanes = 1 if size == 1 else 8
+        lanes = 1 if size == 1 else LANES_PER_BLOCK
         return cls(size, -(-size // lanes), lanes)
 
-    def zeros(self, rows: int, dtype: type = np.float64) -> NDArray[Any]:
+    @property
+    def padded_size(self) -> int:
+        return self.blocks * self.lanes
+
+    def zeros(self, rows: int = 1, dtype: type = np.float64) -> NDArray[Any]:
         return _aligned_zeros((self.blocks, rows, self.lanes), dtype)
 
-    def scratch(self, rows: int) -> NDArray[Any]:
+    def scratch(self, rows: int = 1) -> NDArray[Any]:
         """Rows that every block overwrites in turn, so that they stay in the processor's cache."""
         return _aligned_zeros((1, rows, self.lanes), np.float64)
 
+    def output(self, rows: int, dtype: type) -> NDArray[Any]:
+        """Flat room for `rows` rows of one number per network, each row padded at its end.
+
+        An odd number of blocks per row keeps the rows from competing for the same cache sets.
+        """
+        return _aligned_zeros((rows, self.blocks | 1, self.lanes), dtype).reshape(-1)
+
     def read(self, array: NDArray[Any]) -> NDArray[Any]:
         """A copy of a lane array with the shape (size, rows)."""
-        return array.transpose(0, 2, 1).copy().reshape(self.blocks * self.lanes, -1)[: self.size]
+        return array.transpose(0, 2, 1).copy().reshape(self.padded_size, array.shape[1])[: self.size]
 
     def write(self, array: NDArray[Any], rows: Any, chosen: NDArray[np.bool_] | None = None) -> None:
         """Set the `chosen` networks (all by default) from `rows`, which has one row for each of them."""
@@ -115,18 +140,20 @@ def values(numbers: Any) -> NDArray[np.float64]:
 
 
 def _aligned_zeros(shape: tuple[int, int, int], dtype: type) -> NDArray[Any]:
-    count, per_line = shape[0] * shape[1] * shape[2], CACHE_LINE_BYTES // 8
-    room: NDArray[Any] = np.zeros(count + per_line, dtype)
-    first = -room.ctypes.data % CACHE_LINE_BYTES // 8
+    count, item_bytes = shape[0] * shape[1] * shape[2], np.dtype(dtype).itemsize
+    room: NDArray[Any] = np.zeros(count + CACHE_LINE_BYTES // item_bytes, dtype)
+    first = -room.ctypes.data % CACHE_LINE_BYTES // item_bytes
     return room[first : first + count].reshape(shape)
 
 
 def _table_entry(name: str, kind: Any, value: Any) -> tuple[int, int, int]:
-    """An array's address, length and elements per block; or a number's bits; or a bundle's table."""
+    """An array's address, length and elements per block; a number's bits; or where a bundle or call is."""
     if kind is float:
         return struct.unpack("q", struct.pack("d", value))[0], 0, 0
     if kind in (int, bool):
         return int(value), 0, 0
+    if kind is Call:
+        return value.kernel.address(value.argument), value.argument.table_address, 0
     if not isinstance(kind, Storage):
         return value.table_address, 0, 0
     if (

@@ -1,7 +1,9 @@
 """The errors and warnings that users are meant to read."""
 
 import difflib
+import math
 from collections.abc import Iterable
+from numbers import Integral, Real
 
 
 class HarvestError(Exception):
@@ -43,3 +45,19 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
     if not isinstance(value, str) or value not in options:
         listed = ", ".join(map(repr, options))
         raise InputError(f"{name} must be one of {listed}, not {value!r}{suggestion(str(value), options)}")
+
+
+def require_count(name: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def require_number(name: str, value: object, least: float = -math.inf) -> None:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not math.isfinite(value)
+        or float(value) < least
+    ):
+        floor = f" of at least {least:g}" if math.isfinite(least) else ""
+        raise InputError(f"{name} must be a finite number{floor}, not {value!r}")

@@ -194,3 +194,21 @@ def _retentions(scenario: Scenario) -> tuple[float, float]:
     # Energy that comes in evenly over a slot leaks for part of it. Without this the slot length would matter.
     decay = math.log1p(-scenario.leakage_per_day) * scenario.slot_seconds / SECONDS_PER_DAY
     return math.exp(decay), math.expm1(decay) / decay if decay else 1.0
+
+
+def hops_to_destinations(network: Network) -> NDArray[np.float64]:
+    """Links on the shortest path from each node to each commodity's destination; infinite where none is."""
+    senders_to: list[list[int]] = [[] for _ in range(network.nodes)]
+    for sender, receiver in zip(network.sender.tolist(), network.receiver.tolist(), strict=True):
+        senders_to[receiver].append(sender)
+    columns = []
+    for destination in network.destination.tolist():
+        hops, frontier = [math.inf] * network.nodes, [destination]
+        hops[destination] = 0
+        for node in frontier:
+            for sender in senders_to[node]:
+                if hops[sender] == math.inf:
+                    hops[sender] = hops[node] + 1
+                    frontier.append(sender)
+        columns.append(hops)
+    return np.array(columns, dtype=np.float64).T

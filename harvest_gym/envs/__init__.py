@@ -1,0 +1,1 @@
+"""Gymnasium's interfaces to the kernels."""

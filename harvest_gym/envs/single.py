@@ -1,0 +1,95 @@
+"""The Gymnasium env behind every id."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from harvest_gym.envs.engine import Engine, numeric_action
+from harvest_gym.errors import require_choice
+from harvest_gym.scenario import Scenario
+from harvest_gym.scenario.files import ScenarioSource
+from harvest_gym.simulation import Ledger, State
+
+
+class HarvestEnv(gym.Env[NDArray[np.float32], NDArray[Any]]):
+    """One energy-harvesting network, one slot per step.
+
+    Action: admission per flow, power per link and, with several commodities, a preference per link and
+    commodity, each in [-1, 1]. Power is cut to what is feasible.
+
+    Observation: queues, batteries, channels, harvest, arrivals (if random), each flow's mean delivered
+    rate, and the time of day (if a trace drives the harvest). `codec` names and unscales them.
+
+    Reward: the slot's increase in slots * score, less `backlog_cost` times the total backlog.
+
+    Start: empty queues, `initial_energy` in the batteries, and stationary weather.
+
+    End: never; the time limit only truncates.
+
+    Args:
+        scenario: a `Scenario`, the path of a scenario file, or a registered id.
+        render_mode: None, "rgb_array", "human" or "ansi".
+        **options: `battery_capacity`, `buffer_capacity`, `initial_energy`, `site` and `days` replace the
+            scenario's. `control` is "default", "full" or "discrete". `reward` is "delivered", "admitted"
+            or a function. `strict=True` raises where an action would be cut.
+    """
+
+    metadata = {"render_modes": [], "render_fps": 8}  # noqa: RUF012
+
+    def __init__(
+        self, scenario: ScenarioSource = "HarvestNet-v0", render_mode: str | None = None, **options: Any
+    ) -> None:
+        if render_mode is not None:
+            require_choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self.engine = Engine(1, scenario, **options)
+        self.codec = self.engine.codec
+        self.observation_space = self.codec.observation_space()
+        self.action_space = self.codec.action_space()
+        self._action_shape: tuple[int, ...] = self.action_space.shape
+        self._started = False
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.codec.scenario
+
+    @property
+    def state(self) -> State:
+        return self.engine.simulation.state().of_network(0)
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.engine.simulation.ledger().of_network(0)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        super().reset(seed=seed)
+        self.engine.restart([self.np_random])
+        self._started = True
+        observation, _, _, _, info = self._outcome()
+        return observation, info
+
+    def step(self, action: NDArray[Any]) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        self.engine.step(numeric_action(action, self._action_shape))
+        return self._outcome()
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Under control="discrete", the open choices of every action entry, laid end to end."""
+        return self.engine.action_masks()[0]
+
+    def _outcome(self) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        reward, utility, admitted, delivered, dropped, backlog, limited = self.engine.report[:, 0].tolist()
+        info = {
+            "utility": utility,
+            "admitted": admitted,
+            "delivered": delivered,
+            "dropped": dropped,
+            "backlog": backlog,
+            "energy_limited": int(limited),
+        }
+        return self.engine.observations[0].copy(), reward, False, False, info

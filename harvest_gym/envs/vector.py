@@ -1,0 +1,169 @@
+"""The native vector env: many networks in one kernel call."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from harvest_gym.envs.engine import INFO_KEYS, Engine, numeric_action
+from harvest_gym.envs.single import HarvestEnv
+from harvest_gym.errors import InputError, require_choice, require_count
+from harvest_gym.registration import EPISODE_SLOTS
+from harvest_gym.scenario import Scenario
+from harvest_gym.scenario.files import ScenarioSource
+from harvest_gym.simulation import Ledger, State
+
+MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
+
+Observations = NDArray[np.float32]
+Flags = NDArray[np.bool_]
+
+
+class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
+    """`num_envs` copies of `HarvestEnv`, which takes the same options. Env i has the seed `seed + i`.
+
+    `max_episode_steps=None` never truncates.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioSource = "HarvestNet-v0",
+        max_episode_steps: int | None = EPISODE_SLOTS,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        require_count("num_envs", num_envs)
+        unlimited = max_episode_steps in (None, -1)
+        if not unlimited:
+            require_count("max_episode_steps", max_episode_steps)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            require_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        if render_mode is not None:
+            require_choice("render_mode", render_mode, HarvestEnv.metadata["render_modes"])
+        self.num_envs, self.render_mode = num_envs, render_mode
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = HarvestEnv.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.engine = Engine(num_envs, scenario, **options)
+        self.codec = self.engine.codec
+        self.single_observation_space = self.codec.observation_space()
+        self.single_action_space = self.codec.action_space()
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self._action_shape = (num_envs, *self.single_action_space.shape)
+        self._all_envs = np.ones(num_envs, dtype=bool)
+        self._generators: dict[int, np.random.Generator] = {}
+        self._episode_slots = math.inf if unlimited else float(max_episode_steps or 0)
+        # Counting steps once, against each env's deadline, keeps ordinary steps free of per-env work.
+        self._steps = 0
+        self._deadlines = np.full(num_envs, math.inf)
+        self._next_deadline = math.inf
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.codec.scenario
+
+    @property
+    def state(self) -> State:
+        return self.engine.simulation.state()
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.engine.simulation.ledger()
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        """Reset every env, or those in `options["reset_mask"]`. `seed` is one number or one per env."""
+        chosen = np.asarray((options or {}).get("reset_mask", self._all_envs))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+            raise InputError(
+                f"reset_mask must be {self.num_envs} booleans, not {chosen.dtype} {chosen.shape}"
+            )
+        seeds = self._one_seed_each(seed)
+        for env in np.flatnonzero(chosen).tolist():
+            if seeds[env] is not None or env not in self._generators:
+                self._generators[env], _ = seeding.np_random(seeds[env])
+        super().reset(seed=seeds[0])
+        self._restart(chosen)
+        return self.engine.observations.copy("K"), self._infos(chosen)
+
+    def step(self, actions: NDArray[Any]) -> tuple[Observations, NDArray[Any], Flags, Flags, dict[str, Any]]:
+        if len(self._generators) < self.num_envs:
+            raise gym.error.ResetNeeded("call reset() on every env before step()")
+        actions = numeric_action(actions, self._action_shape)
+        if self._steps < self._next_deadline:
+            self.engine.step(actions)
+            self._steps += 1
+        else:
+            self._step_and_restart_ended(actions)
+        rewards, infos = self.engine.report[0].copy(), self._infos()
+        truncated = self._deadlines <= self._steps
+        if self._steps >= self._next_deadline and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            ending = self._final_entries(truncated)
+            self._restart(truncated)
+            infos = self._infos() | ending
+        return (
+            self.engine.observations.copy("K"),
+            rewards,
+            np.zeros(self.num_envs, dtype=bool),
+            truncated,
+            infos,
+        )
+
+    def action_masks(self) -> Flags:
+        return self.engine.action_masks()
+
+    def _one_seed_each(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        seeds = list(seed) if np.ndim(seed) else [seed + env for env in range(self.num_envs)]
+        if len(seeds) != self.num_envs:
+            raise InputError(f"{len(seeds)} seeds were given for {self.num_envs} envs")
+        for one in seeds:
+            require_count("seed", 0 if one is None else one, least=0)
+        return [None if one is None else int(one) for one in seeds]
+
+    def _restart(self, chosen: Flags) -> None:
+        self.engine.restart([self._generators[env] for env in np.flatnonzero(chosen).tolist()], chosen)
+        self._deadlines[chosen] = self._steps + self._episode_slots
+        self._next_deadline = float(self._deadlines.min())
+
+    def _step_and_restart_ended(self, actions: NDArray[Any]) -> None:
+        ended = self._deadlines <= self._steps
+        if self.autoreset_mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded(
+                f"env {ended.argmax()} has ended and autoreset is disabled; use options['reset_mask']"
+            )
+        # The actions of ended envs are ignored, so they must not be able to raise.
+        self.engine.step(np.where(ended[:, None], self.codec.action(admission=0, power=0), actions))
+        self._steps += 1
+        self._restart(ended)
+
+    def _infos(self, present: Flags | None = None) -> dict[str, Any]:
+        infos = self.engine.infos()
+        if present is None:
+            present = self._all_envs
+        else:
+            infos = {key: column * present for key, column in infos.items()}
+        for key in MASK_KEYS:
+            infos[key] = present.copy()
+        return infos
+
+    def _final_entries(self, ended: Flags) -> dict[str, Any]:
+        final = np.full(self.num_envs, None, dtype=object)
+        for env in np.flatnonzero(ended):
+            final[env] = self.engine.observations[env].copy()
+        return {
+            "final_obs": final,
+            "_final_obs": ended.copy(),
+            "final_info": self._infos(ended),
+            "_final_info": ended.copy(),
+        }

@@ -1,0 +1,66 @@
+"""Running a compiled policy with no Python between slots."""
+
+import itertools
+import os
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from harvest_gym.bundle import BatchShape, Call
+from harvest_gym.codec import Codec
+from harvest_gym.compiled_policy import CompiledPolicy
+from harvest_gym.evaluation.results import Run, finished_runs
+from harvest_gym.kernels.control import WholeRun, run_slots
+from harvest_gym.kernels.dynamics import advance
+from harvest_gym.simulation import Simulation
+from harvest_gym.weather import episode_key
+
+# Kernels cannot be interrupted, so a run is cut into stretches of about this many seconds.
+STRETCH_SECONDS = 0.1
+
+
+class RunGroup:
+    """The runs that one thread advances."""
+
+    def __init__(self, policy: CompiledPolicy, codec: Codec, seeds: Sequence[int]) -> None:
+        shape = BatchShape.of(len(seeds))
+        self.seeds, self.simulation = seeds, Simulation(codec, shape)
+        self.simulation.restart([episode_key(np.random.default_rng(seed)) for seed in seeds])
+        self.controller, world = policy.start_whole_runs(shape, seeds), self.simulation.world
+        self.advance = run_slots.bind(
+            WholeRun(controller=self.controller, world=world, advance=Call(advance, world))
+        )
+
+    def results(self) -> list[Run]:
+        return finished_runs(self.simulation, self.seeds)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_compiled(
+    policy: CompiledPolicy,
+    codec: Codec,
+    seeds: Sequence[int],
+    slots: int,
+    threads: int,
+    progress: Callable[[float], None],
+) -> list[Run]:
+    count = min(threads, BatchShape.of(len(seeds)).blocks)
+    ends = [len(seeds) * part // count for part in range(count + 1)]
+    groups = [RunGroup(policy, codec, seeds[first:end]) for first, end in itertools.pairwise(ends)]
+    # The threads end with the call: none is left behind to hang a forked worker or to compete with torch.
+    with ThreadPoolExecutor(len(groups)) as pool:
+        left, stretch = slots, 16
+        while left:
+            stretch, started = min(stretch, left), time.perf_counter()
+            for running in [pool.submit(group.advance, stretch) for group in groups]:
+                running.result()
+            progress(stretch * len(seeds))
+            left -= stretch
+            if time.perf_counter() - started < STRETCH_SECONDS / 4:
+                stretch *= 4
+    return [run for group in groups for run in group.results()]

@@ -1,0 +1,109 @@
+"""Decorators that compile kernels on first use, and a disk cache that cannot go stale."""
+
+import functools
+import hashlib
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import platformdirs
+
+import harvest_gym.bundle
+from harvest_gym.bundle import Bundle
+from harvest_gym.errors import InputError
+from harvest_gym.kernels.simd.access import BundleType
+from harvest_gym.storage import prepare_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+PACKAGE = Path(harvest_gym.bundle.__file__).parent
+# Bundles that are defined outside a kernels folder: their layout is compiled in too.
+SHARED_SOURCES = [PACKAGE / name for name in ("bundle.py", "network.py", "interference.py")]
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def routine(function: Function) -> Function:
+    """A function that is inlined into the kernels that call it. It cannot create or return arrays."""
+    return _routine(function, forceinline=True, _nrt=False)
+
+
+def large_routine(function: Function) -> Function:
+    """A function for kernels that is too long or too rarely run to inline. It may create arrays."""
+    return _routine(function, _nrt=True)
+
+
+def _routine(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **OPTIONS)(function)
+    for_types = compiled.get_call_template
+    # numba would otherwise compile the function again for every constant that it is called with.
+    compiled.get_call_template = lambda given, keywords: for_types(
+        tuple(map(numba.types.unliteral, given)), keywords
+    )
+    return compiled
+
+
+class Kernel:
+    """A function of one bundle and any number of integers, for Python or a `Call` to run."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self.__module__ = function.__module__
+
+    def __reduce__(self) -> str:
+        return self._function.__name__
+
+    def bind(self, bundle: Bundle) -> Callable[..., Any]:
+        """The compiled function with `bundle` as its first argument, without numba's dispatch on types."""
+        assert bundle.table_address
+        return functools.partial(self._compiled(bundle).entry_point, bundle)
+
+    def address(self, bundle: Bundle) -> int:
+        compiled = self._compiled(bundle)
+        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+    def _compiled(self, bundle: Bundle) -> Any:
+        integers = [numba.int64] * (self._function.__code__.co_argcount - 1)
+        signature = (BundleType(type(bundle), bundle.lane_count), *integers)
+        self._dispatcher.compile(signature)
+        return self._dispatcher.overloads[signature]
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        folder = _cache_folder(Path(inspect.getfile(self._function)).parent)
+        # numba reads this setting as it decorates, and has no argument for it.
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            return numba.njit(cache=folder is not None, nogil=True, **OPTIONS)(self._function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    return Kernel(function)
+
+
+@functools.cache
+def _cache_folder(kernel_folder: Path) -> Path | None:
+    """A folder named after all the source that a kernel can include; None if it cannot be written.
+
+    numba itself only watches the file that a kernel is in, not the files of the routines it calls.
+    """
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("harvest-gym")
+    try:
+        return prepare_folder(Path(root) / source_digest(kernel_folder))
+    except InputError:
+        return None
+
+
+def source_digest(kernel_folder: Path) -> str:
+    digest = hashlib.sha256(f"boundscheck {numba.config.BOUNDSCHECK}".encode())
+    for source in (
+        *SHARED_SOURCES,
+        *sorted((PACKAGE / "kernels").rglob("*.py")),
+        *sorted(kernel_folder.rglob("*.py")),
+    ):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:20]
