@@ -1,0 +1,106 @@
+"""What ESA, MESA and tuned ESA share: the rule's memory, and what a V asks of the hardware."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harvest_baselines.kernels.esa import Esa
+from harvest_baselines.kernels.power import power_solver
+from harvest_baselines.kernels.power.problem import PowerProblem
+from harvest_gym.bundle import BatchShape, values
+from harvest_gym.codec import Codec
+from harvest_gym.errors import HarvestWarning
+from harvest_gym.kernels.control import View
+from harvest_gym.kernels.state import Decision
+from harvest_gym.network import Network, hops_to_destinations, paper_constants
+
+# So that hardware worked out from a V is found to support that V, whatever the rounding.
+ROUNDING = 1 + 1e-9
+
+
+def build_esa(
+    codec: Codec,
+    shape: BatchShape,
+    view: View,
+    decision: Decision,
+    *,
+    V: ArrayLike,
+    gamma: ArrayLike,
+    theta: ArrayLike,
+    energy_price: ArrayLike = 1,
+) -> Esa:
+    """The ESA rule. Each parameter is broadcast to one row per network; theta has a column per node."""
+    network = codec.network
+    parameters = {}
+    for name, value in {"V": V, "gamma": gamma, "theta": theta, "energy_price": energy_price}.items():
+        parameters[name] = shape.zeros(network.nodes if name == "theta" else 1)
+        shape.write(parameters[name], value)
+    problem = PowerProblem(
+        network=network,
+        channel=view.channel,
+        link_weight=shape.scratch(network.links),
+        energy_weight=shape.scratch(network.nodes),
+        budget=shape.scratch(network.nodes),
+        power=decision.power,
+    )
+    return Esa(
+        network=network,
+        seen=view,
+        decision=decision,
+        **parameters,
+        admission_step=values(
+            network.max_admission / codec.discrete.admission_steps if codec.discrete else []
+        ),
+        reception_reserve=_reception_reserve(network),
+        commodity=shape.scratch(network.links),
+        problem=problem,
+        maximise_power=power_solver(problem, shape),
+    )
+
+
+def smallest_hardware(network: Network) -> tuple[float, float]:
+    """The smallest battery and buffer among the nodes that send."""
+    senders = network.battery_capacity > 0
+    return float(network.battery_capacity[senders].min()), float(network.buffer_capacity[senders].min())
+
+
+def largest_V_for_buffers(network: Network) -> float:
+    constants = paper_constants(network)
+    return (smallest_hardware(network)[1] - constants.R_max) / constants.beta
+
+
+def blocking_V(network: Network) -> float:
+    """The V up to which no source's queue grows tall enough to push data past gamma on every hop."""
+    constants = paper_constants(network)
+    hops = hops_to_destinations(network)[network.source, network.commodity]
+    needed_backlog = hops * constants.gamma - (hops - 1) * constants.mu_max
+    return float((needed_backlog / network.marginal_utilities(0)).min())
+
+
+def warn_if_unsuited(policy: str, network: Network, V: float, battery_needed: float) -> None:
+    constants = paper_constants(network)
+    needs = {"battery": battery_needed, "buffer": constants.queue_bound(V)}
+    for (part, needed), capacity in zip(needs.items(), smallest_hardware(network), strict=True):
+        if needed > capacity * ROUNDING:
+            warn(
+                f"{policy} at V={V:g} needs a {part} of {needed:.4g}, "
+                f"but the smallest is {capacity:g}: V is too large"
+            )
+    if (blocking := blocking_V(network)) >= V:
+        warn(
+            f"{policy} at V={V:g} delivers next to nothing: gamma={constants.gamma:g} blocks all traffic "
+            f"up to V={blocking:g}, and a larger V needs a larger battery and buffer"
+        )
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, HarvestWarning, stacklevel=4)
+
+
+def _reception_reserve(network: Network) -> np.ndarray:
+    """Enough for a node's own transmissions and all that it could receive in one slot."""
+    fastest = network.rate(network.max_channel * network.max_link_power)
+    most_received = np.zeros(network.nodes)
+    (np.maximum if network.node_exclusive else np.add).at(most_received, network.receiver, fastest)
+    return network.power_limit + network.reception_energy * most_received
