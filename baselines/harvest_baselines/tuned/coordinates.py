@@ -1,0 +1,43 @@
+"""Coordinates in which good parameters lie near the origin, whatever the scenario's units and hardware."""
+
+import math
+
+import numpy as np
+
+from harvest_baselines.tuned.parameters import TunedParameters
+from harvest_gym.codec import Floats
+from harvest_gym.network import Network, paper_constants
+
+DIMENSIONS = 4
+# How far one unit goes along each axis: V, theta and the price as logarithms, gamma as an asinh.
+V_UNIT, GAMMA_UNIT, THETA_UNIT, PRICE_UNIT = 0.7, 0.8, 0.2, 0.8
+# Hardware beyond this many slots of full traffic or harvest would take too much of a run to fill.
+USEFUL_SLOTS = 300
+FARTHEST = 25
+
+
+class Coordinates:
+    def __init__(self, network: Network) -> None:
+        constants = paper_constants(network)
+        # A network whose channels are all dead has no scale of its own.
+        self._rate, self._packets_per_energy = constants.mu_max or 1.0, constants.delta or 1.0
+        self._slope = float(np.exp(np.log(network.marginal_utilities(0)).mean()))
+        self._buffer = float(np.median(network.buffer_capacity[network.source]))
+        self._queue = min(self._buffer, USEFUL_SLOTS * self._rate)
+        self._largest_battery = float(network.battery_capacity.max())
+        self._battery = min(self._largest_battery, USEFUL_SLOTS * max(constants.h_max, constants.P_max))
+        self._typical_battery = float(np.median(network.battery_capacity[network.battery_capacity > 0]))
+
+    def parameters(self, point: Floats) -> TunedParameters:
+        """At the origin, theta fills the battery, and an empty battery's price balances half a full queue."""
+        along_V, along_gamma, along_theta, along_price = point.clip(-FARTHEST, FARTHEST).tolist()
+        tallest_queue = 1.7 * self._queue * math.exp(V_UNIT * along_V)
+        theta = self._battery * math.exp(THETA_UNIT * along_theta)
+        typical_theta = min(theta, self._typical_battery * max(theta / self._largest_battery, 1))
+        strongest_pull = self._packets_per_energy * min(tallest_queue, self._buffer)
+        return TunedParameters(
+            V=tallest_queue / self._slope,
+            gamma=min(self._rate, self._queue / 4) * math.sinh(GAMMA_UNIT * along_gamma),
+            theta=theta,
+            energy_price=0.5 * strongest_pull / typical_theta * math.exp(PRICE_UNIT * along_price),
+        )

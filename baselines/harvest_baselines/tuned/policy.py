@@ -1,0 +1,35 @@
+"""Tuned ESA as a policy."""
+
+from typing import Any
+
+from harvest_baselines.tuned.parameters import TunedParameters, build_rule
+from harvest_baselines.tuned.search import search
+from harvest_gym.bundle import BatchShape, Call
+from harvest_gym.compiled_policy import CompiledPolicy
+from harvest_gym.errors import InputError, require_number
+from harvest_gym.kernels.control import View
+from harvest_gym.kernels.state import Decision
+
+
+class Tuned(CompiledPolicy):
+    """ESA with V, gamma, theta and an energy price searched for the env's scenario and hardware.
+
+    The search is deterministic, and sees neither the seeds of an evaluation nor a trace's test days.
+
+    Args:
+        parameters: in place of the search, for example another policy's `parameters`.
+        effort: a factor on the number of slots that the search simulates.
+        seed: for the search's weather and candidates.
+    """
+
+    def __init__(
+        self, env: Any, parameters: TunedParameters | None = None, *, effort: float = 1, seed: int = 0
+    ) -> None:
+        super().__init__(env, seed)
+        require_number("effort", effort, least=0.01)
+        if not isinstance(parameters, TunedParameters | None):
+            raise InputError(f"parameters must be a TunedParameters, not {parameters!r}")
+        self.parameters = parameters or search(self.codec, effort, seed)
+
+    def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
+        return build_rule(self.codec, shape, view, decision, [self.parameters])

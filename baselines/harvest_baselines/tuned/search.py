@@ -1,0 +1,100 @@
+"""The search: an evolution strategy on short runs, then a race of its best on a long one."""
+
+import dataclasses
+import warnings
+
+import numpy as np
+
+from harvest_baselines.esa import ESA
+from harvest_baselines.tuned.coordinates import DIMENSIONS, Coordinates
+from harvest_baselines.tuned.parameters import TunedParameters
+from harvest_baselines.tuned.trials import Trials
+from harvest_gym.bundle import LANES_PER_BLOCK
+from harvest_gym.codec import Codec, Floats
+from harvest_gym.errors import HarvestWarning
+from harvest_gym.evaluation import FIRST_PRIVATE_SEED
+from harvest_gym.network import Network
+
+SMALL_NETWORK_SLOTS, SMALL_NETWORK_LINKS, FEWEST_SLOTS = 900_000, 6, 50_000
+MOST_ROUNDS, FEWEST_ROUNDS, SLOTS_PER_ROUND = 24, 10, 8_000
+RACE_SHARE = 0.2
+FIRST_SPREAD, PARENTS, LEARNING_RATE = 1.3, 5, 0.35
+
+
+def search(codec: Codec, effort: float, seed: int) -> TunedParameters:
+    trials, coordinates = Trials(codec, LANES_PER_BLOCK, seed), Coordinates(codec.network)
+    budget = effort * _slot_budget(codec.network)
+    strategy = _Strategy(np.random.default_rng([FIRST_PRIVATE_SEED, seed]))
+    means, winners = [], []
+    for slots in _round_lengths(budget * (1 - RACE_SHARE)):
+        points = strategy.propose()
+        scores = trials.scores([coordinates.parameters(point) for point in points], slots)
+        strategy.learn(points, scores)
+        means.append(strategy.mean)
+        winners.append(points[scores.argmax()])
+    late = [np.mean(means[-count:], axis=0) for count in (1, 3, len(means) // 2)]
+    finalists = [coordinates.parameters(point) for point in late]
+    finalists += [*_variations(finalists[1]), _plain_esa(codec)]
+    finalists += [coordinates.parameters(point) for point in winners[::-1]]
+    finalists = finalists[:LANES_PER_BLOCK]
+    return finalists[int(trials.scores(finalists, budget * RACE_SHARE).argmax())]
+
+
+class _Strategy:
+    """A Gaussian that moves to its best samples, and stretches along the steps that led to them."""
+
+    def __init__(self, generator: np.random.Generator) -> None:
+        self._generator = generator
+        self.mean: Floats = np.zeros(DIMENSIONS)
+        self._covariance: Floats = FIRST_SPREAD**2 * np.eye(DIMENSIONS)
+        weights = np.log(PARENTS + 0.5) - np.log(np.arange(1, PARENTS + 1))
+        self._weights = weights / weights.sum()
+
+    def propose(self) -> Floats:
+        """Steps along two random sets of perpendicular axes, both ways, which cover space evenly."""
+        sets = LANES_PER_BLOCK // (2 * DIMENSIONS)
+        axes = np.linalg.qr(self._generator.standard_normal((sets, DIMENSIONS, DIMENSIONS))).Q
+        lengths = np.sqrt(self._generator.chisquare(DIMENSIONS, (sets * DIMENSIONS, 1)))
+        steps = lengths * axes.reshape(-1, DIMENSIONS) @ np.linalg.cholesky(self._covariance).T
+        return self.mean + np.concatenate([steps, -steps])
+
+    def learn(self, points: Floats, scores: Floats) -> None:
+        if scores.max() == scores.min():
+            self._covariance = 2 * self._covariance
+            return
+        steps = points[np.argsort(-scores, kind="stable")[:PARENTS]] - self.mean
+        self.mean = self.mean + self._weights @ steps
+        self._covariance += LEARNING_RATE * ((self._weights * steps.T) @ steps - self._covariance)
+
+
+def _slot_budget(network: Network) -> float:
+    """Fewer slots on a larger network, where a slot costs more and averages over more nodes."""
+    size = max(network.links * (1 + network.commodities) / 2 / SMALL_NETWORK_LINKS, 1)
+    return max(SMALL_NETWORK_SLOTS / size**0.55, FEWEST_SLOTS)
+
+
+def _round_lengths(slots: float) -> Floats:
+    """Later rounds are longer, since they must tell closer candidates apart."""
+    rounds = int(np.clip(slots / SLOTS_PER_ROUND, FEWEST_ROUNDS, MOST_ROUNDS))
+    shares = np.geomspace(1, 4, rounds)
+    return slots * shares / shares.sum()
+
+
+def _variations(best: TunedParameters) -> list[TunedParameters]:
+    """Slower relatives of `best`, which short runs underrate."""
+    return [
+        dataclasses.replace(
+            best,
+            V=best.V * queues,
+            theta=best.theta * energy,
+            energy_price=best.energy_price * queues / energy,
+        )
+        for queues, energy in ((1.3, 1), (2, 1), (1, 1.1), (1.5, 1.5), (3, 3))
+    ]
+
+
+def _plain_esa(codec: Codec) -> TunedParameters:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", HarvestWarning)
+        esa = ESA(codec)
+    return TunedParameters(V=esa.V, gamma=esa.gamma, theta=esa.theta, energy_price=1)
