@@ -1,0 +1,210 @@
+"""The POLICY strings of the command line, as specs that can be sent to a worker."""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import math
+import random
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from harvest_baselines.user_code import UserCode, files_read
+from harvest_gym.errors import InputError, require_choice, suggestion
+
+if TYPE_CHECKING:
+    from harvest_gym.codec import Control
+    from harvest_gym.evaluation import Evaluation
+    from harvest_gym.scenario import Scenario
+    from harvest_gym.sweeps import Progress
+
+
+class BuiltIn(NamedTuple):
+    target: str
+    summary: str
+    control: "Control" = "default"
+    options: tuple[str, ...] = ()
+    compiled: bool = True
+
+
+MESA_OPTIONS = ("V", "M", "phase_one_slots")
+BUILT_IN = {
+    "esa": BuiltIn("esa:ESA", "the paper's Energy-limited Scheduling Algorithm", "full", ("V",)),
+    "mesa": BuiltIn("mesa:MESA", "the paper's Modified ESA, for smaller batteries", "full", MESA_OPTIONS),
+    "mesa-keep": BuiltIn("mesa:MESA", "MESA without its deliberate discards", "full", MESA_OPTIONS),
+    "tuned": BuiltIn("tuned:Tuned", "ESA with its parameters searched for the given hardware"),
+    "greedy": BuiltIn("simple:Greedy", "admits all it can and sends at full power on shortest paths"),
+    "random": BuiltIn("simple:Random", "uniformly random actions"),
+    "learned": BuiltIn("agents:Learned", "the shipped agent for this network and hardware", compiled=False),
+    "universal": BuiltIn("universal:Universal", "one shipped agent for any network", compiled=False),
+}
+OTHER_FORMS = {
+    "DIR": "the agent that `harvest-gym train --out DIR` saved",
+    "module:attribute": "your own: a class or factory of the env, an instance, or a function of observations",
+}
+ENV_PARAMETERS = ("env", "environment", "scenario", "codec")
+
+
+@dataclasses.dataclass(frozen=True)
+class PolicySpec:
+    """A picklable recipe for a policy, which carries its agent or source code."""
+
+    name: str  # as shown in results
+    kind: str  # a key of BUILT_IN, "agent" or "user"
+    control: "Control" = "default"
+    options: dict[str, float] = dataclasses.field(default_factory=dict)
+    agent: Any = None
+    code: UserCode | None = None
+    scenario: "Scenario | None" = None  # that a training run used
+
+    @property
+    def compiled(self) -> bool:
+        """Whether whole runs need no Python, so that threads can share them out."""
+        return self.kind in BUILT_IN and BUILT_IN[self.kind].compiled
+
+    def key(self) -> list[Any]:
+        carried = self.agent or self.code
+        return [self.kind, self.control, self.options, carried and carried.digest]
+
+    def with_options(self, **options: float) -> "PolicySpec":
+        return dataclasses.replace(self, options=self.options | {k: float(v) for k, v in options.items()})
+
+    @contextlib.contextmanager
+    def built(self, scenario: "Scenario") -> Iterator[tuple[Any, Any]]:
+        """Yield the policy, and the codec that it acts through, which stands for the env in `evaluate`."""
+        from harvest_gym.codec import Codec
+
+        codec = Codec(scenario, self.control)
+        if self.code is not None:
+            with _seeded_globals(), self.code.loaded() as target:
+                yield _instantiate(target, scenario, self.control), codec
+        elif self.agent is not None:
+            yield self.agent.policy(codec), codec
+        else:
+            module, name = BUILT_IN[self.kind].target.split(":")
+            policy = getattr(importlib.import_module(f"harvest_baselines.{module}"), name)
+            options = {k: int(v) if float(v).is_integer() else v for k, v in self.options.items()}
+            yield policy(codec, **options, **({"keep": True} if self.kind == "mesa-keep" else {})), codec
+
+    def score(
+        self,
+        scenario: "Scenario",
+        slots: int,
+        seeds: Any,
+        progress: "Progress | None" = None,
+        threads: int | None = None,
+    ) -> "tuple[Evaluation, dict[str, Any]]":
+        """What `evaluate` gives, and the parameters that the policy settled on."""
+        from harvest_gym.evaluation import evaluate
+
+        with self.built(scenario) as (policy, codec):
+            evaluation = evaluate(policy, codec, slots, seeds, threads=threads, progress=progress)
+            return evaluation, self._parameters(policy)
+
+    def checked_on(self, scenario: "Scenario") -> "PolicySpec":
+        """Build an agent or a user's policy once: faults show early, and the data it reads is carried."""
+        if self.kind in BUILT_IN:
+            return self
+        with files_read() as paths, warnings.catch_warnings(action="ignore"), self.built(scenario):
+            pass
+        return dataclasses.replace(self, code=self.code and self.code.with_data(paths))
+
+    def _parameters(self, policy: Any) -> dict[str, Any]:
+        if self.kind == "tuned":
+            found = policy.parameters
+            return found._asdict() if hasattr(found, "_asdict") else dataclasses.asdict(found)
+        names = BUILT_IN[self.kind].options if self.kind in BUILT_IN else ()
+        return {name: getattr(policy, name) for name in names}
+
+
+def parse_policy(text: str) -> PolicySpec:
+    """The spec for `esa`, `esa:V=100`, a training run's folder, `module:attribute` and so on."""
+    head, colon, tail = text.partition(":")
+    # A user's module may be called greedy.py; only options have an equals sign or start with a digit.
+    names_attribute = tail.replace(".", "_").isidentifier() and Path(f"{head}.py").is_file()
+    if (kind := head.lower()) in BUILT_IN and not names_attribute:
+        options = _parse_options(kind, tail) if colon else {}
+        return PolicySpec(kind + colon + tail, kind, BUILT_IN[kind].control, options)
+    if text and Path(text).expanduser().exists() and not text.endswith(".py"):
+        return _trained(text)
+    module, colon, attribute = text.rpartition(":")
+    if module and attribute.replace(".", "_").isidentifier():
+        return _users(text, UserCode.find(module, attribute))
+    if text.endswith(".py") or Path(f"{text}.py").is_file():
+        raise InputError(f"name the policy inside {text}, as in {text}:MyPolicy")
+    raise InputError(
+        f"unknown policy {text!r}: not one of {', '.join(BUILT_IN)}, nor a training run's folder, "
+        f"nor module:attribute{suggestion(head, BUILT_IN)}"
+    )
+
+
+def _parse_options(kind: str, text: str) -> dict[str, float]:
+    names = {name.lower(): name for name in BUILT_IN[kind].options}
+    if not names:
+        raise InputError(f"the policy {kind} takes no options, but got {text!r}")
+    options: dict[str, float] = {}
+    for setting in text.split(","):
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(f"write the options of {kind} as in {kind}:V=100, not {text!r}")
+        name = names.get(name.lower(), name)
+        require_choice(f"an option of {kind}", name, names.values())
+        if name in options:
+            raise InputError(f"{kind}:{text} gives {name} twice")
+        try:
+            options[name] = float(value)
+        except ValueError:
+            options[name] = math.nan
+        if not math.isfinite(options[name]):
+            raise InputError(f"{name} of {kind} must be a finite number, not {value!r}")
+    return options
+
+
+def _trained(text: str) -> PolicySpec:
+    from harvest_baselines import agents
+
+    path = Path(text).expanduser()
+    agent = agents.load_agent(path)
+    scenario = agents.run_scenario(path) if path.is_dir() else None
+    return PolicySpec(text, "agent", agent.control, agent=agent, scenario=scenario)
+
+
+def _users(text: str, code: UserCode) -> PolicySpec:
+    with code.loaded() as target:
+        control = getattr(getattr(target, "codec", target), "control", None)
+        if not callable(getattr(target, "predict", target)):
+            raise InputError(f"{text} is a {type(target).__name__}: neither callable nor with a predict()")
+    chosen: Any = control if isinstance(control, str) else "default"
+    return PolicySpec(text, "user", chosen, code=code)
+
+
+def _instantiate(target: Any, scenario: "Scenario", control: "Control") -> Any:
+    """A class is given the env if it takes it. A function is a factory unless it asks for an observation."""
+    from harvest_gym.envs.single import HarvestEnv
+
+    if hasattr(target, "predict") and not inspect.isclass(target):
+        return target
+    parameters = list(inspect.signature(target).parameters.values())
+    if parameters and parameters[0].name in ENV_PARAMETERS:
+        env = HarvestEnv(scenario, control=control)
+        return target({"scenario": scenario, "codec": env.codec}.get(parameters[0].name, env))
+    if inspect.isclass(target) and parameters and parameters[0].default is inspect.Parameter.empty:
+        return target(HarvestEnv(scenario, control=control))
+    return target() if inspect.isclass(target) or not parameters else target
+
+
+@contextlib.contextmanager
+def _seeded_globals() -> Iterator[None]:
+    """A policy that draws from the global generators gives the same result on every worker."""
+    import numpy as np
+
+    before = random.getstate(), np.random.get_state()
+    random.seed(0)
+    np.random.seed(0)
+    try:
+        yield
+    finally:
+        random.setstate(before[0])
+        np.random.set_state(before[1])

@@ -1,0 +1,84 @@
+"""Running jobs on an existing Dask cluster."""
+
+import pickle
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
+from typing import Any
+
+from harvest_gym.errors import HarvestError, HarvestWarning, InputError, MissingExtraError
+from harvest_gym.sweeps.child import Child
+from harvest_gym.sweeps.job import Job, Progress, code_digest
+from harvest_gym.sweeps.store import encode
+
+CONNECT_SECONDS = 4
+
+_worker_thread = threading.local()
+
+
+class ClusterWorkers:
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise MissingExtraError.for_extra("cluster", "--scheduler") from error
+        self._address = address
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"--scheduler: no Dask scheduler answers at {address!r} ({error}); "
+                "check the address, or leave it out to use this machine"
+            ) from None
+        if not self._client.nthreads():
+            warnings.warn(
+                f"the scheduler at {address} has no workers yet; waiting for some",
+                HarvestWarning,
+                stacklevel=1,
+            )
+
+    def run(self, jobs: Mapping[str, Job], finish: Callable[[str, str], None], progress: Progress) -> None:
+        from distributed import KilledWorker, as_completed
+
+        keys: dict[Any, str] = {}
+        try:
+            for position, (key, job) in enumerate(jobs.items()):
+                keys[self._submit(job, priority=-position)] = key
+            for future in as_completed(keys, loop=self._client.loop):
+                finish(keys[future], future.result())
+                progress(1)
+        except KilledWorker as error:
+            raise HarvestError(f"a job killed every worker that tried it: {error}") from None
+        except (CancelledError, ConnectionError):
+            raise HarvestError(
+                f"lost the scheduler at {self._address}; the same command resumes from the finished jobs"
+            ) from None
+        finally:
+            for future in keys:
+                future.release()
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _submit(self, job: Job, priority: int) -> Any:
+        with warnings.catch_warnings():
+            # Scattering a large trace instead would lose it with the worker that held it.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            name = f"harvest-gym-{uuid.uuid4().hex}"
+            return self._client.submit(execute, code_digest(), pickle.dumps(job), key=name, priority=priority)
+
+
+def execute(callers_code: str, pickled_job: bytes) -> str:
+    """On a Dask worker: a job's encoded result."""
+    if callers_code != code_digest():
+        raise HarvestError(
+            "a worker runs other harvest-gym code than this machine; install the same and restart the workers"
+        )
+    job = pickle.loads(pickled_job)
+    if not job.isolated:
+        return encode(job.run(lambda _: None))
+    if not hasattr(_worker_thread, "child") or not _worker_thread.child.alive:
+        _worker_thread.child = Child()
+    return str(_worker_thread.child.run(job, lambda _: None))

@@ -1,0 +1,93 @@
+"""The one way in which commands run their jobs."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from harvest_gym.errors import InputError, require_count
+from harvest_gym.sweeps.cluster import ClusterWorkers
+from harvest_gym.sweeps.job import Job, Progress, result_key
+from harvest_gym.sweeps.local import LocalWorkers
+from harvest_gym.sweeps.store import Store, decode
+
+
+class Executor:
+    """Runs jobs and saves each result as it arrives. Use it in a `with` block.
+
+    Args:
+        store: the folder for results, which a later run reuses; None saves nothing.
+        scheduler: the address of a Dask scheduler; None uses this machine.
+        workers: how many jobs run at once on this machine; one per core by default.
+        fresh: run every job again, even if its result is saved.
+    """
+
+    def __init__(
+        self,
+        store: Path | None = None,
+        *,
+        scheduler: str | None = None,
+        workers: int | None = None,
+        fresh: bool = False,
+    ) -> None:
+        from harvest_gym.evaluation.whole_runs import usable_cores
+
+        if workers is not None:
+            require_count("--workers", workers)
+            if scheduler is not None:
+                raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
+        self._store, self._fresh = None if store is None else Store(store), fresh
+        self._workers = (
+            LocalWorkers(workers or usable_cores()) if scheduler is None else ClusterWorkers(scheduler)
+        )
+        self.reused = 0  # results so far that came from the store
+
+    def run(
+        self,
+        jobs: Sequence[Job],
+        progress: Progress | None = None,
+        on_result: Callable[[int, Any], None] | None = None,
+    ) -> list[Any]:
+        """The jobs' results in order, as JSON gives them back. The first error ends the sweep.
+
+        `progress` gets the work just done, out of len(jobs), and `on_result` each job's index and
+        result. Both are called in the caller's thread.
+        """
+        report, keys = progress or (lambda _: None), [result_key(job) for job in jobs]
+        positions: dict[str, list[int]] = {}
+        for position, key in enumerate(keys):
+            positions.setdefault(key, []).append(position)
+        results = self._saved(list(positions))
+        self.reused += len(results)
+
+        def announce(key: str) -> None:
+            if on_result is not None:
+                for position in positions[key]:
+                    on_result(position, results[key])
+
+        def finish(key: str, encoded: str) -> None:
+            results[key] = decode(encoded)
+            if self._store is not None:
+                self._store.save(key, results[key])
+            announce(key)
+
+        for key in results:
+            announce(key)
+        missing = {key: jobs[first] for key, (first, *_) in positions.items() if key not in results}
+        report(len(jobs) - len(missing))
+        self._workers.run(missing, finish, report)
+        return [results[key] for key in keys]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._workers.close()
+
+    def _saved(self, keys: list[str]) -> dict[str, Any]:
+        results = {}
+        if self._store is not None and not self._fresh:
+            for key in keys:
+                with contextlib.suppress(KeyError):
+                    results[key] = self._store.load(key)
+        return results

@@ -1,0 +1,52 @@
+"""Finished results on disk: one JSON file each, named by its key."""
+
+import base64
+import json
+from pathlib import Path
+from typing import Any
+
+from harvest_gym.storage import prepare_folder, write_text
+
+STORE_VERSION = 1
+BYTES_TAG = "$bytes"
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self._folder = prepare_folder(folder)
+
+    def load(self, key: str) -> Any:
+        """The saved result. A file that is missing, damaged or of another version raises `KeyError`."""
+        try:
+            saved = decode(self._path(key).read_text(encoding="utf-8"))
+            if (saved["version"], saved["key"]) == (STORE_VERSION, key):
+                return saved["result"]
+        except (OSError, ValueError, TypeError, RecursionError):
+            pass
+        raise KeyError(key)
+
+    def save(self, key: str, result: Any) -> None:
+        write_text(self._path(key), encode({"version": STORE_VERSION, "key": key, "result": result}))
+
+    def _path(self, key: str) -> Path:
+        return self._folder / f"{key[:32]}.json"
+
+
+def encode(result: Any) -> str:
+    return json.dumps(result, default=_encode_other)
+
+
+def decode(text: str) -> Any:
+    return json.loads(text, object_hook=_decode_bytes)
+
+
+def _encode_other(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return {BYTES_TAG: base64.b64encode(value).decode()}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a job's result must be JSON data, arrays or bytes, not {type(value).__name__}")
+
+
+def _decode_bytes(table: dict[str, Any]) -> Any:
+    return base64.b64decode(table[BYTES_TAG]) if table.keys() == {BYTES_TAG} else table
