@@ -1,8 +1,7 @@
 """Which column of a table is the harvest, and in what unit."""
 
+import itertools
 import re
-
-import numpy as np
 
 from harvest_gym.errors import InputError
 from harvest_gym.readers.cells import Kind, tidy, to_number, words
@@ -81,10 +80,11 @@ def _names_sunlight(name: str, pattern: str) -> bool:
 
 def _counts_rows(table: Table, column: int) -> bool:
     """An index or a counter, which climbs by the same whole number in every row."""
-    steps = np.diff([to_number(cells[column], ".") or 0 for cells in table.sample])
+    counts = [to_number(cells[column], ".") or 0 for cells in table.sample]
+    steps = [after - before for before, after in itertools.pairwise(counts)]
     # Without a header, a column after the first may well be a ramp of readings.
     may_count = set(words(table.names[column])) <= COUNTER_WORDS and (column == 0 or any(table.names))
-    return may_count and len(steps) > 1 and steps[0] >= 1 and bool((steps == steps[0]).all())
+    return may_count and len(steps) > 1 and steps[0] >= 1 and len(set(steps)) == 1
 
 
 def _undecided(cause: str, table: Table, candidates: list[int]) -> InputError:

@@ -67,7 +67,7 @@ class Shape:
 
 def find_table(text: str, decimal: str | None = None, is_header: HeaderTest | None = None) -> Table:
     """`is_header` is for tables of node names, whose header may look like any other row."""
-    lines = list(itertools.islice(split_lines(text[: 2 * BLOCK]), SAMPLE_LINES))
+    lines = list(itertools.islice(split_lines(text[: 2 * BLOCK]), SAMPLE_LINES)) or ["\n"]
     if declared := re.fullmatch(r'"?sep=([,;|\t: ])"?\W*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], "\n"
     else:

@@ -53,6 +53,7 @@ TIME_UNITS = {
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
     **dict.fromkeys(("day", "days"), float(SECONDS_PER_DAY)),
 }
+MAYBE_NOT_TIME = ("t", "h", "s", "min")  # temperature, humidity, sunlight, minimum
 UNIX_TIMES = (6e8, 4e9)  # 1989 to 2096
 SPREADSHEET_DAYS = (20_000, 70_000)  # 1954 to 2091
 SPREADSHEET_DAY_OF_1970 = 25_569
@@ -146,12 +147,16 @@ def find_times(table: Table, wanted: str | int | None) -> TimeColumns | None:
         return _from_parts(
             table, parts | {key: found[0] for key, found in (("date", dates), ("clock", clocks)) if found}
         )
-    candidates = clocks + _time_named(table) + [column for column, name in enumerate(table.names) if not name]
+    candidates = (
+        clocks + _time_named(table) + [column for column, name in enumerate(table.names) if name in ("", "t")]
+    )
     return next(filter(None, (_single_column(table, column, clocks) for column in candidates)), None)
 
 
 def names_time(name: str) -> bool:
     named = words(name)
+    if " ".join(named) in MAYBE_NOT_TIME:
+        return False
     is_part = any(" ".join(named) in names for names in PART_NAMES.values())
     only_time = {*TIME_WORDS, *TIME_UNITS, "utc", "local", "since", "start", "of"}
     return is_part or (bool(named) and set(named) <= only_time) or bool({"timestamp", "date"} & set(named))
@@ -200,6 +205,12 @@ def _from_parts(table: Table, parts: dict[str, int]) -> TimeColumns:
     """A date, or its parts, beside a time of day, or its parts."""
     if parts.get("hhmm") == parts.get("date") or "hour" in parts:
         parts.pop("hhmm", None)
+    if "hhmm" in parts and words(table.names[parts["hhmm"]]) == ["time"]:
+        numbers = np.array([_number(cells[parts["hhmm"]]) for cells in table.sample])
+        if (numbers % 1 > 0).any():
+            del parts["hhmm"]  # 12.30 may be a time or a number of hours
+        elif not (numbers > 24).any():
+            parts["hour"] = parts.pop("hhmm")
     # A lone "min" is a minimum.
     weights = {"hour": 3600, "minute": 60, "second": 1} if "hour" in parts else {}
     parts = {

@@ -151,10 +151,10 @@ def _timed_rows(table: Table, column: int, times: TimeColumns, notes: list[str])
 
 
 def _plain_rows(table: Table, column: int, notes: list[str]) -> Iterator[Row]:
-    count = 0
+    # A logger that restarts writes its header again.
+    count, header = 0, table.names[column] if kind_of(table.names[column]) is Kind.TEXT else None
     for row in table.rows():
-        # A logger that restarts writes its header again.
-        if not table.names[column] or row[1][column].strip() != table.names[column]:
+        if row[1][column].strip() != header:
             count += 1
             yield row
     if table.separator == ONE_COLUMN and (skipped := table.last_line - table.first_line + 1 - count):

@@ -76,7 +76,6 @@ def test_graphml_edges_without_direction_go_both_ways(new):
     assert scales(new("--graphml", "net.graphml")[0]) == {("a", "b"): 0.8, ("b", "a"): 0.8, ("b", "sink"): 1}
 
 
-@pytest.mark.filterwarnings("default")
 def test_the_default_panel_yields_one_unit_a_slot_and_a_given_one_is_kept(new):
     assert mean_harvest(new("--links", "links.txt", "--trace", "sun.csv")[0]) == pytest.approx(1, rel=0.05)
     scenario, notes = new("--trace", "sun.csv", "--panel-area", 1, "--efficiency", 0.1, "--slot-seconds", 10)

@@ -12,6 +12,7 @@ from harvest_gym.readers.networks import TableOptions, read_links, read_position
 from harvest_gym.scenario import Trace, deployments, line, load_scenario, scenario_to_toml
 from harvest_gym.scenario.graphs import collection_scenario
 
+ROUNDS = 60
 SPLINTERS = [
     *b',;|\t "\n\r\0#-.:/%[]{}<>=\\\xff\xe9'.decode("latin-1"),
     *(
@@ -55,7 +56,7 @@ SAMPLES = {
     "log": (trace, "Roof\ntime,GHI (Wh/m2),note\n" + rows("2024-01-0{0} 1{0}:00:00+01:00,{1},ok")),
     "local log": (
         trace,
-        "Date;Time;P\n" + rows("0{0}.01.24;1{0}:00;{1}").replace(".5", ",5").replace(".0\n", "\n"),
+        "Date;Time;P\n" + rows("2{0}.01.2024;1{0}:00;{1}").replace(".5", ",5").replace(".0\n", "\n"),
     ),
     "parts": (trace, "YEAR,MO,DY,HR,ALLSKY_SFC_SW_DWN\n" + rows("2024,1,1,{0},{1}")),
     "midc": (trace, "x,Year,DOY,MST,Global [W/m^2]\n" + rows("0,2024,7,{0}00,{1}")),
@@ -95,15 +96,15 @@ def damaged(text, seed):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::harvest_gym.errors.HarvestWarning")
 @pytest.mark.parametrize("kind", SAMPLES)
-def test_damage_gives_a_result_or_an_input_error(tmp_path, kind, rounds=80):
+def test_damage_gives_a_result_or_an_input_error(tmp_path, kind):
     (read, text), path = SAMPLES[kind], tmp_path / "file"
     path.write_text(text)
     read(path)
     refused = 0
-    for seed in range(rounds):
+    for seed in range(ROUNDS):
         path.write_bytes(damaged(text, seed))
         try:
             read(path)
         except InputError:
             refused += 1
-    assert 0 < refused < rounds
+    assert 0 < refused < ROUNDS

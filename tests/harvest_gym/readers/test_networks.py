@@ -25,9 +25,8 @@ def file(tmp_path):
         "moteid x_location y_location\n1   21.5 23\n2 24.5\t-2\n3 0 19\n",
         "# id x y\n1 21,5 23\n2 24,5 -2\n3 0 19\n",
         "1.000000e+00 2.15e+01 23\n2.000000e+00 24.5 -2\n3.000000e+00 0 19\n",
-        "Lab, first floor\n\nY (m);Room;NodeID;X (m)\n23;a b;1;21,5\n-2;c;2;24,5\n19;d;3;0\nTotal;;;46\n".encode(
-            "utf-16"
-        ),
+        "Lab, first floor\n\nY (m);Room;NodeID;X (m)\n"
+        "23;a b;1;21,5\n-2;c;2;24,5\n19;d;3;0\nTotal;;;46\n".encode("utf-16"),
         "id,x,y,z\n-,m,m,m\n1,21.5,23,\n2,24.5,-2,\n3,0,19,\n",
         "x|y\n21.5|23\n24.5|-2\n0|19\n",
         "21.5,23\n24.5,-2\n0,19",

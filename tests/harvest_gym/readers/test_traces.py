@@ -1,5 +1,6 @@
 import datetime as dt
 import json
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +70,8 @@ SAVED_AS = {
     "no header": table("", lambda time, value: f"{time},{value}"),
     "spaces": table("time lux\n", lambda time, value: f"{time}   {value}"),
     "date and time": table("Date,Time,Lux\n", lambda time, value: f"{time:%m/%d/%Y,%I:%M %p},{value}"),
+    "date and hour": table("Date,Time,P\n", lambda time, value: f"{time:%Y-%m-%d},{time.hour},{value}"),
+    "date and hhmm": table("Date,Time,P\n", lambda time, value: f"{time:%Y%m%d,%H%M},{value}"),
     "parts": table("Year,DOY,Hour,P\n", lambda time, value: f"{time:%Y,%j,%H},{value}"),
     "clock only": table("time,P\n", lambda time, value: f"{time:%H:%M:%S},{value}"),
     "unix": table("", lambda time, value: f"{time.replace(tzinfo=dt.UTC).timestamp():.0f},{value}"),
@@ -144,7 +147,8 @@ FORMATS = [
     (
         "TMY3",
         hourly(
-            '1,"A TOWN",NC,-5.0,36.1,-79.9,273\nDate (MM/DD/YYYY),Time (HH:MM),ETR (W/m^2),GHI (W/m^2),GHI source\n',
+            '1,"A TOWN",NC,-5.0,36.1,-79.9,273\n'
+            "Date (MM/DD/YYYY),Time (HH:MM),ETR (W/m^2),GHI (W/m^2),GHI source\n",
             lambda time, value: f"{time:%m/%d/%Y},{time.hour + 1:02}:00,1300,{value},1",
         ),
     ),
@@ -198,7 +202,8 @@ FORMATS = [
     (
         "NSRDB",
         hourly(
-            "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone\nNSRDB,1,40.5,-108.5,-7,2168,-7\n"
+            "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone\n"
+            "NSRDB,1,40.5,-108.5,-7,2168,-7\n"
             "Year,Month,Day,Hour,Minute,Clearsky GHI,GHI\n",
             lambda time, value: f"{time:%Y,%m,%d,%H},30,900,{value}",
         ),
@@ -341,6 +346,8 @@ AMBIGUOUS = [
     ("time;P\n00:00;1,234\n00:01;2,000\n", "--decimal", {"decimal": ","}, [1.234, 2]),
     ("time;P\n00:00;1.234\n00:01;2.000\n", "--decimal", {"decimal": ","}, [1234, 2000]),
     ("a,b\n1,5\n7,6\n", "candidates are 1 'a', 2 'b'", {"column": "b"}, [5, 6]),
+    ("time,S,temp\n00:00,1,5\n00:01,7,6\n", "candidates are 2 'S', 3 'temp'", {"column": "S"}, [1, 7]),
+    ("H,P\n50,5\n40,6\n", "candidates are 1 'H', 2 'P'", {"column": "P"}, [5, 6]),
     ("GHI east,GHI west\n1,5\n7,6\n", "--column", {"column": 1}, [1, 7]),
     ("time,P\n" + "2024-01-01,3\n" * 3, "--step-seconds", {"step_seconds": 60}, [3, 3, 3]),
     ("time,P\nnoon,1\nlater,2\n", "--step-seconds", {"step_seconds": 60}, [1, 2]),
@@ -380,6 +387,17 @@ def test_files_past_a_limit_are_refused(read, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 10)
     with pytest.raises(InputError, match="over the limit of 10"):
         read(CLEAN)
+
+
+def test_memory_stays_within_a_few_times_the_file(read):
+    minutes = np.datetime64("2020-01-01T00:00:00") + 60 * np.arange(30_000)
+    content = "".join(f"{minute},123.45,20.5\n" for minute in minutes.astype(str)).encode()
+    tracemalloc.start()
+    try:
+        assert read(content, column=2)[1].rows == len(minutes)
+        assert tracemalloc.get_traced_memory()[1] < 12 * len(content)
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_decimal_comma_far_down_the_file_is_still_noticed(read):

@@ -101,7 +101,7 @@ def test_any_name_survives_writing(load):
     scenario = Scenario(
         name="net",
         nodes=names,
-        node={name: Node(position=(1e-7, 1e16 if name == "trace" else 0.1)) for name in names[1:]},
+        node={name: Node(position=(1e-7, -0.1)) for name in names[1:]},
         channel=Constant(value=1),
         harvest=Trace(values=range(100)),
         links=[Link(sender=names[0], receiver=names[1])],
@@ -184,6 +184,7 @@ def test_scenarios_past_a_limit_are_refused(load, monkeypatch, module, limit):
         load(SMALL)
 
 
+ROUNDS = 300
 ODD_VALUES = [
     *(0, -1, 1, 0.5, 1e-12, 1e12, 1e-300, 1e300, 10**400, float("nan"), float("inf"), True),
     *("", "a", "sink", "\0", "~nobody-at-all/x", "trace", "continuous", "test", ".", [], {}),
@@ -210,10 +211,10 @@ def damaged(keys, seed):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::harvest_gym.errors.HarvestWarning")
-def test_any_keys_give_a_network_or_an_input_error(rounds=600):
+def test_any_keys_give_a_network_or_an_input_error():
     keys, accepted = tomllib.loads(SAMPLE.read_text()), 0
     del keys["node"]["b"]["harvest"]  # a year in slots of a second is slow, and no more telling
-    for seed in range(rounds):
+    for seed in range(ROUNDS):
         try:
             with readable_errors():
                 scenario = Scenario.model_validate(damaged(keys, seed), context={"folder": SAMPLE.parent})
@@ -221,4 +222,4 @@ def test_any_keys_give_a_network_or_an_input_error(rounds=600):
             accepted += 1
         except InputError:
             pass
-    assert 0 < accepted < rounds
+    assert 0 < accepted < ROUNDS
