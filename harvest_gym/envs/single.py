@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harvest_gym.envs.engine import Engine, numeric_action
-from harvest_gym.errors import require_choice
+from harvest_gym.rendering.viewer import FRAMES_PER_SECOND, RENDER_MODES, Viewer, checked_render_mode
 from harvest_gym.scenario import Scenario
 from harvest_gym.scenario.files import ScenarioSource
 from harvest_gym.simulation import Ledger, State
@@ -36,16 +36,14 @@ class HarvestEnv(gym.Env[NDArray[np.float32], NDArray[Any]]):
             or a function. `strict=True` raises where an action would be cut.
     """
 
-    metadata = {"render_modes": [], "render_fps": 8}  # noqa: RUF012
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
 
     def __init__(
         self, scenario: ScenarioSource = "HarvestNet-v0", render_mode: str | None = None, **options: Any
     ) -> None:
-        if render_mode is not None:
-            require_choice("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
-        self.engine = Engine(1, scenario, **options)
-        self.codec = self.engine.codec
+        self.render_mode = checked_render_mode(render_mode)
+        self.engine, self.engine_options = Engine(1, scenario, **options), options
+        self.codec, self._viewer = self.engine.codec, Viewer(self.engine)
         self.observation_space = self.codec.observation_space()
         self.action_space = self.codec.action_space()
         self._action_shape: tuple[int, ...] = self.action_space.shape
@@ -78,11 +76,21 @@ class HarvestEnv(gym.Env[NDArray[np.float32], NDArray[Any]]):
         self.engine.step(numeric_action(action, self._action_shape))
         return self._outcome()
 
+    def render(self) -> Any:
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        return self._viewer.frames(self.render_mode, 1)[0]
+
+    def close(self) -> None:
+        self._viewer.close()
+
     def action_masks(self) -> NDArray[np.bool_]:
         """Under control="discrete", the open choices of every action entry, laid end to end."""
         return self.engine.action_masks()[0]
 
     def _outcome(self) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        if self.render_mode == "human":
+            self.render()
         reward, utility, admitted, delivered, dropped, backlog, limited = self.engine.report[:, 0].tolist()
         info = {
             "utility": utility,

@@ -15,6 +15,7 @@ from harvest_gym.envs.engine import INFO_KEYS, Engine, numeric_action
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError, require_choice, require_count
 from harvest_gym.registration import EPISODE_SLOTS
+from harvest_gym.rendering.viewer import Viewer, checked_render_mode
 from harvest_gym.scenario import Scenario
 from harvest_gym.scenario.files import ScenarioSource
 from harvest_gym.simulation import Ledger, State
@@ -46,13 +47,11 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
             require_count("max_episode_steps", max_episode_steps)
         if not isinstance(autoreset_mode, AutoresetMode):
             require_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        if render_mode is not None:
-            require_choice("render_mode", render_mode, HarvestEnv.metadata["render_modes"])
-        self.num_envs, self.render_mode = num_envs, render_mode
+        self.num_envs, self.render_mode = num_envs, checked_render_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = HarvestEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.engine = Engine(num_envs, scenario, **options)
-        self.codec = self.engine.codec
+        self.engine, self.engine_options = Engine(num_envs, scenario, **options), options
+        self.codec, self._viewer = self.engine.codec, Viewer(self.engine)
         self.single_observation_space = self.codec.observation_space()
         self.single_action_space = self.codec.action_space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -93,6 +92,8 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
                 self._generators[env], _ = seeding.np_random(seeds[env])
         super().reset(seed=seeds[0])
         self._restart(chosen)
+        if self.render_mode == "human":
+            self.render()
         return self.engine.observations.copy("K"), self._infos(chosen)
 
     def step(self, actions: NDArray[Any]) -> tuple[Observations, NDArray[Any], Flags, Flags, dict[str, Any]]:
@@ -110,6 +111,8 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
             ending = self._final_entries(truncated)
             self._restart(truncated)
             infos = self._infos() | ending
+        if self.render_mode == "human":
+            self.render()
         return (
             self.engine.observations.copy("K"),
             rewards,
@@ -117,6 +120,15 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
             truncated,
             infos,
         )
+
+    def render(self) -> tuple[Any, ...]:
+        """A frame per env. "human" shows the first env only."""
+        if not self._generators:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        return tuple(self._viewer.frames(self.render_mode, self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._viewer.close()
 
     def action_masks(self) -> Flags:
         return self.engine.action_masks()

@@ -1,0 +1,86 @@
+"""The shapes that the diagram and the moving picture share, in units of a node's radius."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.text import Text
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from harvest_gym.cli.output import printable
+from harvest_gym.codec import Floats
+from harvest_gym.rendering.layout import node_positions
+from harvest_gym.scenario import Scenario
+
+INK, PAPER = "#22272e", "#ffffff"
+MARGIN = 2.4
+LONGEST_LABEL = 14
+SMALLEST_FONT, LARGEST_FONT = 4.5, 11
+
+
+class Geometry:
+    def __init__(self, scenario: Scenario) -> None:
+        index = {name: place for place, name in enumerate(scenario.nodes)}
+        points = node_positions(scenario)
+        points = (points - points.min(axis=0)) / np.ptp(points, axis=0).max()
+        self.centres = _set_apart(points / _node_radius(points))
+        self.size = np.ptp(self.centres, axis=0) + 2 * MARGIN
+        self.labels = [label(name) for name in scenario.nodes]
+        self.is_source = np.isin(np.arange(len(index)), [index[flow.source] for flow in scenario.flows])
+        self.is_destination = np.isin(
+            np.arange(len(index)), [index[flow.destination] for flow in scenario.flows]
+        )
+        ends = [(index[link.sender], index[link.receiver]) for link in scenario.links]
+        present = set(ends)
+        self._two_way = np.array([pair[::-1] in present for pair in ends])
+        self._tails, self._tips = self.centres[np.array(ends).T]
+
+    def fit(self, axes: Axes) -> float:
+        """Make `axes` show the whole network, and return the points per unit."""
+        low, high = self.centres.min(axis=0) - MARGIN, self.centres.max(axis=0) + MARGIN
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        axes.set_axis_off()
+        return float((axes.bbox.size / self.size).min() * 72 / axes.figure.dpi)
+
+    def arrows(self, widths: ArrayLike, clearance: float) -> Floats:
+        """A polygon per link, `clearance` from its nodes' centres. Opposite links lie side by side."""
+        span = self._tips - self._tails
+        length = np.linalg.norm(span, axis=1).clip(min=1e-9)
+        forward = span / length[:, None]
+        left = forward[:, ::-1] * (-1, 1)
+        start = np.minimum(clearance, 0.4 * length)
+        tip, half = length - start, np.broadcast_to(widths, length.shape) / 2
+        barb = half + 0.17
+        neck = np.maximum(tip - 2.4 * barb, start)
+        along = np.column_stack([start, neck, neck, tip, neck, neck, start])
+        across = np.column_stack([half, half, barb, 0 * half, -barb, -half, -half])
+        across -= 0.28 * self._two_way[:, None]
+        return self._tails[:, None] + along[..., None] * forward[:, None] + across[..., None] * left[:, None]
+
+
+def label(name: str) -> str:
+    text = printable(name)
+    return text if len(text) <= LONGEST_LABEL else f"{text[:6]}…{text[7 - LONGEST_LABEL :]}"
+
+
+def plain(text: Text) -> Text:
+    """Names come from users' files, so they are never mathematics or TeX."""
+    text.set(parse_math=False, usetex=False)
+    return text
+
+
+def _node_radius(points: Floats) -> float:
+    """Small enough to leave room for links between most neighbours."""
+    gaps = KDTree(points).query(points, k=2)[0][:, 1]
+    usual_gap = np.median(gaps)
+    return float(np.clip(usual_gap / 4.2, 0.1 / np.sqrt(len(points)), 0.055))
+
+
+def _set_apart(centres: Floats, least: float = 3.6, rounds: int = 30) -> Floats:
+    """Nudge nodes that would hide one another."""
+    centres = centres + np.random.default_rng(0).normal(0, 1e-6, centres.shape)
+    for _ in range(rounds):
+        gap, nearest = (column[:, 1] for column in KDTree(centres).query(centres, k=2))
+        if gap.min() > 0.95 * least:
+            break
+        centres = centres + (centres - centres[nearest]) * (0.4 * (least - gap).clip(min=0) / gap)[:, None]
+    return centres

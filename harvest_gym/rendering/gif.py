@@ -1,0 +1,68 @@
+"""Recording a policy as an animation."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageColor
+
+from harvest_gym import limits
+from harvest_gym.errors import InputError, require_count
+from harvest_gym.evaluation.playback import env_to_play, play
+from harvest_gym.rendering.picture import COLOURS, Picture
+from harvest_gym.rendering.scene import scenes
+from harvest_gym.rendering.viewer import FRAMES_PER_SECOND
+from harvest_gym.storage import prepare_folder, replacing
+
+# Pillow holds every frame until the file is written: up to 1 MB each, twice over.
+MAX_FRAMES = 1000
+SHADES = 8
+
+
+def record_gif(
+    policy: Any,
+    env: Any,
+    path: str | os.PathLike[str],
+    slots: int = 120,
+    seed: int = 0,
+    *,
+    skip: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> Path:
+    """Save the run that `evaluate` makes on `seed`, a frame per slot. `env` needs no render mode.
+
+    The first `skip` slots are run but not shown, which lets batteries and queues fill.
+    """
+    require_count("slots", slots)
+    require_count("skip", skip, least=0)
+    limits.require_at_most("slots in an animation", slots, MAX_FRAMES)
+    path, played = Path(path), env_to_play(policy, env)
+    if path.is_dir():
+        raise InputError(f"cannot write the animation to {path}: it is a folder")
+    prepare_folder(path.parent)
+    core: Any = played.unwrapped
+    picture, palette = Picture(core.codec), _palette()
+    first, *rest = (
+        _indexed(picture.draw(scenes(core.engine, 1)[0]), palette)
+        for slot, _ in enumerate(play(policy, played, skip + slots, seed, progress))
+        if slot >= skip
+    )
+    with replacing(path) as draft:
+        first.save(draft, "GIF", save_all=True, append_images=rest, duration=1000 / FRAMES_PER_SECOND, loop=0)
+    return path
+
+
+def _palette() -> Image.Image:
+    """Each colour of the picture fading to white. One palette for all frames keeps the file small."""
+    colours = np.array([ImageColor.getrgb(colour) for colour in COLOURS])
+    fading = np.linspace(0, 1, SHADES, endpoint=False)[:, None, None]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.round(colours + (255 - colours) * fading).astype(np.uint8).tobytes())
+    return palette
+
+
+def _indexed(frame: NDArray[np.uint8], palette: Image.Image) -> Image.Image:
+    return Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
