@@ -16,25 +16,35 @@ __all__ = [
     "InfeasibleActionError",
     "InputError",
     "Observation",
+    "PhysicalPolicy",
+    "RecordHistory",
     "Scenario",
     "evaluate",
     "load_scenario",
+    "parallel_env",
+    "record_history",
 ]
 
 if TYPE_CHECKING:
     from harvest_gym.codec import Codec, Observation
+    from harvest_gym.envs.parallel import parallel_env
     from harvest_gym.envs.single import HarvestEnv
     from harvest_gym.envs.vector import HarvestVectorEnv
     from harvest_gym.evaluation import Evaluation, evaluate
+    from harvest_gym.history import RecordHistory, record_history
+    from harvest_gym.physical_policy import PhysicalPolicy
     from harvest_gym.scenario import Scenario, load_scenario
 else:
     __getattr__ = lazy_attributes(
         __name__,
         {
             "codec": ["Codec", "Observation"],
+            "envs.parallel": ["parallel_env"],
             "envs.single": ["HarvestEnv"],
             "envs.vector": ["HarvestVectorEnv"],
             "evaluation": ["Evaluation", "evaluate"],
+            "history": ["RecordHistory", "record_history"],
+            "physical_policy": ["PhysicalPolicy"],
             "scenario": ["Scenario", "load_scenario"],
         },
     )

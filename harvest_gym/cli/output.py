@@ -3,11 +3,13 @@
 import json
 import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 UNWRAPPED_WIDTH = 10_000
+SECONDS_BETWEEN_LOG_LINES = 10
 
 
 def printable(text: object) -> str:
@@ -49,17 +51,26 @@ def print_table(
 
 @contextmanager
 def progress_bar(description: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yield a function that adds finished work to a bar, which only a terminal shows."""
+    """Yield a function that adds finished work to a bar; a log or pipe gets a line now and then instead."""
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
 
     console = Console(stderr=True)
+    last_line = time.monotonic()
+
+    def advance(done: float) -> None:
+        nonlocal last_line
+        bar.advance(task, done)
+        if not console.is_terminal and time.monotonic() - last_line >= SECONDS_BETWEEN_LOG_LINES:
+            last_line = time.monotonic()
+            print_note(f"{description}: {bar.tasks[0].percentage:.0f}%")
+
     with Progress(
         console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task(escape(printable(description)), total=total)
-        yield lambda done: bar.advance(task, done)
+        yield advance
 
 
 def _plain(value: Any) -> Any:
