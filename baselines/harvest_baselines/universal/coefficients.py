@@ -1,0 +1,45 @@
+"""The coefficients of the price rule, which the neural network sets for each node."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harvest_gym.codec import Floats
+
+OUTPUT_LIMIT = 4.0
+
+
+class Coefficient(NamedTuple):
+    prior: float  # the value for an output of 0
+    step: float  # what an output of 1 adds to the value, or to its logarithm
+    logarithmic: bool = True
+
+
+COEFFICIENTS = {
+    "queue_span": Coefficient(16, 0.4),  # the most buffer worth using, in slots of sending
+    "queue_target": Coefficient(0.5, 0.1, logarithmic=False),  # share of the span
+    "queue_slope": Coefficient(0.6, 0.4),  # of the log price, over the span
+    "queue_wall": Coefficient(2, 0.6),  # the cubic term
+    "queue_patience": Coefficient(400, 0.5),  # slots over which the base price follows the price
+    "energy_span": Coefficient(8, 0.4),  # the most battery worth using, in swings of the harvest
+    "energy_target": Coefficient(0.5, 0.1, logarithmic=False),
+    "energy_slope": Coefficient(1, 0.4),
+    "energy_wall": Coefficient(2, 0.6),
+    "energy_patience": Coefficient(800, 0.5),
+    "foresight": Coefficient(1, 0.6),  # slots for which the present harvest is counted on
+    "spill_zone": Coefficient(1, 0.5),  # transmissions below a full battery in which energy gets cheap
+    "closer_margin": Coefficient(0, 0.03, logarithmic=False),  # on the receiver's log price
+    "level_margin": Coefficient(0.05, 0.6),
+    "farther_margin": Coefficient(0.15, 0.6),
+    "admission_gain": Coefficient(4, 0.5),  # 1 is ESA's admission
+    "courtesy": Coefficient(1, 0.5),  # the share of its interference that a link pays for
+}
+
+_PRIOR, _STEP, _LOGARITHMIC = (np.array(column) for column in zip(*COEFFICIENTS.values(), strict=True))
+
+
+def coefficients_of(outputs: Floats) -> dict[str, Floats]:
+    """From the network's outputs, (envs, nodes, coefficients), to an (envs, nodes) array for each name."""
+    change = _STEP * outputs.clip(-OUTPUT_LIMIT, OUTPUT_LIMIT)
+    values = np.where(_LOGARITHMIC, _PRIOR * np.exp(change), _PRIOR + change)
+    return dict(zip(COEFFICIENTS, np.moveaxis(values, -1, 0).copy(), strict=True))

@@ -1,0 +1,1 @@
+"""Training the universal agent: `python -m harvest_train.universal`."""

@@ -1,0 +1,138 @@
+"""Random networks: topology, traffic, radio, harvest and hardware, all drawn from one seed."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from harvest_gym.scenario import IID, Markov, Scenario, Sinr, Trace, grid, line, random_geometric, tree
+
+SHAPES = ("geometric", "grid", "tree", "line", "mesh")
+HARDWARE = ("small", "medium", "ample")
+HARVESTS = ("bursty", "steady", "shared", "daily")
+RADIOS = ("on-off", "levels", "shannon", "exclusive", "sinr")
+SHARES = {
+    SHAPES: (0.35, 0.15, 0.2, 0.1, 0.2),
+    HARDWARE: (0.4, 0.35, 0.25),
+    HARVESTS: (0.4, 0.2, 0.2, 0.2),
+    RADIOS: (0.55, 0.13, 0.12, 0.15, 0.05),
+}
+DAYS = 12
+
+
+def random_network(
+    seed: int,
+    nodes: int,
+    shape: str | None = None,
+    hardware: str | None = None,
+    harvest: str | None = None,
+    radio: str | None = None,
+) -> Scenario:
+    """A network of about `nodes` nodes. The kinds that are not given are drawn too."""
+    random = np.random.default_rng(seed)
+    shape, hardware, harvest, radio = (
+        given or str(random.choice(kinds, p=shares))
+        for given, (kinds, shares) in zip((shape, hardware, harvest, radio), SHARES.items(), strict=True)
+    )
+    keys = {"channel": _channel(random), "harvest": _harvest(random, harvest)} | _radio(random, radio)
+    keys |= _hardware(random, hardware, harvest) | {"name": f"{shape}, {radio}, {harvest}"}
+    return _uneven(random, _topology(random, shape, nodes, keys))
+
+
+def _between(random: Generator, least: float, most: float) -> float:
+    """Uniform in the logarithm, to two digits."""
+    return float(f"{math.exp(random.uniform(math.log(least), math.log(most))):.2g}")
+
+
+def _topology(random: Generator, shape: str, nodes: int, keys: dict[str, Any]) -> Scenario:
+    def flows(senders: int) -> int:
+        return min(round(_between(random, 2, min(max(senders, 2), 24))), senders)
+
+    if shape == "line":
+        return line(nodes, flows=flows(nodes - 1), **keys)
+    if shape == "grid":
+        rows = max(math.isqrt(nodes), 2)
+        columns = max(nodes // rows, 2)
+        return grid(rows, columns, flows=flows(rows * columns - 1), **keys)
+    if shape == "tree":
+        sizes = {(d, b): (b ** (d + 1) - 1) // (b - 1) for d in range(2, 8) for b in (2, 3, 4)}
+        return tree(*min(sizes, key=lambda form: abs(sizes[form] - nodes)), **keys)
+    destinations = 1 if shape == "geometric" else min(int(random.integers(2, 4)), nodes // 2)
+    return random_geometric(
+        nodes,
+        seed=int(random.integers(2**62)),
+        degree=random.uniform(4, 8),
+        flows=max(flows(nodes - destinations), destinations),
+        destinations=destinations,
+        **keys,
+    )
+
+
+def _two_states(low: float, high: float, switch: float, shared: str | None = None) -> Markov:
+    return Markov(values=(low, high), transitions=((1 - switch, switch), (switch, 1 - switch)), shared=shared)
+
+
+def _channel(random: Generator) -> Markov | IID:
+    if random.random() < 0.3:
+        return IID(values=(0.5, 1.5, 3), probabilities=(0.3, 0.4, 0.3))
+    return _two_states(float(random.choice([0.5, 1, 1])), 2, _between(random, 0.1, 0.5))
+
+
+def _harvest(random: Generator, kind: str) -> Markov | IID | Trace:
+    mean = _between(random, 0.3, 1.3)
+    if kind == "steady":
+        return IID(values=(0, mean, 2 * mean), probabilities=(0.25, 0.5, 0.25))
+    if kind == "bursty":
+        return _two_states(0, 2 * mean, _between(random, 0.08, 0.4))
+    if kind == "shared":
+        return _two_states(0.2 * mean, 1.8 * mean, _between(random, 0.02, 0.2), shared="sky")
+    day = int(random.choice([96, 288, 1440]))
+    sun = np.sin(2 * np.pi * np.arange(day) / day).clip(min=0)
+    light = np.outer(random.uniform(0.3, 1, DAYS), sun).ravel()
+    return Trace(values=tuple((light * mean / light.mean()).round(4).tolist()), start="random")
+
+
+def _radio(random: Generator, kind: str) -> dict[str, Any]:
+    if kind == "levels":
+        return {"power_levels": (0, 0.5, 1, 2), "max_node_power": 2, "rate_curve": "shannon"}
+    if kind == "shannon":
+        return {
+            "power_levels": "continuous",
+            "max_link_power": 2,
+            "max_node_power": 3,
+            "rate_curve": "shannon",
+        }
+    if kind == "exclusive":
+        return {"interference": "node-exclusive"}
+    if kind == "sinr":
+        return {"interference": "sinr", "sinr": Sinr(cross_gain=_between(random, 0.1, 0.5), range=2)}
+    return {}
+
+
+def _hardware(random: Generator, size: str, harvest: str) -> dict[str, float]:
+    """ "ample" is what ESA needs, which the generators give by default."""
+    if size == "ample":
+        return {}
+    least, most = (6, 24) if size == "small" else (24, 150)
+    nights = 4 if harvest == "daily" else 1
+    return {
+        "battery_capacity": round(nights * _between(random, least, most)),
+        "buffer_capacity": round(_between(random, least, most)),
+    }
+
+
+def _uneven(random: Generator, scenario: Scenario) -> Scenario:
+    """Half of all networks have shaded nodes, and half have weak links."""
+    if random.random() < 0.5:
+        shaded = {
+            name: node.model_copy(update={"harvest_scale": _between(random, 0.5, 1.5)})
+            for name, node in scenario.node.items()
+        }
+        scenario = scenario.replace(node=shaded)
+    if random.random() < 0.5:
+        links = [
+            link.model_copy(update={"channel_scale": _between(random, 0.5, 1)}) for link in scenario.links
+        ]
+        scenario = scenario.replace(links=links)
+    return scenario
