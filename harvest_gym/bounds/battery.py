@@ -12,9 +12,9 @@ from harvest_gym.bounds import limits
 from harvest_gym.bounds.average import AverageProblem
 from harvest_gym.bounds.decisions import DecisionProcess, common_step, whole_steps
 from harvest_gym.bounds.power import power_vectors, vector_rates
-from harvest_gym.bounds.programme import Floats, Ints, Menu, Plan
+from harvest_gym.bounds.programme import Menu, Plan
 from harvest_gym.bounds.radio import links_of
-from harvest_gym.bounds.result import Bound, BoundUnavailableError, require_size
+from harvest_gym.bounds.result import Bound, BoundUnavailableError, Flags, Floats, Ints, require_size
 from harvest_gym.bounds.states import Scaled, States, joint_transitions
 from harvest_gym.network import Network, build_network
 from harvest_gym.scenario import Scenario, Trace, load_scenario
@@ -72,7 +72,7 @@ def node_models(scenario: Scenario, network: Network, states: States, max_size: 
         links = links_of(network, node)
         weather = [*(channels[link] for link in links), harvests[node]]
         step = _energy_step(scenario.nodes[node], network, states, harvests[node])
-        levels = whole_steps(network.battery_capacity[node], step) + 1
+        levels = float(whole_steps(network.battery_capacity[node], step)) + 1
         weathers = min(states.count(weather), 2**100)  # an int of any size may not convert to a float
         size += levels * weathers * weathers
         require_size(SIZE, size, max_size)
@@ -85,7 +85,7 @@ def node_models(scenario: Scenario, network: Network, states: States, max_size: 
     return models
 
 
-def battery_moves(network: Network, model: NodeModel, harvest: Floats) -> tuple[Ints, np.ndarray]:
+def battery_moves(network: Network, model: NodeModel, harvest: Floats) -> tuple[Ints, Flags]:
     """The next level for each (level, weather, action), and which (level, action) can be afforded."""
     top = model.levels - 1
     spent = whole_steps(model.vectors.sum(axis=1), model.step)
@@ -125,4 +125,4 @@ def _battery_menu(network: Network, states: States, model: NodeModel, rows: Ints
         mean_rates, regret = solved[weight.tobytes()]
         return Plan(-mean_rates, regret=scale * regret)
 
-    return Menu(rows, np.zeros(len(rows), dtype=np.intp), best, np.ones(len(rows)))
+    return Menu(rows, np.zeros(len(rows), dtype=np.intp), best, np.ones((1, len(rows))))

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from harvest_gym.bounds.programme import Floats, Ints
-from harvest_gym.bounds.result import SolverError
+from harvest_gym.bounds.result import Flags, Floats, Ints, SolverError
 
 # A restart this rare leaves averages as they are, yet gives every policy one long-run distribution.
 RESTART_CHANCE = 1e-11
@@ -31,9 +30,7 @@ class DecisionProcess:
     Action 0 is always allowed, and runs start from stock 0.
     """
 
-    def __init__(
-        self, following: Ints, allowed: NDArray[np.bool_], transitions: Floats, stationary: Floats
-    ) -> None:
+    def __init__(self, following: Ints, allowed: Flags, transitions: Floats, stationary: Floats) -> None:
         self._following, self._forbidden = following, np.where(allowed, 0, -np.inf)[:, None, :]
         self._transitions, self._stationary = transitions, stationary
         self._action: Ints | None = None
@@ -91,5 +88,5 @@ def whole_steps(amount: ArrayLike, step: float) -> Floats:
     return np.floor(np.asarray(amount) / step * (1 + 1e-9))
 
 
-def _at(table: NDArray[np.generic], action: Ints) -> NDArray[np.float64]:
-    return np.take_along_axis(table, action[..., None], axis=2)[..., 0]  # type: ignore[return-value]
+def _at(table: NDArray[Any], action: Ints) -> NDArray[Any]:
+    return np.take_along_axis(table, action[..., None], axis=2)[..., 0]

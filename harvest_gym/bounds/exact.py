@@ -5,8 +5,15 @@ import numpy as np
 from harvest_gym.bounds import limits
 from harvest_gym.bounds.battery import battery_moves, node_models
 from harvest_gym.bounds.decisions import DecisionProcess, common_step, whole_steps
-from harvest_gym.bounds.programme import Floats, Ints
-from harvest_gym.bounds.result import Bound, BoundUnavailableError, SolverError, require_size
+from harvest_gym.bounds.result import (
+    Bound,
+    BoundUnavailableError,
+    Flags,
+    Floats,
+    Ints,
+    SolverError,
+    require_size,
+)
 from harvest_gym.bounds.states import States, joint_transitions
 from harvest_gym.network import build_network
 from harvest_gym.scenario import load_scenario
@@ -66,9 +73,7 @@ def _queue_moves(lengths: int, rate: Floats, admissible: Floats) -> tuple[Ints, 
     return np.minimum(length - sent + admissible[:, None], lengths - 1).astype(np.intp), sent
 
 
-def _side_by_side(
-    battery: Ints, allowed: np.ndarray, queue: Ints, sent: Floats
-) -> tuple[Ints, np.ndarray, Floats]:
+def _side_by_side(battery: Ints, allowed: Flags, queue: Ints, sent: Floats) -> tuple[Ints, Flags, Floats]:
     """Battery and queue as one stock. The shorter one runs fastest, which keeps the equations narrow."""
     level, length = np.indices((len(battery), len(queue)))
     if len(queue) <= len(battery):

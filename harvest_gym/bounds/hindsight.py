@@ -7,15 +7,14 @@ power are totals divided by `length`.
 """
 
 import math
-from numbers import Integral
 
 import numpy as np
 
 from harvest_gym.bounds import limits, traffic
 from harvest_gym.bounds.power import best_power, peak_power
-from harvest_gym.bounds.programme import Floats, Ints, Programme
-from harvest_gym.bounds.result import Bound, as_sentence, require_size
-from harvest_gym.errors import InputError
+from harvest_gym.bounds.programme import Programme
+from harvest_gym.bounds.result import Bound, Floats, Ints, as_sentence, require_size
+from harvest_gym.errors import require_count
 from harvest_gym.network import Network, build_network
 from harvest_gym.scenario import load_scenario
 from harvest_gym.scenario.files import ScenarioSource
@@ -31,14 +30,14 @@ def hindsight_bound(scenario: ScenarioSource, seed: int, slots: int, *, periods:
     The run is cut into at most `periods` periods, by default as many as solve in seconds. More are tighter.
     """
     scenario = load_scenario(scenario)
-    _require_whole("seed", seed, 0)
-    _require_whole("slots", slots, 1)
+    require_count("seed", seed, least=0)
+    require_count("slots", slots)
     nodes, links, flows = len(scenario.nodes), len(scenario.links), len(scenario.flows)
     require_size("slots times (nodes + links + flows)", slots * (nodes + links + flows), limits.MAX_WEATHER)
     period_size = (nodes + links) * len({flow.destination for flow in scenario.flows})
     if periods is None:
         periods = max(limits.DEFAULT_HINDSIGHT_SIZE // period_size, 1)
-    _require_whole("periods", periods, 1)
+    require_count("periods", periods)
     size = min(periods, slots) * period_size
     require_size("periods times (nodes + links) times commodities", size, limits.MAX_HINDSIGHT_SIZE)
 
@@ -152,7 +151,7 @@ def _rate_curve(network: Network, channel: Floats, peak: float) -> tuple[Floats,
     prices = np.append(_slopes(network, np.unique(channel), peak), 0)
     surplus = np.zeros((len(channel), len(prices)))
     for index, price in enumerate(prices[1:], start=1):  # nothing is left at the steepest slope
-        power = best_power(network, channel, np.float64(peak), 1, price)
+        power = best_power(network, channel, peak, 1, price)
         surplus[:, index] = (network.rate(channel * power) - price * power).mean(axis=1)
     crossings = np.diff(surplus) / -np.diff(prices)
     return prices[:-1], np.diff(crossings, prepend=0).clip(min=0)
@@ -190,8 +189,3 @@ def _usable_energy(network: Network, stored: Floats) -> Floats:
             (energy - spending) * network.retention + stored[:, slot], network.battery_capacity
         )
     return spent + energy
-
-
-def _require_whole(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}")

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harvest_gym.bounds.programme import Floats, Ints
+from harvest_gym.bounds.result import Floats, Ints
 from harvest_gym.network import Network
 
 Chooser = Callable[[Floats, Floats], tuple[Floats, Floats]]
@@ -34,7 +34,7 @@ def crowded_nodes(network: Network) -> Ints:
 
 
 def best_power(
-    network: Network, channel: Floats, peak: Floats, weight: ArrayLike, price: ArrayLike
+    network: Network, channel: Floats, peak: Floats | float, weight: ArrayLike, price: ArrayLike
 ) -> Floats:
     """The best power of a link that nothing else constrains. The arguments broadcast."""
     weight, price = np.asarray(weight), np.asarray(price)

@@ -7,23 +7,19 @@ and that is the value returned once the two meet.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from harvest_gym.bounds.result import SolverError
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
+from harvest_gym.bounds.result import Floats, Ints, SolverError
+from harvest_gym.bounds.solver import Columns, Solver, spread
 
 MAX_ROUNDS = 2000
 PATIENT_ROUNDS = 30
 EXACT_GAP = 1e-10
-FEASIBILITY_TOLERANCE = 1e-9
 # A gap that is left when no plan gains more than the solver can resolve.
 ACCEPTED_GAP = 1e-5
-DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 
 
 class Plan(NamedTuple):
@@ -40,7 +36,7 @@ class Menu(NamedTuple):
     rows: Ints
     owner: Ints  # for each row, numbered from 0
     best: Callable[[Floats], Plan]  # maximises worth - prices * usage, given the prices of the rows
-    opening_prices: Floats  # for the first plan
+    opening_prices: Floats  # (plans, rows): for the plans to start from
 
 
 class Solution(NamedTuple):
@@ -68,14 +64,14 @@ class Programme:
         worth: ArrayLike = 0,
         lower: ArrayLike = 0,
     ) -> Ints:
-        self._columns.append(_spread(shape, lower, upper, worth, unit))
+        self._columns.append(spread(shape, lower, upper, worth, unit))
         first, self._column_count = self._column_count, self._column_count + self._columns[-1].shape[1]
         return np.arange(first, self._column_count).reshape(shape)
 
     def rows(
         self, shape: int | tuple[int, ...], unit: float, upper: ArrayLike = 0, lower: ArrayLike = -np.inf
     ) -> Ints:
-        self._rows.append(_spread(shape, lower, upper, unit))
+        self._rows.append(spread(shape, lower, upper, unit))
         first, self._row_count = self._row_count, self._row_count + self._rows[-1].shape[1]
         return np.arange(first, self._row_count).reshape(shape)
 
@@ -90,7 +86,13 @@ class Programme:
     def solve(self, gap: float = EXACT_GAP) -> Solution:
         """Solve exactly, or if that takes many rounds, until the value is within a share `gap` of exact."""
         solver = self._load()
-        solver.extend([_columns(menu, shares, menu.opening_prices, 0)[0] for menu, shares in self._menus])
+        solver.extend(
+            [
+                _columns(menu, shares, prices, 0)[0]
+                for menu, shares in self._menus
+                for prices in menu.opening_prices
+            ]
+        )
         ceiling = np.inf
         for rounds in range(MAX_ROUNDS):
             value, variables, prices = solver.run()
@@ -106,31 +108,19 @@ class Programme:
             raise SolverError(f"the solver stopped with a relative gap of {left:.2g}, so there is no bound")
         return Solution(float(max(ceiling, value, 0)), variables, prices)
 
-    def _load(self) -> "_Solver":
+    def _load(self) -> Solver:
         from scipy.sparse import csc_array
 
         row, variable, factor = map(np.concatenate, zip(*self._terms, strict=True))
         matrix = csc_array((factor, (row, variable)), shape=(self._row_count, self._column_count))
-        return _Solver(matrix, np.hstack(self._columns), np.hstack(self._rows), self.value_unit)
+        return Solver(matrix, np.hstack(self._columns), np.hstack(self._rows), self.value_unit)
 
 
-class _Columns(NamedTuple):
-    """Plans as columns, each with what it would gain at the prices that it was made for."""
-
-    worth: Floats
-    gain: Floats
-    row: Ints
-    column: Ints
-    factor: Floats
-
-
-def _columns(
-    menu: Menu, shares: Ints, prices: Floats, share_prices: Floats | float
-) -> tuple[_Columns, float]:
+def _columns(menu: Menu, shares: Ints, prices: Floats, share_prices: Floats | float) -> tuple[Columns, float]:
     """The menu's best plans, and the most that any of its plans could add to the value."""
     plan, owners = menu.best(prices), len(shares)
     gain = plan.worth - np.bincount(menu.owner, prices * plan.usage, owners) - share_prices
-    columns = _Columns(
+    columns = Columns(
         worth=plan.worth + np.zeros(owners),
         gain=gain,
         row=np.append(menu.rows, shares),
@@ -138,77 +128,3 @@ def _columns(
         factor=np.append(plan.usage, np.ones(owners)),
     )
     return columns, float(np.maximum(gain + plan.regret, 0).sum())
-
-
-class _Solver:
-    """HiGHS on the scaled programme. Each run starts from the basis of the one before."""
-
-    def __init__(self, matrix: Any, columns: Floats, rows: Floats, value_unit: float) -> None:
-        import highspy
-
-        self._highs, self._optimal = highspy.Highs(), highspy.HighsModelStatus.kOptimal
-        self._refused = highspy.HighsStatus.kError
-        self._value_unit, self._column_unit, self._row_unit = value_unit, columns[3], rows[2]
-        self._fresh = True
-        self._set(
-            output_flag=False,
-            primal_feasibility_tolerance=FEASIBILITY_TOLERANCE,
-            dual_feasibility_tolerance=FEASIBILITY_TOLERANCE / 10,
-            small_matrix_value=1e-12,
-        )
-        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        lower, upper = rows[:2] / self._row_unit
-        self._check(self._highs.addRows(len(lower), lower, upper, 0, [], [], []))
-        self._add_columns(matrix, *columns)
-
-    def extend(self, offers: list[_Columns]) -> bool:
-        """Add the plans that gain something, and say whether there were any."""
-        from scipy.sparse import csc_array
-
-        if not offers:
-            return False
-        first = np.cumsum([0] + [len(offer.worth) for offer in offers])
-        shifted = [offer._replace(column=offer.column + at) for offer, at in zip(offers, first, strict=False)]
-        worth, gain, row, column, factor = map(np.concatenate, zip(*shifted, strict=True))
-        useful = np.flatnonzero(gain > FEASIBILITY_TOLERANCE / 5 * self._value_unit)
-        matrix = csc_array((factor, (row, column)), shape=(len(self._row_unit), len(worth)))[:, useful]
-        self._add_columns(matrix, *_spread(len(useful), 0, np.inf, worth[useful], 1))
-        return len(useful) > 0
-
-    def run(self) -> tuple[float, Floats, Floats]:
-        self._set(simplex_strategy=DUAL_SIMPLEX if self._fresh else PRIMAL_SIMPLEX)
-        self._fresh = False
-        self._highs.run()
-        if self._highs.getModelStatus() != self._optimal:
-            # Nearly equal plans can make the old basis singular; a cold start avoids it.
-            self._highs.clearSolver()
-            self._set(simplex_strategy=DUAL_SIMPLEX)
-            self._highs.run()
-        if (status := self._highs.getModelStatus()) != self._optimal:
-            cause = self._highs.modelStatusToString(status)
-            raise SolverError(f"the solver (HiGHS) failed with the status {cause!r}, so there is no bound")
-        solution = self._highs.getSolution()
-        return (
-            self._highs.getObjectiveValue() * self._value_unit,
-            np.array(solution.col_value)[: len(self._column_unit)] * self._column_unit,
-            np.array(solution.row_dual) * self._value_unit / self._row_unit,
-        )
-
-    def _add_columns(self, matrix: Any, lower: Floats, upper: Floats, worth: Floats, unit: Floats) -> None:
-        matrix.eliminate_zeros()
-        factors = matrix.data * np.repeat(unit, np.diff(matrix.indptr)) / self._row_unit[matrix.indices]
-        bounds = lower / unit, upper / unit
-        entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, factors
-        self._check(self._highs.addCols(len(unit), worth * unit / self._value_unit, *bounds, *entries))
-
-    def _set(self, **options: Any) -> None:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
-
-    def _check(self, status: Any) -> None:
-        if status == self._refused:
-            raise SolverError("the solver (HiGHS) refused the programme: its numbers differ too much in size")
-
-
-def _spread(shape: int | tuple[int, ...], *fields: ArrayLike) -> Floats:
-    return np.array([np.broadcast_to(field, shape).ravel() for field in fields], dtype=np.float64)

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from harvest_gym.bounds import limits, power
-from harvest_gym.bounds.programme import Floats, Ints, Menu, Plan
+from harvest_gym.bounds.programme import Menu, Plan
+from harvest_gym.bounds.result import Floats, Ints
 from harvest_gym.bounds.states import States
 from harvest_gym.network import Network
 from harvest_gym.scenario import Scenario
@@ -124,7 +125,7 @@ class Radio:
         return self._menu(links, np.arange(len(links)), best)
 
     def _menu(self, links: Ints, owner: Ints, best: Callable[[Floats], Plan]) -> Menu:
-        free_power = np.repeat([1.0, 0.0], len(links))
+        free_power = np.repeat([[1.0, 0.0]], len(links), axis=1)
         return Menu(self._rows[:, links].ravel(), np.tile(owner, 2), best, free_power)
 
 

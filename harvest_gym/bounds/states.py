@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harvest_gym.bounds.programme import Floats
+from harvest_gym.bounds.result import Floats
 from harvest_gym.scenario import Scenario, Trace
 from harvest_gym.scenario.parts import Process
 

@@ -6,8 +6,7 @@ from numbers import Real
 import numpy as np
 
 from harvest_gym.bounds.average import AverageProblem
-from harvest_gym.bounds.programme import Floats
-from harvest_gym.bounds.result import as_sentence
+from harvest_gym.bounds.result import Floats, as_sentence
 from harvest_gym.errors import InputError
 from harvest_gym.limits import MAX_QUANTITY, MIN_QUANTITY
 from harvest_gym.network import Network, build_network, paper_constants
@@ -81,7 +80,7 @@ def esa_guarantees(scenario: ScenarioSource, V: float) -> Guarantees:
 
 
 def _dual_optimum(scenario: Scenario, V: float, hop_cost: float) -> tuple[Floats, Floats, str | None]:
-    """Where the optima form a range, a little less and a little more harvest pick its ends; take the middle."""
+    """The middle of the optima, whose ends are picked out by a little less and a little more harvest."""
     prices = []
     for harvest_factor in (1 - NUDGE, 1 + NUDGE):
         problem = AverageProblem(scenario, hop_cost, harvest_factor)

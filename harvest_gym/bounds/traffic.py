@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from harvest_gym.bounds.power import crowded_nodes, peak_power
-from harvest_gym.bounds.programme import Floats, Ints, Menu, Plan, Programme
+from harvest_gym.bounds.programme import Menu, Plan, Programme
+from harvest_gym.bounds.result import Floats, Ints
 from harvest_gym.network import Network
+
+OPENING_RATES = 0.5 ** np.arange(6)  # as shares of a flow's highest rate
 
 
 class Units(NamedTuple):
@@ -52,7 +55,8 @@ def add_utility(programme: Programme, network: Network, units: Units, most: Floa
         rate = wanted.clip(0, most)
         return Plan(rate, network.flow_utilities(rate))
 
-    programme.offer(Menu(rows, np.arange(network.flows), best, np.zeros(network.flows)))
+    opening_prices = network.marginal_utilities(OPENING_RATES[:, None] * most)
+    programme.offer(Menu(rows, np.arange(network.flows), best, opening_prices))
     return rates
 
 

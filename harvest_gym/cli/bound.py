@@ -1,0 +1,158 @@
+"""`harvest-gym bound`: the utility that no policy can exceed."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter, validators
+
+from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions
+from harvest_gym.cli.output import print_json, print_table, printable
+
+if TYPE_CHECKING:
+    from harvest_gym.bounds import Bound
+    from harvest_gym.scenario import Scenario
+
+BOUND_NAMES = ("average", "battery", "exact", "hindsight")
+DEFAULT_SLOTS = 2000
+MOST_ROWS = 30
+
+_at_least_one = validators.Number(gte=1)
+RunSlots = Annotated[
+    int | None,
+    Parameter(
+        help="Also bound one run of this many slots in hindsight. With a trace, one pass unless given.",
+        validator=_at_least_one,
+    ),
+]
+RunSeed = Annotated[
+    int | None, Parameter(help="Seed of that run; 0 unless given.", validator=validators.Number(gte=0))
+]
+Periods = Annotated[
+    int | None,
+    Parameter(
+        help="Most periods to cut that run into. More are tighter and slower.", validator=_at_least_one
+    ),
+]
+ControlV = Annotated[
+    float | None,
+    Parameter(name=["--V", "-V", "--v"], help="Also show ESA's guarantees and multipliers at this V."),
+]
+
+
+def bound(
+    *,
+    network: NetworkOptions = DEFAULT_NETWORK,
+    slots: RunSlots = None,
+    seed: RunSeed = None,
+    periods: Periods = None,
+    V: ControlV = None,
+    json: Json = False,
+) -> None:
+    """Compute upper bounds on utility."""
+    from harvest_gym import bounds
+
+    scenario = network.load()
+    theory = {} if V is None else _theory(scenario, V)
+    solvers: dict[str, Callable[[], Bound]] = {
+        "average": lambda: bounds.average_bound(scenario),
+        "battery": lambda: bounds.battery_bound(scenario),
+        "exact": lambda: bounds.exact_optimum(scenario),
+    }
+    required, run = {"average"}, None
+    if any(option is not None for option in (slots, seed, periods)):
+        required.add("hindsight")
+    if "hindsight" in required or scenario.traces():
+        run = {"seed": seed or 0, "slots": slots or _one_pass(scenario)}
+        solvers["hindsight"] = lambda: bounds.hindsight_bound(scenario, **run, periods=periods)
+
+    report: dict[str, Any] = {"scenario": scenario.name, **dict.fromkeys(BOUND_NAMES), "run": run}
+    report |= {"flows": [[flow.source, flow.destination] for flow in scenario.flows]}
+    report |= {"rates": {}, "relaxations": {}, "unavailable": {}}
+    for name, solve in solvers.items():
+        try:
+            result = solve()
+        except bounds.BoundUnavailableError as error:
+            if name in required:
+                raise
+            report["unavailable"][name] = str(error)
+        else:
+            report[name] = result.utility
+            report["rates"][name], report["relaxations"][name] = result.rates, result.relaxation
+    if run is None:
+        report["unavailable"]["hindsight"] = "it is for one run; give --slots"
+
+    if json:
+        print_json(report | theory)
+        return
+    _print_bounds(report)
+    if theory:
+        _print_theory(**theory)
+
+
+def _one_pass(scenario: "Scenario") -> int:
+    replays = (trace.replay(scenario.slot_seconds, scenario.joules_per_unit) for trace in scenario.traces())
+    return max((len(replay.values) for replay in replays), default=DEFAULT_SLOTS)
+
+
+def _theory(scenario: "Scenario", V: float) -> dict[str, Any]:
+    from harvest_gym.bounds import esa_guarantees, optimal_multipliers
+
+    names = {
+        "nodes": scenario.nodes,
+        "commodities": list(dict.fromkeys(flow.destination for flow in scenario.flows)),
+    }
+    return {
+        "guarantees": asdict(esa_guarantees(scenario, V)),
+        "multipliers": names | asdict(optimal_multipliers(scenario, V)),
+    }
+
+
+def _print_bounds(report: dict[str, Any]) -> None:
+    run, solved = report["run"], report["rates"]
+    holds_for = {
+        "average": "the long run, on any hardware",
+        "battery": "the long run, on these batteries",
+        "exact": "the long run, on this hardware; the best policy reaches it",
+        "hindsight": run and f"{run['slots']:,} slots on seed {run['seed']}, on this hardware",
+    }
+    rows = [(name, f"{report[name]:.6f}", holds_for[name]) for name in solved]
+    print_table(("bound", "utility", "holds for"), rows, title=report["scenario"])
+    print()
+    rates = [
+        (" -> ".join(ends), *(f"{solved[name][flow]:.4f}" for name in solved))
+        for flow, ends in enumerate(report["flows"])
+    ]
+    _print_head(("packets per slot", *solved), rates)
+    print()
+    for name in BOUND_NAMES:
+        if name in report["unavailable"]:
+            print(printable(f"{name}: not computed: {report['unavailable'][name]}."))
+        elif report["relaxations"][name]:
+            print(printable(f"{name}: only an upper bound. {report['relaxations'][name]}"))
+
+
+def _print_theory(guarantees: dict[str, Any], multipliers: dict[str, Any]) -> None:
+    print(
+        f"\nESA at V = {guarantees['V']:g} (Theorem 2, with the constants proved in the paper's appendices)"
+    )
+    shown = ("gamma", "theta", "queue_bound", "battery_bound", "B", "B_tilde", "utility_gap")
+    print_table(None, [(key.replace("_", " "), f"{guarantees[key]:,.6g}") for key in shown])
+    if guarantees["caveat"]:
+        print(guarantees["caveat"])
+    print()
+    rows = []
+    for node, name in enumerate(multipliers["nodes"]):
+        levels = multipliers["energy"][node], multipliers["battery_attraction"][node]
+        rows.append((f"battery of {name}", *(f"{level:.2f}" for level in levels)))
+        for commodity, destination in enumerate(multipliers["commodities"]):
+            levels = multipliers["queue"][node, commodity], multipliers["queue_attraction"][node, commodity]
+            if name != destination:
+                rows.append((f"queue of {name} for {destination}", *(f"{level:.2f}" for level in levels)))
+    _print_head(("Lemma 1", "multiplier", "attraction point"), rows)
+
+
+def _print_head(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> None:
+    print_table(header, rows[:MOST_ROWS])
+    if len(rows) > MOST_ROWS:
+        print(f"and {len(rows) - MOST_ROWS:,} more; --json lists them all")
