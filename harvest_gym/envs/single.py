@@ -73,6 +73,8 @@ class HarvestEnv(gym.Env[NDArray[np.float32], NDArray[Any]]):
     def step(self, action: NDArray[Any]) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
+        if self.render_mode is not None:
+            self._viewer.note_channels()
         self.engine.step(numeric_action(action, self._action_shape))
         return self._outcome()
 

@@ -100,6 +100,8 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
         if len(self._generators) < self.num_envs:
             raise gym.error.ResetNeeded("call reset() on every env before step()")
         actions = numeric_action(actions, self._action_shape)
+        if self.render_mode is not None:
+            self._viewer.note_channels()
         if self._steps < self._next_deadline:
             self.engine.step(actions)
             self._steps += 1
@@ -128,7 +130,9 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
         return tuple(self._viewer.frames(self.render_mode, self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._viewer.close()
+        # Gymnasium also closes an env whose constructor raised.
+        if hasattr(self, "_viewer"):
+            self._viewer.close()
 
     def action_masks(self) -> Flags:
         return self.engine.action_masks()

@@ -20,7 +20,7 @@ def draw_network(axes: Axes, scenario: ScenarioSource) -> None:
     geometry = Geometry(load_scenario(scenario))
     unit = geometry.fit(axes)
     roles = np.where(geometry.is_destination, "destination", np.where(geometry.is_source, "source", "relay"))
-    axes.add_collection(PolyCollection(list(geometry.arrows(0.09, 1.15)), fc=LINK_COLOUR, ec="none"))
+    axes.add_collection(PolyCollection(list(geometry.arrows(0.09)), fc=LINK_COLOUR, ec="none"))
     axes.add_collection(
         EllipseCollection(
             2,
@@ -46,7 +46,7 @@ def draw_network(axes: Axes, scenario: ScenarioSource) -> None:
 
 def _name_nodes(axes: Axes, geometry: Geometry, unit: float) -> None:
     for (x, y), name, dark in zip(geometry.centres, geometry.labels, geometry.is_destination, strict=True):
-        size = min(unit * min(1, 3.2 / len(name)), LARGEST_FONT)
+        size = min(unit * min(1, 2.7 / len(name)), LARGEST_FONT)
         if len(name) <= LONGEST_NAME_INSIDE and size >= SMALLEST_FONT:
             text = axes.text(x, y, name, va="center_baseline", size=size, color=PAPER if dark else INK)
         else:

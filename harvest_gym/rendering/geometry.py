@@ -12,7 +12,7 @@ from harvest_gym.rendering.layout import node_positions
 from harvest_gym.scenario import Scenario
 
 INK, PAPER = "#22272e", "#ffffff"
-MARGIN = 2.4
+MARGIN, LEAST_GAP, LONGEST_GAP = 2.4, 1.15, 2.6
 LONGEST_LABEL = 14
 SMALLEST_FONT, LARGEST_FONT = 4.5, 11
 
@@ -32,7 +32,11 @@ class Geometry:
         ends = [(index[link.sender], index[link.receiver]) for link in scenario.links]
         present = set(ends)
         self._two_way = np.array([pair[::-1] in present for pair in ends])
-        self._tails, self._tips = self.centres[np.array(ends).T]
+        self._ends = np.array(ends).T
+        self._tails, tips = self.centres[self._ends]
+        self._lengths = np.linalg.norm(tips - self._tails, axis=1).clip(min=1e-9)
+        self._forward = (tips - self._tails) / self._lengths[:, None]
+        self._gaps = np.full(self._ends.shape, LEAST_GAP)
 
     def fit(self, axes: Axes) -> float:
         """Make `axes` show the whole network, and return the points per unit."""
@@ -41,14 +45,20 @@ class Geometry:
         axes.set_axis_off()
         return float((axes.bbox.size / self.size).min() * 72 / axes.figure.dpi)
 
-    def arrows(self, widths: ArrayLike, clearance: float) -> Floats:
-        """A polygon per link, `clearance` from its nodes' centres. Opposite links lie side by side."""
-        span = self._tips - self._tails
-        length = np.linalg.norm(span, axis=1).clip(min=1e-9)
-        forward = span / length[:, None]
+    def keep_clear(self, low: ArrayLike, high: ArrayLike) -> None:
+        """End links outside a box, whose corners are given from the centre of every node, or of each."""
+        corners = np.stack([np.broadcast_to(corner, self.centres.shape) for corner in (low, high)])
+        outward = np.stack([self._forward, -self._forward])
+        crossings = corners[:, self._ends] / np.where(outward == 0, 1e-12, outward)
+        enters, leaves = crossings.min(axis=0).max(axis=-1), crossings.max(axis=0).min(axis=-1)
+        self._gaps = np.where(enters < leaves, leaves.clip(self._gaps, LONGEST_GAP), self._gaps)
+
+    def arrows(self, widths: ArrayLike) -> Floats:
+        """A polygon per link. Opposite links lie side by side."""
+        length, forward = self._lengths, self._forward
         left = forward[:, ::-1] * (-1, 1)
-        start = np.minimum(clearance, 0.4 * length)
-        tip, half = length - start, np.broadcast_to(widths, length.shape) / 2
+        start, end = self._gaps * np.minimum(1, 0.8 * length / self._gaps.sum(axis=0))
+        tip, half = length - end, np.broadcast_to(widths, length.shape) / 2
         barb = half + 0.17
         neck = np.maximum(tip - 2.4 * barb, start)
         along = np.column_stack([start, neck, neck, tip, neck, neck, start])

@@ -12,9 +12,8 @@ from PIL import Image, ImageColor
 from harvest_gym import limits
 from harvest_gym.errors import InputError, require_count
 from harvest_gym.evaluation.playback import env_to_play, play
-from harvest_gym.rendering.picture import COLOURS, Picture
-from harvest_gym.rendering.scene import scenes
-from harvest_gym.rendering.viewer import FRAMES_PER_SECOND
+from harvest_gym.rendering.picture import COLOURS
+from harvest_gym.rendering.viewer import FRAMES_PER_SECOND, Viewer
 from harvest_gym.storage import prepare_folder, replacing
 
 # Pillow holds every frame until the file is written: up to 1 MB each, twice over.
@@ -44,12 +43,13 @@ def record_gif(
         raise InputError(f"cannot write the animation to {path}: it is a folder")
     prepare_folder(path.parent)
     core: Any = played.unwrapped
-    picture, palette = Picture(core.codec), _palette()
-    first, *rest = (
-        _indexed(picture.draw(scenes(core.engine, 1)[0]), palette)
-        for slot, _ in enumerate(play(policy, played, skip + slots, seed, progress))
-        if slot >= skip
-    )
+    steps = play(policy, played, skip + slots, seed, progress)
+    viewer, palette, frames = Viewer(core.engine), _palette(), []
+    for slot, _ in enumerate(steps):
+        if slot >= skip:
+            frames.append(_indexed(viewer.frames("rgb_array", 1)[0], palette))
+        viewer.note_channels()
+    first, *rest = frames
     with replacing(path) as draft:
         first.save(draft, "GIF", save_all=True, append_images=rest, duration=1000 / FRAMES_PER_SECOND, loop=0)
     return path

@@ -8,7 +8,7 @@ from harvest_gym.scenario.files import ScenarioSource
 from harvest_gym.scenario.layout import hops_to
 
 LAYER_DISTANCE = 1.6
-ORDERING_SWEEPS = 4
+ORDERING_SWEEPS = 6
 # Balancing all distances takes time and memory that grow with the square of the nodes.
 MOST_NODES_TO_BALANCE = 150
 
@@ -55,14 +55,15 @@ def _in_columns(hops: NDArray[np.int64], ends: NDArray[np.int64]) -> NDArray[np.
     node, neighbour = np.concatenate([ends, ends[:, ::-1]]).T
     sizes = np.bincount(hops)
     middle = (sizes.cumsum() - (sizes + 1) / 2)[hops]
+    across = hops[node] != hops[neighbour]
+    node, neighbour = node[across], neighbour[across]
     height, pull = -np.arange(len(hops), dtype=np.float64), np.zeros(len(hops))
-    for _ in range(ORDERING_SWEEPS):
+    for sweep in range(ORDERING_SWEEPS):
         rank = np.lexsort((-height, -pull, hops)).argsort()
         height = (middle - rank) * sizes.max() / sizes[hops]
-        # A node's own height counts too, or two columns could swap places for ever.
-        pull = (height + np.bincount(node, height[neighbour], len(hops))) / (
-            1 + np.bincount(node, minlength=len(hops))
-        )
+        pull = np.bincount(node, height[neighbour], len(hops)) / np.bincount(node, None, len(hops)).clip(1)
+        # Every other column stands still, or two neighbouring ones could swap their nodes for ever.
+        pull = np.where(hops % 2 == sweep % 2, height, pull)
     width = max(LAYER_DISTANCE, sizes.max() / len(sizes))
     return np.column_stack([-hops * width, height])
 

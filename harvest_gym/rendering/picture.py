@@ -1,5 +1,7 @@
 """The frames of `rgb_array`, drawn without pyplot so that no backend or display is involved."""
 
+from typing import Any
+
 import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -19,7 +21,7 @@ ACTIVE, IDLE, SOURCE, EMPTY = "#0b5cd5", "#c9ced4", "#ffe28a", "#f3f4f6"
 COLOURS = (PAPER, INK, BATTERY, *QUEUES, ACTIVE, IDLE, SOURCE, EMPTY)
 DPI, HEADER_PIXELS, LEGEND_PIXELS = 100, 34, 52
 SMALL_NETWORK = 12
-HALF_SIDE, CLEARANCE = 0.9, 1.35
+HALF_SIDE, CLEARANCE = 0.9, 0.2
 THINNEST_LINK, WIDEST_LINK = 0.04, 0.34
 
 
@@ -52,6 +54,7 @@ class Picture:
         )
         unit = self._geometry.fit(self._axes)
         self._font_size = min(unit * 1.05, LARGEST_FONT - 1)
+        self._keep_links_clear(letter=self._font_size / unit)
         self._add_legend(figure)
         self._add_moving_parts(figure, height, line_width=min(0.9, unit / 10))
         self._canvas.draw()
@@ -65,6 +68,16 @@ class Picture:
         width, height = max(extent[0], 720), extent[1] + HEADER_PIXELS + LEGEND_PIXELS
         return 16 * round(width / 16), 16 * round(height / 16)
 
+    def _keep_links_clear(self, letter: float) -> None:
+        """So that no box, name or amount hides an arrow's head. `letter` is the height of one."""
+        geometry, reach = self._geometry, HALF_SIDE + CLEARANCE
+        geometry.keep_clear(-reach, reach)
+        if self._font_size >= SMALLEST_FONT:
+            half = 0.33 * letter * np.array([[len(name)] for name in geometry.labels]) + CLEARANCE
+            geometry.keep_clear(half * (-1, 0), half * (1, 0) + (0, reach + 1.15 * letter))
+        if self._is_small:
+            geometry.keep_clear((-2.8 * letter, -reach - letter), (2.8 * letter, -HALF_SIDE))
+
     def _add_moving_parts(self, figure: Figure, height: int, line_width: float) -> None:
         geometry, sends = self._geometry, self._network.battery_capacity > 0
         self._links = PolyCollection([], ec="none", animated=True)
@@ -75,7 +88,7 @@ class Picture:
             linewidths=line_width * np.where(geometry.is_destination, 3, 1),
             animated=True,
         )
-        colours = [BATTERY, *QUEUES[: len(self._queue_names)]] * len(self._senders)
+        colours = [BATTERY, *QUEUES[: len(self._queue_names)]] * self._network.nodes
         self._gauges = PolyCollection([], fc=colours, ec="none", animated=True)
         for collection in (self._links, self._boxes, self._gauges):
             self._axes.add_collection(collection, autolim=False)
@@ -100,7 +113,13 @@ class Picture:
 
     def _text(self, place: Floats, text: str, anchor: str, ground: str, scale: float) -> Text:
         box = {"fc": ground, "ec": "none", "pad": 0.12, "boxstyle": "round"}
-        style = {"ha": "center", "va": anchor, "size": self._font_size * scale, "color": INK, "bbox": box}
+        style: dict[str, Any] = {
+            "ha": "center",
+            "va": anchor,
+            "size": self._font_size * scale,
+            "color": INK,
+            "bbox": box,
+        }
         return plain(self._axes.text(place[0], place[1], text, animated=True, **style))
 
     def _add_legend(self, figure: Figure) -> None:
@@ -124,7 +143,7 @@ class Picture:
         active = scene.state.power > 0
         widths = THINNEST_LINK + (WIDEST_LINK - THINNEST_LINK) * scene.channel_quality**2
         idle_first = np.argsort(active, kind="stable")
-        self._links.set_verts(list(self._geometry.arrows(widths, CLEARANCE)[idle_first]))
+        self._links.set_verts(list(self._geometry.arrows(widths)[idle_first]))
         self._links.set_facecolor(np.where(active[idle_first], ACTIVE, IDLE).tolist())
         self._gauges.set_verts(list(self._bars(scene)))
         self._header.set_text(scene.headline)
@@ -135,11 +154,11 @@ class Picture:
         """The battery fills the left half of a node's box, and its queues share the right."""
         count, inner = len(self._queue_names), HALF_SIDE - 0.07
         queues = scene.queue_fill if count > 1 else scene.queue_fill.max(axis=1, keepdims=True)
-        heights = 2 * inner * np.column_stack([scene.battery_fill, queues])[self._senders]
+        heights = 2 * inner * np.column_stack([scene.battery_fill, queues])
         battery_width = inner if count == 1 else 2 * inner / (count + 1)
         widths = np.array([battery_width, *[(2 * inner - battery_width) / count] * count])
         offsets = np.column_stack([widths.cumsum() - widths, 0 * widths]) - inner
-        corners = self._geometry.centres[self._senders, None] + offsets
+        corners = self._geometry.centres[:, None] + offsets
         return _rectangles(corners, np.stack(np.broadcast_arrays(widths, heights), axis=-1))
 
 

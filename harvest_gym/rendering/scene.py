@@ -11,7 +11,7 @@ from harvest_gym.simulation import State
 
 @dataclasses.dataclass(frozen=True)
 class Scene:
-    """One network between two slots: the transmissions just made, and the channels that come next."""
+    """The slot just ended: its channels and transmissions, and the queues and batteries that it left."""
 
     state: State
     battery_fill: Floats  # (nodes,): shares of capacity
@@ -20,13 +20,15 @@ class Scene:
     headline: str
 
 
-def scenes(engine: Engine, count: int) -> list[Scene]:
+def scenes(engine: Engine, count: int, last_channels: Floats) -> list[Scene]:
     """Of the first `count` networks."""
     network, states = engine.codec.network, engine.simulation.state()
     ledgers, utilities = engine.simulation.ledger(), engine.report[1 + INFO_KEYS.index("utility")]
 
     def scene(env: int) -> Scene:
         state = states.of_network(env)
+        if state.slot:
+            state = dataclasses.replace(state, channels=last_channels[env])
         return Scene(
             state=state,
             battery_fill=_share(state.energy, network.battery_capacity),

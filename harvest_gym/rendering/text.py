@@ -21,12 +21,14 @@ def _nodes(codec: Codec, scene: Scene, names: list[str]) -> str:
     network, state = codec.network, scene.state
     rows = [["node", "battery", "harvest", *(f"queue for {names[end]}" for end in network.destination)]]
     for node, name in enumerate(names):
-        if network.battery_capacity[node] == 0:
-            rows.append([name, "-", "-", *["-"] * network.commodities])
-        else:
-            battery = _gauge(scene.battery_fill[node], state.energy[node])
-            queues = map(_gauge, scene.queue_fill[node], state.queues[node])
-            rows.append([name, battery, f"{state.harvest[node]:.4g}", *queues])
+        supply = [_gauge(scene.battery_fill[node], state.energy[node]), f"{state.harvest[node]:.4g}"]
+        queues = [
+            "-" if node == end else _gauge(fill, queued)
+            for end, fill, queued in zip(
+                network.destination, scene.queue_fill[node], state.queues[node], strict=True
+            )
+        ]
+        rows.append([name, *(supply if network.battery_capacity[node] else ["-", "-"]), *queues])
     return _table(rows)
 
 

@@ -1,6 +1,7 @@
 """An env's render modes."""
 
 import functools
+import math
 import sys
 import time
 from typing import TYPE_CHECKING, Any
@@ -24,21 +25,26 @@ class Viewer:
     """Draws an engine's networks. Figures and windows are made on first use, and never copied."""
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._shown_at = engine, 0.0
+        self._engine, self._shown_at = engine, -math.inf
+        self.note_channels()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_engine": self._engine, "_shown_at": 0.0}
+        return {"_engine": self._engine, "_shown_at": -math.inf, "_channels": self._channels}
+
+    def note_channels(self) -> None:
+        """Call before a step, which replaces them, so that a transmission is drawn on the channel it used."""
+        self._channels = self._engine.simulation.world.weather.channel.copy()
 
     def frames(self, mode: str | None, count: int) -> list[Any]:
         """A frame for each of `count` networks. "human" shows the first network, and its frames are None."""
         if mode is None:
             gym.logger.warn('render() needs a mode, as in gym.make(..., render_mode="rgb_array")')
         elif mode == "human":
-            self._show(scenes(self._engine, 1)[0])
+            self._show(self._scenes(1)[0])
         elif mode == "ansi":
-            return [describe(self._engine.codec, scene) for scene in scenes(self._engine, count)]
+            return [describe(self._engine.codec, scene) for scene in self._scenes(count)]
         else:
-            return [self._picture.draw(scene) for scene in scenes(self._engine, count)]
+            return [self._picture.draw(scene) for scene in self._scenes(count)]
         return [None] * count
 
     def close(self) -> None:
@@ -57,6 +63,9 @@ class Viewer:
         from harvest_gym.rendering.window import Window
 
         return Window() if Window.can_open() else None
+
+    def _scenes(self, count: int) -> list[Scene]:
+        return scenes(self._engine, count, self._engine.simulation.shape.read(self._channels))
 
     def _show(self, scene: Scene) -> None:
         """In a window or, with no display, as text. Only someone watching needs the frames paced."""
