@@ -16,7 +16,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 DATE_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 CLOCK = re.compile(
-    r"(?<!\d)(?P<hour>\d\d?):(?P<minute>\d\d?)(:(?P<second>\d\d?(\.\d+)?))?(?![\d:])"
+    r"(?<!\d)(?P<hour>\d\d?):(?P<minute>\d\d?)(:(?P<second>\d\d?([.,]\d+)?))?(?![\d:])"
     r"( ?(?P<half>[ap])\.?m\b\.?)?( ?(z|utc|gmt|[a-z]{1,3}[sd]?t)(?![a-z]))?"
     r"( ?(?P<sign>[-+])(?P<hours>\d\d?)(:?(?P<minutes>\d\d))?(?![\d/.-]))?",
     re.IGNORECASE,
@@ -108,7 +108,8 @@ def _whole_clock(text: str) -> Clock | None:
 
 
 def _clock(found: re.Match[str]) -> Clock | None:
-    hour, minute, second = int(found["hour"]), int(found["minute"]), float(found["second"] or 0)
+    hour, minute = int(found["hour"]), int(found["minute"])
+    second = float((found["second"] or "0").replace(",", "."))
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"].lower() == "p")
     if hour > 24 or minute > 59 or second >= 61:

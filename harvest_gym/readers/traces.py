@@ -15,7 +15,7 @@ from harvest_gym.readers.cells import Kind, kind_of
 from harvest_gym.readers.columns import choose_columns, irradiance_factor
 from harvest_gym.readers.messages import blaming, counted, option, quoted
 from harvest_gym.readers.readings import Readings
-from harvest_gym.readers.stamps import DateOrder
+from harvest_gym.readers.stamps import CLOCK, DateOrder
 from harvest_gym.readers.table import ONE_COLUMN, SEPARATOR_NAMES, Row, Table
 from harvest_gym.readers.text import read_text
 from harvest_gym.readers.timeline import Fill, Floats
@@ -107,7 +107,8 @@ def _require_no_times(table: Table, columns: list[int], notes: list[str]) -> Non
     """Times that could not be understood must not pass for a file without times."""
     remedy = f"if the rows are evenly spaced, give {option('step_seconds', 'S')}"
     for column, name in enumerate(table.names):
-        if names_time(name) and column not in columns:
+        has_clocks = all(CLOCK.search(cells[column]) for cells in table.sample)
+        if (names_time(name) or has_clocks) and column not in columns:
             if table.kind(column) is Kind.TEXT:
                 example = quoted(table.sample[0][column])
                 raise InputError(

@@ -56,6 +56,8 @@ def _value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, str):
+        # Under an ASCII locale, a path holds its other bytes as surrogates, which TOML forbids.
+        value = value.encode(errors="surrogateescape").decode(errors="replace")
         return f'"{"".join(map(_escaped, value))}"'
     return repr(value).removesuffix(".0")
 

@@ -9,6 +9,8 @@ from harvest_gym.cli.main import main
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import load_scenario
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*negative readings")
+
 INTEL = Path(__file__).parents[4] / "shared" / "data"
 FILES = {
     "nodes.txt": "1 0 0\n2 0.1 0\n3 0.4 0\n4 9 9\n",

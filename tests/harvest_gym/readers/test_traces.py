@@ -100,7 +100,7 @@ SAVED_AS = {
                 "%a %b %d %H:%M:%S %Y",
                 "%H:%M %d.%m.%Y",
             ),
-            *("%Y%m%d%H", "%Y%m%dT%H%M%S", "%Y-%m-%d %H:%M:%S UTC"),
+            *("%Y%m%d%H", "%Y%m%dT%H%M%S", "%Y-%m-%d %H:%M:%S UTC", "%Y-%m-%d %H:%M:%S,000"),
         )
     },
 }
@@ -350,6 +350,7 @@ AMBIGUOUS = [
     ("H,P\n50,5\n40,6\n", "candidates are 1 'H', 2 'P'", {"column": "P"}, [5, 6]),
     ("GHI east,GHI west\n1,5\n7,6\n", "--column", {"column": 1}, [1, 7]),
     ("time,P\n" + "2024-01-01,3\n" * 3, "--step-seconds", {"step_seconds": 60}, [3, 3, 3]),
+    ("Zeit;P\n13. Mai 2024 01:00;1\n13. Mai 2024 02:00;5\n", "--step-seconds", {"step_seconds": 60}, [1, 5]),
     ("time,P\nnoon,1\nlater,2\n", "--step-seconds", {"step_seconds": 60}, [1, 2]),
 ]
 
