@@ -28,6 +28,7 @@ COEFFICIENTS = {
     "energy_patience": Coefficient(800, 0.5),
     "foresight": Coefficient(1, 0.6),  # slots for which the present harvest is counted on
     "spill_zone": Coefficient(1, 0.5),  # transmissions below a full battery in which energy gets cheap
+    "overflow_cost": Coefficient(1, 0.6),  # of a packet beyond the receiver's room, against its gain
     "closer_margin": Coefficient(0, 0.03, logarithmic=False),  # on the receiver's log price
     "level_margin": Coefficient(0.05, 0.6),
     "farther_margin": Coefficient(0.15, 0.6),

@@ -4,18 +4,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from harvest_gym.codec import Codec, Floats
-from harvest_gym.network import hops_to_destinations
+from harvest_baselines.universal.kernels.rule import CLOSER, DEAD_END, FARTHER, LEVEL
+from harvest_gym.codec import Floats
+from harvest_gym.network import Network, hops_to_destinations
 
 TINY = 1e-30
-CLOSER, LEVEL, FARTHER = range(3)
 
 
 class Facts:
     """Arrays by node, link, flow or commodity. A destination announces its hop counts and prices."""
 
-    def __init__(self, codec: Codec) -> None:
-        self.network = network = codec.network
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.graded_power = network.continuous_power or len(network.power_levels) > 2
         self.sender, self.receiver = network.sender.astype(np.intp), network.receiver.astype(np.intp)
         self.source, self.commodity = network.source.astype(np.intp), network.commodity.astype(np.intp)
         self.out_degree = np.bincount(self.sender, minlength=network.nodes)
@@ -29,7 +30,9 @@ class Facts:
         self.hops = hops = hops_to_destinations(network)
         self.forwards = np.isfinite(hops) & (hops > 0)  # (nodes, commodities)
         here, there = hops[self.sender], hops[self.receiver]
-        self.direction = np.select([there < here, there == here], [CLOSER, LEVEL], FARTHER)
+        self.direction = np.select(
+            [np.isinf(there), there < here, there == here], [DEAD_END, CLOSER, LEVEL], FARTHER
+        )
         self.leads_on = (self.direction == CLOSER).mean(axis=1)  # (links,)
 
         # A node measures energy in its strongest transmission, and data in what its best link then carries.

@@ -28,7 +28,6 @@ FEATURES = (
     "graded_power",
     "node_exclusive",
     "sinr",
-    "youth",
 )
 FEATURE_LIMIT = 2.0
 
@@ -61,10 +60,9 @@ def features_of(facts: Facts, memory: Memory) -> Floats:
         "nearness": 2 / np.where(facts.forwards, facts.hops, np.inf).min(axis=1) - 1,
         "source": 2.0 * facts.is_source - 1,
         "commodities": np.log(np.maximum(facts.forwards.sum(axis=1), 1)),
-        "graded_power": float(network.continuous_power or len(network.power_levels) > 2),
+        "graded_power": float(facts.graded_power),
         "node_exclusive": float(network.node_exclusive),
         "sinr": float(network.sinr),
-        "youth": 2 * np.exp(-memory.age / 512),
     }
     features = np.empty((*price.shape, len(FEATURES)))
     for index, name in enumerate(FEATURES):

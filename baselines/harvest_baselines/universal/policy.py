@@ -3,14 +3,14 @@
 import os
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from harvest_baselines.universal.controller import Controller
 from harvest_baselines.universal.facts import Facts
+from harvest_baselines.universal.features import features_of
+from harvest_baselines.universal.memory import Memory
+from harvest_baselines.universal.price_rule import PriceRule
 from harvest_baselines.universal.weights import SHIPPED, Weights
-from harvest_gym.codec import Codec
-from harvest_gym.errors import InputError, require_count
+from harvest_gym.codec import Codec, Floats
 
 
 class Universal:
@@ -25,12 +25,12 @@ class Universal:
     def __init__(self, env: Any, weights: Weights | str | os.PathLike[str] = SHIPPED) -> None:
         self.codec = Codec.of(env)
         self.weights = weights if isinstance(weights, Weights) else Weights.load(weights)
-        self._facts = Facts(self.codec)
-        self._controller: Controller | None = None
+        self._facts = Facts(self.codec.network)
+        self._rule = PriceRule(self.codec, self._facts, self._steer)
 
     def reset(self) -> None:
         """Forget the current episode; the next `predict` begins a new one."""
-        self._controller = None
+        self._rule.reset()
 
     def predict(
         self,
@@ -40,14 +40,9 @@ class Universal:
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], Any]:
         """The action for one observation, or for each of a batch. `state` is handed back unused."""
-        observations = self.codec.checked(observation)
-        if not np.isfinite(observations).all():
-            raise InputError("an observation must be finite, with no NaN")
-        batch = np.atleast_2d(observations)
-        if self._controller is None or self._controller.envs != len(batch):
-            require_count("the number of observations", len(batch))
-            self._controller = Controller(self.codec, self._facts, len(batch), self.weights)
-        elif episode_start is not None and (starting := np.asarray(episode_start, dtype=bool)).any():
-            self._controller.restart(np.broadcast_to(starting, len(batch)))
-        actions = self._controller.act(batch)
-        return actions if observations.ndim == 2 else actions[0], state
+        prediction = self._rule.predict(observation, state, episode_start)
+        self._rule.reviewer.count(1)
+        return prediction
+
+    def _steer(self, memory: Memory) -> Floats:
+        return self.weights(features_of(self._facts, memory))

@@ -1,0 +1,1 @@
+"""The part of the universal agent that runs in every slot."""

@@ -1,0 +1,62 @@
+"""What a node charges for a packet and for a unit of energy, and the new data it admits at that price."""
+
+from harvest_baselines.universal.kernels.rule import Rule
+from harvest_gym.kernels.numerics import log
+from harvest_gym.kernels.simd import Lanes, exp, maximum, minimum, routine
+
+TINY = 1e-100
+LIFT_LIMIT = 4.0
+SPILLING_DISCOUNT = 0.01
+
+
+@routine
+def post_prices(rule: Rule, node: int) -> None:
+    """A fuller queue is dearer, and a fuller battery cheaper."""
+    network, tariff, totals = rule.network, rule.tariff, rule.totals
+    for queue in range(node * network.commodities, (node + 1) * network.commodities):
+        excess = rule.seen.backlog[queue] / tariff.queue_span[node] - tariff.queue_target[node]
+        lift = _curve(excess, tariff.queue_slope[node], tariff.queue_wall[node])
+        rule.price[queue] = tariff.queue_base[queue] * _growth(lift)
+        totals.queue_lift[queue] += lift
+
+    energy, harvest = rule.seen.energy[node], rule.seen.harvest[node]
+    expected = energy + tariff.foresight[node] * (harvest - tariff.mean_harvest[node])
+    shortage = tariff.energy_target[node] - expected / tariff.energy_span[node]
+    lift = _curve(shortage, tariff.energy_slope[node], tariff.energy_wall[node])
+    # Energy is almost free when the harvest would not fit even after a transmission.
+    room = network.battery_capacity[node] + rule.power[node] - energy - harvest
+    discount = maximum(minimum(room / tariff.spill_zone[node], 1.0), SPILLING_DISCOUNT)
+    rule.energy_price[node] = tariff.energy_base[node] * _growth(lift) * discount
+    totals.energy_lift[node] += lift
+    totals.energy[node] += energy
+    totals.harvest[node] += harvest
+
+
+@routine
+def admit(rule: Rule, flow: int) -> None:
+    """Steer the flow's mean rate to where its marginal utility equals the price at its source."""
+    network, tariff = rule.network, rule.tariff
+    price = rule.price[network.source[flow] * network.commodities + network.commodity[flow]]
+    shifted = network.weight[flow] / maximum(price, TINY)
+    if network.alpha[flow] != 1:
+        shifted = exp(minimum(log(shifted) / network.alpha[flow], 100.0))
+    mean = tariff.mean_admitted[flow]
+    rate = mean + tariff.admission_gain[flow] * (shifted - network.shift[flow] - mean)
+    rule.decision.admission[flow] = rate = maximum(minimum(rate, network.max_admission[flow]), 0.0)
+    if len(rule.seen.arrivals):
+        rate = minimum(rate, rule.seen.arrivals[flow])
+    rule.totals.admitted[flow] += rate
+
+
+@routine
+def _curve(excess: Lanes, slope: Lanes, wall: Lanes) -> Lanes:
+    return maximum(minimum(excess * (slope + wall * excess * excess), LIFT_LIMIT), -LIFT_LIMIT)
+
+
+@routine
+def _growth(lift: Lanes) -> Lanes:
+    """(1 + lift / 8) ** 8: close to exp(lift), which would take the lanes one at a time."""
+    factor = 1 + lift / 8
+    factor *= factor
+    factor *= factor
+    return factor * factor

@@ -1,0 +1,73 @@
+"""The memory of the price rule. The queue of a node and commodity is `node * commodities + commodity`."""
+
+from harvest_gym.bundle import Bundle, Indices, LaneArray, LaneValue, Values
+from harvest_gym.kernels.control import View
+from harvest_gym.kernels.state import Decision
+from harvest_gym.network import Network
+
+# Where a link takes a commodity, in hops to its destination.
+CLOSER, LEVEL, FARTHER, DEAD_END = 0, 1, 2, 3
+DIRECTIONS = 3
+
+
+class Tariff(Bundle):
+    """Each node's price curves until its next review. One row per node, unless noted."""
+
+    queue_base: LaneArray  # (queues,): the price of a packet when the queue is at its target
+    queue_span: LaneArray
+    queue_target: LaneArray  # share of the span
+    queue_slope: LaneArray
+    queue_wall: LaneArray
+    energy_base: LaneArray
+    energy_span: LaneArray
+    energy_target: LaneArray
+    energy_slope: LaneArray
+    energy_wall: LaneArray
+    foresight: LaneArray
+    mean_harvest: LaneArray
+    spill_zone: LaneArray
+    overflow_cost: LaneArray
+    markup: LaneArray  # (nodes * DIRECTIONS,): a factor on a receiver's price
+    admission_gain: LaneArray  # (flows,)
+    mean_admitted: LaneArray  # (flows,)
+    quiet: LaneArray  # (links,): 1 / (1 + mean interference); no rows without SINR
+    toll: LaneArray  # (links,): the harm that a unit of power does to other links; likewise
+
+
+class Totals(Bundle):
+    """Sums over the slots since the last review."""
+
+    queue_lift: LaneArray  # (queues,): log price less its base
+    energy_lift: LaneArray  # (nodes,)
+    energy: LaneArray  # (nodes,)
+    harvest: LaneArray  # (nodes,)
+    channel: LaneArray  # (links,)
+    power: LaneArray  # (links,): requested
+    worth: LaneArray  # (links,): of the data that the requests would move
+    admitted: LaneArray  # (flows,)
+
+
+class Sender(Bundle):
+    """What the node being decided has left, after the links that it has already granted."""
+
+    waiting: LaneArray  # (commodities,)
+    price: LaneArray  # (commodities,)
+    budget: LaneValue
+    energy_price: LaneValue
+
+
+class Rule(Bundle):
+    network: Network
+    seen: View
+    decision: Decision
+    tariff: Tariff
+    totals: Totals
+    sender: Sender
+    direction: Indices  # (links * commodities,)
+    power: Values  # (nodes,): a node's strongest transmission
+    fastest: Values  # (links,)
+    price: LaneArray  # (queues,)
+    energy_price: LaneArray  # (nodes,)
+    requests_compete: bool  # a sender asks for every profitable link, and the env picks the strongest
+    urgency_range: float  # the share of its power that a request may give up to say how urgent it is
+    usual_profit: float
