@@ -7,7 +7,7 @@ import inspect
 import math
 import random
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,6 +15,7 @@ from harvest_baselines.user_code import UserCode, files_read
 from harvest_gym.errors import InputError, require_choice, suggestion
 
 if TYPE_CHECKING:
+    from harvest_gym.cli.options import NetworkOptions
     from harvest_gym.codec import Control
     from harvest_gym.evaluation import Evaluation
     from harvest_gym.scenario import Scenario
@@ -57,7 +58,6 @@ class PolicySpec:
     options: dict[str, float] = dataclasses.field(default_factory=dict)
     agent: Any = None
     code: UserCode | None = None
-    scenario: "Scenario | None" = None  # that a training run used
 
     @property
     def compiled(self) -> bool:
@@ -101,7 +101,7 @@ class PolicySpec:
 
         with self.built(scenario) as (policy, codec):
             evaluation = evaluate(policy, codec, slots, seeds, threads=threads, progress=progress)
-            return evaluation, self._parameters(policy)
+            return evaluation, self.parameters_of(policy)
 
     def checked_on(self, scenario: "Scenario") -> "PolicySpec":
         """Build an agent or a user's policy once: faults show early, and the data it reads is carried."""
@@ -111,10 +111,10 @@ class PolicySpec:
             pass
         return dataclasses.replace(self, code=self.code and self.code.with_data(paths))
 
-    def _parameters(self, policy: Any) -> dict[str, Any]:
+    def parameters_of(self, policy: Any) -> dict[str, Any]:
+        """Those that a policy built from this spec was given or found for itself."""
         if self.kind == "tuned":
-            found = policy.parameters
-            return found._asdict() if hasattr(found, "_asdict") else dataclasses.asdict(found)
+            return dataclasses.asdict(policy.parameters)
         names = BUILT_IN[self.kind].options if self.kind in BUILT_IN else ()
         return {name: getattr(policy, name) for name in names}
 
@@ -140,6 +140,16 @@ def parse_policy(text: str) -> PolicySpec:
     )
 
 
+def scenario_for(policies: Sequence[PolicySpec], network: "NetworkOptions") -> "Scenario":
+    """The scenario that the options name; failing that, the one of the first training run."""
+    from harvest_baselines.agents import run_scenario
+
+    runs = [policy.name for policy in policies if policy.kind == "agent"]
+    if runs and network.env is None and network.scenario is None:
+        return network.load(run_scenario(Path(runs[0]).expanduser()))
+    return network.load()
+
+
 def _parse_options(kind: str, text: str) -> dict[str, float]:
     names = {name.lower(): name for name in BUILT_IN[kind].options}
     if not names:
@@ -163,12 +173,10 @@ def _parse_options(kind: str, text: str) -> dict[str, float]:
 
 
 def _trained(text: str) -> PolicySpec:
-    from harvest_baselines import agents
+    from harvest_baselines.agents import load_agent
 
-    path = Path(text).expanduser()
-    agent = agents.load_agent(path)
-    scenario = agents.run_scenario(path) if path.is_dir() else None
-    return PolicySpec(text, "agent", agent.control, agent=agent, scenario=scenario)
+    agent = load_agent(Path(text).expanduser())
+    return PolicySpec(text, "agent", agent.control, agent=agent)
 
 
 def _users(text: str, code: UserCode) -> PolicySpec:

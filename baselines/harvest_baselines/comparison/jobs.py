@@ -7,6 +7,10 @@ from harvest_baselines.catalog import PolicySpec
 from harvest_gym.scenario import Scenario
 from harvest_gym.sweeps import Job, Progress
 
+# Bounds here are context, and get about a second each; `harvest-gym bound` goes further.
+BATTERY_BOUND_SIZE = 1_000_000
+HINDSIGHT_SIZE = 3_000
+
 
 @dataclasses.dataclass(frozen=True)
 class ScoreJob(Job):
@@ -30,3 +34,36 @@ class ScoreJob(Job):
             self.scenario, self.slots, self.seeds, lambda done: progress(done / total), threads=1
         )
         return {"evaluation": evaluation.to_dict(), "parameters": parameters}
+
+
+@dataclasses.dataclass(frozen=True)
+class BoundJob(Job):
+    """Solves a bound. The result holds the fields of `Bound`, or `unavailable` with the reason."""
+
+    kind: str  # "average", "battery" or "hindsight"
+    scenario: Scenario
+    seed: int = 0  # of the run that a hindsight bound is for
+    slots: int = 0
+
+    @property
+    def isolated(self) -> bool:
+        return True
+
+    def key(self) -> Any:
+        return [self.kind, self.scenario.fingerprint(), self.seed, self.slots]
+
+    def run(self, progress: Progress) -> dict[str, Any]:
+        from harvest_gym import bounds
+
+        scenario = self.scenario
+        commodities = len({flow.destination for flow in scenario.flows})
+        periods = max(HINDSIGHT_SIZE // ((len(scenario.nodes) + len(scenario.links)) * commodities), 1)
+        solvers = {
+            "average": lambda: bounds.average_bound(scenario),
+            "battery": lambda: bounds.battery_bound(scenario, max_size=BATTERY_BOUND_SIZE),
+            "hindsight": lambda: bounds.hindsight_bound(scenario, self.seed, self.slots, periods=periods),
+        }
+        try:
+            return dataclasses.asdict(solvers[self.kind]())
+        except (bounds.BoundUnavailableError, bounds.SolverError) as error:
+            return {"unavailable": str(error)}

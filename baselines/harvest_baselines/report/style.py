@@ -69,11 +69,12 @@ def look(policy: str, number: int = 0) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "linestyle": "-", "markersize": 10 if marker == "*" else 7}
 
 
-def log_x(axes: Axes) -> None:
+def log_x(axes: Axes, *, sparse: bool = False) -> None:
     """A logarithmic x axis labelled in plain numbers. Call it after plotting."""
     axes.set_xscale("log")
     low, high = axes.get_xlim()
-    steps = (1,) if high > 3000 * low else (1, 2, 5) if high > 6 * low else tuple(range(1, 10))
+    ratio = (high / low) ** (1.6 if sparse else 1)
+    steps = (1,) if ratio > 1000 else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 7)
     axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=20))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())

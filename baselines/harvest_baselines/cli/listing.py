@@ -1,0 +1,25 @@
+"""`harvest-gym list`: the ids and the policies."""
+
+from harvest_baselines.catalog import BUILT_IN, OTHER_FORMS
+from harvest_gym.cli.options import Json
+from harvest_gym.cli.output import print_json, print_table
+from harvest_gym.registration import ENV_IDS
+
+
+def list_all(*, json: Json = False) -> None:
+    """List the env ids and policies."""
+    if json:
+        envs = [{"id": name, "summary": summary} for name, summary in ENV_IDS.items()]
+        policies = [
+            {"name": name, "summary": entry.summary, "options": entry.options, "control": entry.control}
+            for name, entry in BUILT_IN.items()
+        ]
+        print_json({"envs": envs, "policies": policies})
+        return
+    print_table(("--env", "what it is for"), ENV_IDS.items())
+    print()
+    rows = [
+        (f"{name}[:{entry.options[0]}=...]" if entry.options else name, entry.summary)
+        for name, entry in BUILT_IN.items()
+    ]
+    print_table(("POLICY", "what it is"), [*rows, *OTHER_FORMS.items()])

@@ -1,0 +1,113 @@
+"""`harvest-gym run`: score one policy."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter, validators
+
+from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Seeds, Slots
+from harvest_gym.cli.output import print_json, print_note, print_table, progress_bar
+from harvest_gym.errors import InputError
+from harvest_gym.storage import prepare_folder, replacing
+
+if TYPE_CHECKING:
+    from harvest_gym.evaluation import Evaluation
+
+MOST_FLOWS_SHOWN = 12
+
+Policy = Annotated[str, Parameter(help="The policy; `harvest-gym list` shows the forms.")]
+Gif = Annotated[Path | None, Parameter(help="Also save an animation of the run on seed 0.")]
+GifSlots = Annotated[
+    int, Parameter(help="Slots in the animation.", validator=validators.Number(gte=1, lte=1000))
+]
+History = Annotated[Path | None, Parameter(help="Also save the run on seed 0 as CSV, a line per slot.")]
+
+
+def run(
+    policy: Policy,
+    /,
+    *,
+    slots: Slots = 100_000,
+    seeds: Seeds = 20,
+    gif: Gif = None,
+    gif_slots: GifSlots = 120,
+    history: History = None,
+    json: Json = False,
+    network: NetworkOptions = DEFAULT_NETWORK,
+) -> None:
+    """Score one policy. A training run is scored on its own scenario and hardware unless others are given."""
+    from harvest_baselines.catalog import parse_policy, scenario_for
+    from harvest_baselines.comparison.grid import Hardware
+    from harvest_baselines.comparison.running import flow_labels
+    from harvest_gym.evaluation import evaluate
+
+    spec = parse_policy(policy)
+    scenario = scenario_for([spec], network)
+    _require_writable({"--gif": gif, "--history": history})
+    with spec.built(scenario) as (built, codec):
+        with progress_bar(f"running {policy}", slots * seeds) as progress:
+            evaluation = evaluate(built, codec, slots, seeds, progress=progress)
+        parameters = spec.parameters_of(built)
+        if history is not None:
+            _save_history(built, codec, history, slots)
+        if gif is not None:
+            _save_gif(built, codec, gif, slots, min(gif_slots, slots))
+    setting = {"policy": policy, "parameters": parameters, "scenario": scenario.name, "control": spec.control}
+    setting |= Hardware.of(codec.network)._asdict() | {"seeds": seeds, "flows": flow_labels(scenario)}
+    if json:
+        print_json(setting | evaluation.to_dict())
+    else:
+        _print(setting, evaluation)
+
+
+def _require_writable(files: dict[str, Path | None]) -> None:
+    for option, path in files.items():
+        if path is not None:
+            if path.is_dir():
+                raise InputError(f"{option} needs a file's name, but {path} is a folder")
+            prepare_folder(path.parent)
+
+
+def _save_history(policy: Any, codec: Any, path: Path, slots: int) -> None:
+    from harvest_gym.history import record_history
+
+    with progress_bar("recording the history", slots) as progress, replacing(path) as draft:
+        record_history(policy, codec, slots, progress=progress).to_csv(draft, index=False)
+    print_note(f"wrote {path}")
+
+
+def _save_gif(policy: Any, codec: Any, path: Path, slots: int, shown: int) -> None:
+    from harvest_gym.registration import EPISODE_SLOTS
+    from harvest_gym.rendering import record_gif
+
+    # The first slots would show little but empty batteries and queues.
+    skip = min(slots - shown, EPISODE_SLOTS)
+    with progress_bar("drawing", skip + shown) as progress:
+        record_gif(policy, codec, path, shown, skip=skip, progress=progress)
+    print_note(f"wrote {path}")
+
+
+def _print(setting: dict[str, Any], result: "Evaluation") -> None:
+    from harvest_baselines.report.tables import amount, interval, percentage
+
+    packets = (amount(total, "{:,.0f}") for total in (result.admitted, result.delivered, result.dropped))
+    rows = [
+        ("utility", interval(result.utility, result.utility_ci95)),
+        ("utility of admitted data", f"{result.admitted_utility:.4f}"),
+        ("mean backlog (packets)", amount(result.mean_backlog)),
+        ("mean energy held", amount(result.mean_energy)),
+        ("mean delay (slots)", amount(result.mean_delay)),
+        ("admitted / delivered / dropped", " / ".join(packets)),
+        ("loss", percentage(result.loss, 2)),
+        ("wasted energy", percentage(result.wasted_energy)),
+        ("requests cut for lack of energy", amount(result.energy_limited)),
+        ("peak queue / peak energy", f"{amount(result.peak_queue)} / {amount(result.peak_energy)}"),
+    ]
+    if len(result.rates) <= MOST_FLOWS_SHOWN:
+        rows += [
+            (f"rate {flow}", f"{rate:.4f}") for flow, rate in zip(setting["flows"], result.rates, strict=True)
+        ]
+    if setting["parameters"]:
+        rows.append(("parameters", ", ".join(f"{k}={v:.5g}" for k, v in setting["parameters"].items())))
+    title = "{policy} on {scenario} (battery {battery:g}, buffer {buffer:g})".format(**setting)
+    print_table(None, rows, title=f"{title}: {result.slots:,} slots x {setting['seeds']} seeds")

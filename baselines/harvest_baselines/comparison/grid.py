@@ -1,0 +1,77 @@
+"""What a scenario implies for a sweep: values of V, sizes of hardware, and the length of runs."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from harvest_baselines.lyapunov import blocking_V
+from harvest_baselines.mesa import PHASE_ONE_SLOTS_PER_V, SMALLEST_V
+from harvest_gym.bundle import LANES_PER_BLOCK
+from harvest_gym.evaluation import DEFAULT_SEEDS, DEFAULT_SLOTS
+from harvest_gym.network import Network, paper_constants
+
+ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7, 10)
+# From just past the V that blocks all traffic to where utility has levelled off.
+V_OVER_BLOCKING = (1.6, 2.5, 4, 8, 16, 40)
+LONGEST_PHASE_ONE = 5  # times the default length of a run
+MOST_SIZES, NEAREST_SIZES = 6, 1.45
+# In links, counting those with several commodities as more.
+FULL_SEEDS_UP_TO, FULL_SLOTS_UP_TO, FEWEST_SLOTS = 30, 120, 2_000
+
+
+class Hardware(NamedTuple):
+    battery: float
+    buffer: float
+
+    @classmethod
+    def of(cls, network: Network) -> "Hardware":
+        """The largest among the nodes that send."""
+        senders = network.battery_capacity > 0
+        return cls(float(network.battery_capacity.max()), float(network.buffer_capacity[senders].max()))
+
+
+def default_effort(network: Network) -> tuple[int, int]:
+    """Slots and seeds. Seeds are cut first, to one block of lanes, since a large V needs long runs."""
+    size = network.links * (1 + network.commodities) / 2
+    slots = _rounded(DEFAULT_SLOTS * min(FULL_SLOTS_UP_TO / size, 1))
+    return max(int(slots), FEWEST_SLOTS), DEFAULT_SEEDS if size <= FULL_SEEDS_UP_TO else LANES_PER_BLOCK
+
+
+def values_of_V(network: Network) -> list[float]:
+    """Ascending, without those whose Phase I would dwarf the runs; but always two at least."""
+    blocking = max(blocking_V(network), SMALLEST_V)
+    values = sorted({_rounded(blocking * factor) for factor in V_OVER_BLOCKING})
+    largest = LONGEST_PHASE_ONE * default_effort(network)[0] / PHASE_ONE_SLOTS_PER_V
+    return values[:2] + [V for V in values[2:] if largest >= V]
+
+
+def hardware_sizes(network: Network, anchors: Iterable[Hardware]) -> list[Hardware]:
+    """The `anchors`, and batteries around them from one that holds little more than a slot's energy."""
+    constants, sizes = paper_constants(network), set(anchors)
+    smallest = constants.P_max + constants.h_max
+    largest = max(*(size.battery for size in sizes), constants.battery_bound(values_of_V(network)[1]))
+    ladder = np.geomspace(max(smallest, largest / 2**MOST_SIZES), largest, MOST_SIZES)
+    for battery in sorted({2.0 ** round(math.log2(step)) for step in ladder}):
+        if all(max(battery / size.battery, size.battery / battery) > NEAREST_SIZES for size in sizes):
+            sizes.add(Hardware(battery, buffer_for(network, battery, sizes)))
+    return sorted(sizes)
+
+
+def buffer_for(network: Network, battery: float, known: Iterable[Hardware]) -> float:
+    """In the proportion of the nearest `known` size, but with room for a slot's admission and relaying."""
+    constants, known = paper_constants(network), sorted(known)
+    nearest = min(known, key=lambda size: abs(math.log(size.battery / battery)))
+    if nearest.battery == battery:
+        return nearest.buffer
+    buffer = max(nearest.buffer * battery / nearest.battery, constants.R_max + constants.mu_max)
+    buffer = math.ceil(buffer) if buffer > 1 else buffer
+    below = [size.buffer for size in known if size.battery < battery]
+    above = [size.buffer for size in known if size.battery > battery]
+    return float(min([max([buffer, *below]), *above]))
+
+
+def _rounded(value: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(value))
+    return decade * min(ROUND_NUMBERS, key=lambda number: abs(math.log(number * decade / value)))
