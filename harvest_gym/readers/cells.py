@@ -82,7 +82,7 @@ class NumberColumn:
         self._doubt: tuple[int, str] | None = None
 
     def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        failures = []
+        failures: list[int] = []
         for mark in list(self._pieces):
             numbers = _read_numbers(cells, mark)
             if isinstance(numbers, int):

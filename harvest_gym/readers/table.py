@@ -73,7 +73,7 @@ class Table:
     def kind(self, column: int) -> Kind:
         """What most of a column's first cells hold."""
         kinds = [kind_of(cells[column]) for cells in self.sample]
-        filled = [kind for kind in kinds if kind is not Kind.BLANK]
+        filled: list[Kind] = [kind for kind in kinds if kind is not Kind.BLANK]
         return max((Kind.BLANK, Kind.NUMBER, Kind.STAMP, Kind.TEXT), key=filled.count)
 
     def number_column(self, column: int, decimal: str | None) -> NumberColumn:

@@ -119,7 +119,7 @@ class TimeColumns:
             return first
         stated = "".join(dict.fromkeys(part[0] for part in re.findall(r"yy|mm|dd", self._heading)))
         if stated in days:
-            return days[stated]  # type: ignore[index]
+            return days[stated]
         # With several rows a day, days that follow each other are no coincidence.
         daily = [order for order in orders if np.median(np.abs(np.diff(np.unique(days[order])))) == 1]
         doubt = f"dates like {quoted(dates[-1].strip())} can be read as {' or '.join(orders)}"

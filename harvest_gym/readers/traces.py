@@ -185,7 +185,7 @@ def _place_in_time(
             seconds = seconds - seconds[0] % step  # theirs lie within it
     elif options.step_seconds is not None:
         step = float(options.step_seconds)
-        seconds = step * np.arange(len(values))
+        seconds = step * np.arange(len(values), dtype=np.float64)
     else:
         return None, _bridged(values, options.fill, notes), None
     return *timeline.unbroken(seconds, values, step, options.fill, notes), step

@@ -89,7 +89,7 @@ def random_geometric(
         return layout.scenario([], keys | {"flows": flows})
     _require_count("flows", flows, destinations, nodes - destinations)
     shuffled = [SINK] + [str(node + 1) for node in random.permutation(nodes - 1)]
-    routes = list(zip(shuffled[destinations:][:flows], itertools.cycle(shuffled[:destinations])))  # type: ignore[misc]
+    routes = list(zip(shuffled[destinations:][:flows], itertools.cycle(shuffled[:destinations])))
     return (layout.towards(SINK) if destinations == 1 else layout).scenario(routes, keys)
 
 

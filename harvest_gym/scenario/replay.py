@@ -123,6 +123,6 @@ def _resample(edges: Floats, levels: Floats, slot_seconds: float, days: Days, me
 def _slot_bounds(seconds: float, slot_seconds: float) -> Floats:
     slots = seconds / slot_seconds
     require_at_most("slots in the trace (longer slots make fewer)", slots, MAX_TRACE_SLOTS)
-    bounds = np.arange(max(math.ceil(slots - 1e-6), 1) + 1) * float(slot_seconds)
+    bounds = np.arange(max(math.ceil(slots - 1e-6), 1) + 1, dtype=np.float64) * slot_seconds
     bounds[-1] = seconds
     return bounds
