@@ -1,0 +1,24 @@
+"""Training agents for harvest-gym with Stable-Baselines3."""
+
+from typing import TYPE_CHECKING
+
+from harvest_gym.lazy import lazy_attributes
+
+__all__ = ["HarvestVecEnv", "load_model", "train"]
+
+if TYPE_CHECKING:
+    from harvest_train.learning.checkpoints import load_model
+    from harvest_train.training import train
+    from harvest_train.vec_env import HarvestVecEnv
+else:
+    _find = lazy_attributes(
+        __name__,
+        {"learning.checkpoints": ["load_model"], "training": ["train"], "vec_env": ["HarvestVecEnv"]},
+    )
+
+    def __getattr__(name: str) -> object:
+        if name in __all__:
+            from harvest_train.extra import require_train_extra
+
+            require_train_extra(name)
+        return _find(name)

@@ -1,0 +1,6 @@
+"""Trained agents as plain data that runs on NumPy alone, and the ones that ship with the package."""
+
+from harvest_baselines.agents.agent import Agent, load_agent, run_scenario
+from harvest_baselines.agents.shipped import Learned, shipped_agents
+
+__all__ = ["Agent", "Learned", "load_agent", "run_scenario", "shipped_agents"]

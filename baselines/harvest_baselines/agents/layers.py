@@ -1,0 +1,134 @@
+"""The weights of an agent: how they are stored, checked and applied."""
+
+import base64
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field, StrictInt, model_validator
+
+from harvest_gym import limits
+from harvest_gym.scenario.fields import KeyProblem, Table
+
+MAX_VALUES_PER_LAYER = 2**25  # computed for one observation
+MAX_LAYERS = 16
+MAX_MAGNITUDE = 1e30  # well inside float32
+
+Size = Annotated[StrictInt, Field(ge=1, le=2**31)]
+Singles = NDArray[np.float32]
+Activation = Literal["tanh", "relu"]
+
+
+class Array(Table):
+    """A vector or matrix of little-endian numbers, in base64."""
+
+    shape: tuple[Size, ...] = Field(min_length=1, max_length=2)
+    dtype: Literal["<f4", "<i4"]
+    data: str = Field(repr=False)
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> Self:
+        array = np.asarray(values)
+        dtype: Literal["<f4", "<i4"] = "<i4" if array.dtype.kind in "iu" else "<f4"
+        return cls(
+            shape=array.shape, dtype=dtype, data=base64.b64encode(array.astype(dtype).tobytes()).decode()
+        )
+
+    def values(self) -> NDArray[Any]:
+        return np.frombuffer(base64.b64decode(self.data, validate=True), self.dtype).reshape(self.shape)
+
+    def require(self, key: str, dtype: str, *shapes: tuple[int, ...]) -> None:
+        if self.dtype != dtype or self.shape not in shapes:
+            wanted = " or ".join(map(str, shapes))
+            raise KeyProblem(key, f"must be {dtype} of shape {wanted}, not {self.dtype} {self.shape}")
+
+    def require_positive(self, key: str, shape: tuple[int, ...]) -> None:
+        """For scales, which are multiplied and divided by one another."""
+        self.require(key, "<f4", shape)
+        values = self.values()
+        if values.min() < 1 / MAX_MAGNITUDE or values.max() > MAX_MAGNITUDE:
+            raise KeyProblem(key, f"must lie between {1 / MAX_MAGNITUDE:g} and {MAX_MAGNITUDE:g}")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            values = self.values()
+        except ValueError:
+            raise KeyProblem("data", f"is not {math.prod(self.shape)} numbers in base64") from None
+        if not np.isfinite(values).all():
+            raise KeyProblem("data", "holds NaN or infinity")
+        return self
+
+
+class Layer(Table):
+    weight: Array  # (inputs, outputs)
+    bias: Array  # (outputs,), or (units, outputs) to tell the units apart
+
+
+class Head(Table):
+    """One perceptron, applied to each unit: the whole network, or each link or flow of it."""
+
+    reads: Array  # (units, inputs): entries of the normalised observation
+    writes: Array  # (units, outputs): entries of the agent's output
+    layers: tuple[Layer, ...] = Field(min_length=1, max_length=MAX_LAYERS)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        units, width = self.reads.shape[0], self.reads.shape[-1]
+        self.reads.require("reads", "<i4", (units, width))
+        for position, layer in enumerate(self.layers):
+            key, outputs = f"layers[{position}]", layer.weight.shape[-1]
+            layer.weight.require(f"{key}.weight", "<f4", (width, outputs))
+            layer.bias.require(f"{key}.bias", "<f4", (outputs,), (units, outputs))
+            limits.require_at_most(f"values in {key}", units * outputs, MAX_VALUES_PER_LAYER)
+            width = outputs
+        self.writes.require("writes", "<i4", (units, width))
+        return self
+
+    def can_overflow(self, largest_input: float) -> bool:
+        largest = largest_input
+        for layer in self.layers:
+            gain = np.abs(layer.weight.values()).sum(axis=0, dtype=np.float64).max()
+            largest = largest * float(gain) + float(np.abs(layer.bias.values()).max())
+            if largest > MAX_MAGNITUDE:
+                return True
+        return False
+
+
+class Forward:
+    """Applies heads to a batch of normalised observations."""
+
+    def __init__(self, heads: tuple[Head, ...], activation: Activation) -> None:
+        self._activate: Callable[..., Any] = np.tanh if activation == "tanh" else _relu
+        self._heads = [
+            (
+                head.reads.values().ravel().astype(np.intp),
+                [(layer.weight.values().copy(), _bias_of_every_unit(head, layer)) for layer in head.layers],
+            )
+            for head in heads
+        ]
+        self._order = np.concatenate([head.writes.values().ravel() for head in heads]).argsort()
+
+    def __call__(self, inputs: Singles) -> Singles:
+        outputs = []
+        for reads, layers in self._heads:
+            values = inputs.take(reads, axis=1)
+            for position, (weight, bias) in enumerate(layers):
+                if position:
+                    self._activate(values, out=values)
+                values = values.reshape(-1, len(weight)).dot(weight).reshape(-1, len(bias))
+                values += bias
+            outputs.append(values)
+        return (outputs[0] if len(outputs) == 1 else np.concatenate(outputs, axis=1)).take(
+            self._order, axis=1
+        )
+
+
+def _relu(values: Singles, out: Singles) -> None:
+    np.maximum(values, 0, out=out)
+
+
+def _bias_of_every_unit(head: Head, layer: Layer) -> Singles:
+    return np.broadcast_to(layer.bias.values(), (head.reads.shape[0], layer.weight.shape[1])).flatten()

@@ -1,0 +1,100 @@
+"""The agents that come with the package."""
+
+import functools
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+from harvest_baselines.agents.agent import Agent, load_agent
+from harvest_baselines.agents.policy import AgentPolicy
+from harvest_gym.codec import Codec
+from harvest_gym.errors import HarvestWarning, InputError, require_number
+from harvest_gym.scenario import Scenario, load_scenario
+
+# One folder for each network, named after an id that has it.
+WEIGHTS_FOLDER = Path(__file__).parent / "weights"
+# What may differ between scenarios of one network.
+CIRCUMSTANCES = {"name", "battery_capacity", "buffer_capacity", "initial_energy", "site", "days"}
+
+
+class Learned(AgentPolicy):
+    """The shipped agent for an env's network and hardware; for other hardware the nearest, with a warning.
+
+    Args:
+        env: an env, a scenario or an id.
+        backlog_cost: picks an agent that was trained to keep queues short. By default the env's own.
+    """
+
+    def __init__(self, env: Any, backlog_cost: float | None = None) -> None:
+        codec = Codec.of(env)
+        if backlog_cost is None:
+            engine = getattr(getattr(env, "unwrapped", env), "engine", None)
+            backlog_cost = getattr(engine, "backlog_cost", 0.0)
+        require_number("backlog_cost", backlog_cost, least=0)
+        super().__init__(_nearest_agent(codec, backlog_cost), codec)
+
+
+def shipped_agents(scenario: Any) -> list[Agent]:
+    """The shipped agents for the network of a scenario or env, at any hardware, smallest battery first."""
+    wanted = Codec.of(scenario).scenario
+    for folder in sorted(WEIGHTS_FOLDER.glob("*/")):
+        if same_network(wanted, _scenario_of(folder.name)):
+            return list(_agents_in(folder))
+    return []
+
+
+def same_network(one: Scenario, other: Scenario) -> bool:
+    """Whether two scenarios differ at most in their capacities, first charge, weather site and days."""
+    return (one.nodes, len(one.links)) == (other.nodes, len(other.links)) and _essence(one) == _essence(other)
+
+
+def capacities(codec: Codec) -> tuple[float, float]:
+    """The largest battery and buffer."""
+    return float(codec.network.battery_capacity.max()), float(codec.network.buffer_capacity.max())
+
+
+def _nearest_agent(codec: Codec, backlog_cost: float) -> Agent:
+    agents, (battery, buffer) = shipped_agents(codec), capacities(codec)
+    if not agents:
+        raise InputError(
+            "no agent is shipped for this network; train one with `harvest-gym train`, "
+            "or use `universal`, which runs on any network"
+        )
+
+    def distance(agent: Agent) -> tuple[float, float]:
+        apart = abs(math.log(agent.battery / battery)) + abs(math.log(agent.buffer / buffer))
+        return apart, abs(agent.backlog_cost - backlog_cost)
+
+    agent = min(agents, key=distance)
+    if (agent.battery, agent.buffer) != (battery, buffer):
+        warnings.warn(
+            f"no agent is shipped for a battery of {battery:g} and a buffer of {buffer:g}; using the one for "
+            f"{agent.battery:g} and {agent.buffer:g}. `harvest-gym train` makes one that fits",
+            HarvestWarning,
+            stacklevel=3,
+        )
+    return agent
+
+
+@functools.cache
+def _scenario_of(env_id: str) -> Scenario:
+    return load_scenario(env_id)
+
+
+@functools.cache
+def _agents_in(folder: Path) -> tuple[Agent, ...]:
+    agents = map(load_agent, folder.glob("*.json"))
+    return tuple(sorted(agents, key=lambda agent: (agent.battery, agent.buffer, agent.backlog_cost)))
+
+
+def _essence(scenario: Scenario) -> Any:
+    def without_circumstances(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [without_circumstances(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        kept = {key: without_circumstances(item) for key, item in value.items() if key not in CIRCUMSTANCES}
+        return {key: item for key, item in kept.items() if item != {}}
+
+    return without_circumstances(scenario.model_dump(exclude_defaults=True))

@@ -1,0 +1,16 @@
+"""Checking for the `train` extra without paying for importing it."""
+
+import importlib.util
+
+from harvest_gym.errors import MissingExtraError
+
+MODULES = ("torch", "stable_baselines3", "tensorboard")
+
+
+def require_train_extra(purpose: str) -> None:
+    try:
+        present = all(map(importlib.util.find_spec, MODULES))
+    except ImportError:
+        present = False
+    if not present:
+        raise MissingExtraError.for_extra("train", purpose)

@@ -1,0 +1,113 @@
+"""The folder of a training run."""
+
+import csv
+import dataclasses
+import io
+import json
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from harvest_baselines.agents.agent import AGENT_FILE, SCENARIO_FILE
+from harvest_gym.errors import InputError
+from harvest_gym.readers.messages import blaming
+from harvest_gym.scenario import Scenario, load_scenario
+from harvest_gym.scenario.fields import Table, readable_errors
+from harvest_gym.scenario.files import save_scenario
+from harvest_gym.scenario.toml_text import to_toml
+from harvest_gym.storage import prepare_folder, replacing, write_text
+from harvest_train.recipes import Recipe, read_recipe
+from harvest_train.recipes.model import CountOrZero
+
+PLAN_FILE, RECIPE_FILE, HISTORY_FILE = "run.json", "recipe.toml", "progress.csv"
+
+
+class Record(NamedTuple):
+    """One evaluation on the validation seeds."""
+
+    steps: int
+    score: float  # utility less the backlog cost; the best checkpoint has the highest
+    utility: float
+    utility_ci95: float
+    mean_backlog: float
+    seconds: float  # of training so far
+
+
+class _Header(Table):
+    version: Literal[1] = 1
+    command: str
+    seeds: tuple[CountOrZero, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """What a folder's training is to do."""
+
+    scenario: Scenario
+    recipe: Recipe
+    seeds: tuple[int, ...]
+    command: str
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.agent, self.tensorboard = path / AGENT_FILE, path / "tensorboard"
+
+    def checkpoint(self, which: str) -> Path:
+        return self.path / "checkpoints" / f"{which}.pt"
+
+    def of_seed(self, seed: int, seeds: tuple[int, ...]) -> "RunFolder":
+        return self if len(seeds) == 1 else RunFolder(self.path / f"seed-{seed}")
+
+    def has_plan(self) -> bool:
+        return (self.path / PLAN_FILE).exists()
+
+    def save_plan(self, plan: Plan) -> None:
+        save_scenario(plan.scenario, prepare_folder(self.path) / SCENARIO_FILE)
+        write_text(self.path / RECIPE_FILE, to_toml(plan.recipe.model_dump(mode="json", exclude_none=True)))
+        header = _Header(command=plan.command, seeds=plan.seeds)
+        write_text(self.path / PLAN_FILE, header.model_dump_json(indent=2) + "\n")
+
+    def plan(self) -> Plan:
+        path = self.path / PLAN_FILE
+        with blaming(path):
+            try:
+                keys = json.loads(path.read_bytes())
+            except (ValueError, RecursionError) as error:
+                raise InputError(f"not valid JSON: {error}") from None
+        with readable_errors(path):
+            header = _Header.model_validate(keys)
+        scenario, recipe = load_scenario(self.path / SCENARIO_FILE), read_recipe(self.path / RECIPE_FILE)
+        return Plan(scenario, recipe, header.seeds, header.command)
+
+    def save_history(self, history: list[Record]) -> None:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([Record._fields, *history])
+        write_text(self.path / HISTORY_FILE, text.getvalue())
+
+    def history(self) -> list[Record]:
+        """Empty before the first evaluation. The file is only a copy of what the last checkpoint holds."""
+        try:
+            _, *rows = csv.reader((self.path / HISTORY_FILE).read_text(encoding="utf-8").splitlines())
+            return [Record(int(steps), *map(float, rest)) for steps, *rest in rows]
+        except (FileNotFoundError, ValueError, TypeError):
+            return []
+
+    def pack(self) -> dict[str, bytes]:
+        """The folder's files, for a machine that shares no disk with this one."""
+        files = (path for path in self.path.rglob("[!.]*") if path.is_file())
+        return {path.relative_to(self.path).as_posix(): path.read_bytes() for path in files}
+
+    def unpack(self, files: dict[str, bytes]) -> None:
+        # The last checkpoint comes last, since it vouches for the rest.
+        for name in sorted(files, key=lambda name: self.path / name == self.checkpoint("last")):
+            path = self.path / name
+            if not path.resolve().is_relative_to(self.path.resolve()):
+                raise InputError(f"{name!r} lies outside {self.path}")
+            prepare_folder(path.parent)
+            with replacing(path) as draft:
+                draft.write_bytes(files[name])
+
+
+def best_of(history: list[Record]) -> Record:
+    return max(history, key=lambda record: record.score)

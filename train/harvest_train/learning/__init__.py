@@ -1,0 +1,1 @@
+"""One training run with Stable-Baselines3. Everything here imports torch."""

@@ -1,0 +1,42 @@
+"""What changes between one rollout and the next."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+
+from harvest_train.learning.scaling import Normaliser
+from harvest_train.recipes import Recipe
+
+REPORTS = 500
+
+
+class Schedules(BaseCallback):
+    """Follows the steps of the whole run, however many calls of `learn` it takes."""
+
+    model: Any
+
+    def __init__(self, model: Any, recipe: Recipe, progress: Callable[[float], None]) -> None:
+        super().__init__()
+        self._recipe, self._progress, self._done, self._reported = recipe, progress, 0.0, 0.0
+        model.lr_schedule = lambda _: recipe.learning_rate * (1 - self._done)
+        # The local policy's weights are shared, so every node's entries must keep the same scale.
+        modules = model.policy.modules() if recipe.policy == "mlp" else ()
+        self._normalisers = [module for module in modules if isinstance(module, Normaliser)]
+
+    def _on_rollout_start(self) -> None:
+        recipe = self._recipe
+        self._done = min(self.model.num_timesteps / recipe.steps, 1)
+        for normaliser in self._normalisers:
+            normaliser.update(torch.as_tensor(self.model._last_obs))
+        if recipe.final_noise is not None and recipe.control != "discrete":
+            noise = recipe.noise * (recipe.final_noise / recipe.noise) ** self._done
+            self.model.policy.log_std.requires_grad_(False).fill_(math.log(noise))
+        if self._done - self._reported >= 1 / REPORTS:
+            self._progress(self._done - self._reported)
+            self._reported = self._done
+
+    def _on_step(self) -> bool:
+        return True

@@ -1,0 +1,123 @@
+"""Settling what a folder's training is to do, without ever writing over another run."""
+
+import dataclasses
+import json
+import os
+import shlex
+from collections.abc import Iterable
+from typing import Any
+
+from harvest_baselines.agents.agent import AGENT_FILE, SCENARIO_FILE
+from harvest_gym.errors import InputError, require_count
+from harvest_gym.scenario import Scenario
+from harvest_train.folder import RECIPE_FILE, Plan, RunFolder
+from harvest_train.recipes import Recipe, find_recipe
+from harvest_train.seeds import MAX_SEED
+
+MAX_SEEDS = 1000
+OWN_OPTIONS = ("algorithm", "steps", "control", "backlog_cost")
+
+RecipeSource = str | os.PathLike[str] | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """What was asked for. On resuming, whatever is None or absent stays as it was."""
+
+    scenario: Scenario
+    network_options: tuple[str, ...]  # that give the scenario on the command line
+    recipe: RecipeSource
+    settings: dict[str, Any]
+    seeds: tuple[int, ...] | None
+
+
+def checked_seeds(seeds: Iterable[int]) -> tuple[int, ...]:
+    listed: dict[int, None] = {}
+    for seed in seeds:
+        require_count("a seed", seed, least=0)
+        if seed > MAX_SEED or seed in listed or len(listed) == MAX_SEEDS:
+            raise InputError(
+                f"give at most {MAX_SEEDS} different seeds up to {MAX_SEED}; {seed} does not fit"
+            )
+        listed[int(seed)] = None
+    if not listed:
+        raise InputError("give at least one seed")
+    return tuple(listed)
+
+
+def settle_plan(folder: RunFolder, request: Request, resume: bool) -> Plan:
+    if resume and folder.has_plan():
+        return _resumed(folder.plan(), request)
+    _require_unused(folder)
+    recipe, seeds = find_recipe(request.scenario, request.recipe, **request.settings), request.seeds or (0,)
+    return Plan(request.scenario.for_days("train"), recipe, seeds, _command(request))
+
+
+def save_plans(folder: RunFolder, plan: Plan) -> dict[int, RunFolder]:
+    """Returns each seed's folder, which is a whole run of its own."""
+    folder.save_plan(plan)
+    folders = {seed: folder.of_seed(seed, plan.seeds) for seed in plan.seeds}
+    for seed, own in folders.items():
+        if own is not folder:
+            own.save_plan(dataclasses.replace(plan, seeds=(seed,)))
+    return folders
+
+
+def _require_unused(folder: RunFolder) -> None:
+    if folder.has_plan():
+        raise InputError(
+            f"{folder.path} already holds a run; add --resume to go on with it, or choose another --out"
+        )
+    for name in (
+        AGENT_FILE,
+        SCENARIO_FILE,
+        RECIPE_FILE,
+        "checkpoints",
+        *(p.name for p in folder.path.glob("seed-*")),
+    ):
+        if (folder.path / name).exists():
+            raise InputError(f"training would write over {folder.path / name}; choose another --out")
+
+
+def _resumed(saved: Plan, request: Request) -> Plan:
+    """Only the number of steps may change, which lengthens or shortens what is left."""
+    if request.recipe is None:
+        recipe = saved.recipe.replace(**request.settings) if _same_algorithm(saved, request) else None
+    else:
+        recipe = find_recipe(
+            request.scenario, request.recipe, **{"steps": saved.recipe.steps} | request.settings
+        )
+    differences = ["algorithm"] if recipe is None else _changed_keys(saved.recipe, recipe)
+    if request.scenario.for_days("train").fingerprint() != saved.scenario.fingerprint():
+        differences.append("scenario or hardware")
+    if request.seeds not in (None, saved.seeds):
+        differences.append("seeds")
+    if differences or recipe is None:
+        raise InputError(
+            f"--resume: the saved run differs in its {', '.join(differences)}; "
+            "leave those options out, or choose another --out"
+        )
+    if recipe.steps == saved.recipe.steps:
+        return saved
+    return dataclasses.replace(
+        saved, recipe=recipe, command=f"{saved.command}; harvest-gym train --resume --steps {recipe.steps}"
+    )
+
+
+def _same_algorithm(saved: Plan, request: Request) -> bool:
+    return bool(request.settings.get("algorithm", saved.recipe.algorithm) == saved.recipe.algorithm)
+
+
+def _changed_keys(before: Recipe, after: Recipe) -> list[str]:
+    return [key for key, value in after if key != "steps" and value != getattr(before, key)]
+
+
+def _command(request: Request) -> str:
+    """The command that repeats a run, short of its seed and folder."""
+    words = ["harvest-gym", "train", *request.network_options]
+    if request.recipe is not None:
+        words += ["--recipe", os.fspath(request.recipe)]
+    for key, value in request.settings.items():
+        text = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"), default=int)
+        words += [f"--{key.replace('_', '-')}", text] if key in OWN_OPTIONS else ["--set", f"{key}={text}"]
+    return shlex.join(words)

@@ -1,0 +1,79 @@
+"""Finding the recipe for a run: the algorithm's defaults, then a recipe file, then single settings."""
+
+import os
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from harvest_baselines.agents.shipped import same_network
+from harvest_gym.errors import InputError, require_choice, suggestion
+from harvest_gym.readers.messages import blaming
+from harvest_gym.registration import ENV_IDS
+from harvest_gym.scenario import Scenario, load_scenario
+from harvest_gym.scenario.fields import readable_errors
+from harvest_gym.scenario.files import _read_toml
+from harvest_train.recipes.model import ALGORITHMS, Recipe
+
+FOLDER = Path(__file__).parent
+MOST_LINKS_OF_A_SMALL_NETWORK = 24
+
+
+def find_recipe(scenario: Scenario, source: str | os.PathLike[str] | None = None, **settings: Any) -> Recipe:
+    """The recipe in `source`, a file or a built-in name, or else the scenario's own; with `settings` changed.
+
+    A built-in recipe is written for one algorithm. Under another, that algorithm's defaults stand alone.
+    """
+    path = _own_recipe(scenario) if source is None else _located(source)
+    keys = _keys_in(path)
+    algorithm = settings.get("algorithm", keys.get("algorithm", "ppo"))
+    require_choice("algorithm", algorithm, ALGORITHMS)
+    if source is None and algorithm != keys.get("algorithm", "ppo"):
+        keys = {}
+    if source is None and settings.get("control", "default") != "default":
+        keys |= {"policy": "mlp", "imitation_steps": 0}
+    with readable_errors("recipe" if source is None else path):
+        return Recipe.model_validate(_keys_in(FOLDER / "algorithms" / f"{algorithm}.toml") | keys | settings)
+
+
+def read_recipe(path: Path) -> Recipe:
+    """A recipe that was saved whole, so that later changes to the defaults do not reach it."""
+    keys = _keys_in(path)
+    with readable_errors(path):
+        return Recipe.model_validate(keys)
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    """Settings written as KEY=VALUE, with values as in TOML. Words need no quotes."""
+    settings = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, such as gamma=0.99, not {assignment!r}")
+        try:
+            settings[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            settings[key] = text
+    return settings
+
+
+def _own_recipe(scenario: Scenario) -> Path:
+    if scenario.name in ENV_IDS and same_network(scenario, load_scenario(scenario.name)):
+        return FOLDER / f"{scenario.name}.toml"
+    small = len(scenario.links) <= MOST_LINKS_OF_A_SMALL_NETWORK
+    return FOLDER / ("small-network.toml" if small else "large-network.toml")
+
+
+def _located(source: str | os.PathLike[str]) -> Path:
+    built_in = {path.stem: path for path in FOLDER.glob("*.toml")}
+    path = built_in.get(str(source), Path(source))
+    if not path.exists():
+        raise InputError(
+            f"--recipe: {source} is no file and no built-in recipe{suggestion(str(source), built_in)}"
+        )
+    return path
+
+
+def _keys_in(path: Path) -> dict[str, Any]:
+    with blaming(path):
+        return _read_toml(path)

@@ -1,0 +1,96 @@
+"""The keys of a recipe."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from harvest_gym.codec import Control
+from harvest_gym.registration import EPISODE_SLOTS
+from harvest_gym.scenario.fields import Amount, KeyProblem, Positive, Share, Table
+
+_ON_POLICY_KEYS = ("n_steps", "gae_lambda", "ent_coef", "vf_coef", "max_grad_norm")
+_OFF_POLICY_KEYS = ("batch_size", "buffer_size", "learning_starts", "tau", "train_freq", "gradient_steps")
+# The keys that go to each Stable-Baselines3 class as they are.
+ALGORITHMS = {
+    "ppo": (*_ON_POLICY_KEYS, "batch_size", "n_epochs", "clip_range"),
+    "a2c": _ON_POLICY_KEYS,
+    "sac": (*_OFF_POLICY_KEYS, "ent_coef"),
+    "td3": _OFF_POLICY_KEYS,
+}
+
+Count = Annotated[StrictInt, Field(ge=1, le=10**15)]
+CountOrZero = Annotated[StrictInt, Field(ge=0, le=10**15)]
+Width = Annotated[StrictInt, Field(ge=1, le=4096)]
+
+
+class Recipe(Table):
+    """Everything about a training run except its scenario and seed."""
+
+    version: Literal[1] = 1
+    algorithm: Literal["ppo", "a2c", "sac", "td3"]
+    steps: Count
+
+    control: Control = "default"
+    backlog_cost: Amount = 0
+    envs: Count
+    envs_per_weather: Count = 1
+    episode_slots: Count = EPISODE_SLOTS
+
+    policy: Literal["mlp", "local"] = "mlp"
+    layers: tuple[Width, ...] = Field(default=(64, 64), max_length=8)
+    activation: Literal["tanh", "relu"] = "tanh"
+    noise: Positive = 0.5  # the deviation of the exploration noise at the start
+    final_noise: Positive | None = None  # at the end; PPO and A2C learn it unless this is given
+    imitation_steps: CountOrZero = 0
+
+    learning_rate: Annotated[Positive, Field(le=1)]  # falls to 0 in a straight line
+    gamma: Annotated[Share, Field(lt=1)]
+
+    evaluations: Count = 10
+    validation_slots: Count = 10_000
+    validation_seeds: Count = 16
+
+    n_steps: Count | None = None
+    batch_size: Annotated[Count, Field(ge=2)] | None = None
+    n_epochs: Count | None = None
+    gae_lambda: Share | None = None
+    clip_range: Positive | None = None
+    ent_coef: Amount | None = None
+    vf_coef: Amount | None = None
+    max_grad_norm: Positive | None = None
+    buffer_size: Count | None = None
+    learning_starts: CountOrZero | None = None
+    tau: Share | None = None
+    train_freq: Count | None = None
+    gradient_steps: Count | None = None
+
+    @property
+    def on_policy(self) -> bool:
+        return self.algorithm in ("ppo", "a2c")
+
+    def algorithm_keys(self) -> dict[str, Any]:
+        return self.model_dump(include=set(ALGORITHMS[self.algorithm]), exclude_none=True)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in sorted({key for keys in ALGORITHMS.values() for key in keys}):
+            if getattr(self, key) is not None and key not in ALGORITHMS[self.algorithm]:
+                raise KeyProblem(key, f"{self.algorithm} has no such setting")
+        if self.envs % self.envs_per_weather:
+            raise KeyProblem("envs", f"must be a multiple of envs_per_weather ({self.envs_per_weather})")
+        if self.on_policy and self.envs * (self.n_steps or 2) < 2:
+            raise KeyProblem("n_steps", "must be at least 2 with a single env")
+        if self.policy == "local" and self.control != "default":
+            raise KeyProblem("policy", 'must be "mlp" unless control is "default"')
+        if self.imitation_steps and self.control != "default":
+            raise KeyProblem("imitation_steps", 'must be 0 unless control is "default"')
+        for key, needs_on_policy in (
+            ("control", self.control == "discrete"),
+            ("policy", self.policy == "local"),
+            ("envs_per_weather", self.envs_per_weather > 1),
+            ("imitation_steps", self.imitation_steps > 0),
+            ("final_noise", self.final_noise is not None),
+        ):
+            if needs_on_policy and not self.on_policy:
+                raise KeyProblem(key, f"{getattr(self, key)!r} needs the algorithm ppo or a2c")
+        return self

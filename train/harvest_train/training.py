@@ -1,0 +1,142 @@
+"""A whole training run: its seeds and references through the executor, then its curve and summary."""
+
+import os
+import statistics
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from harvest_baselines.agents import load_agent
+from harvest_baselines.agents.agent import SCENARIO_FILE
+from harvest_gym.cli.output import print_note, progress_bar, to_json
+from harvest_gym.errors import HarvestWarning, require_count
+from harvest_gym.registration import ENV_IDS
+from harvest_gym.scenario import load_scenario
+from harvest_gym.scenario.files import ScenarioSource
+from harvest_gym.storage import prepare_folder, write_text
+from harvest_gym.sweeps import Executor, Job
+from harvest_train.folder import Plan, RunFolder, best_of
+from harvest_train.jobs import ReferenceJob, TrainJob
+from harvest_train.planning import RecipeSource, Request, checked_seeds, save_plans, settle_plan
+from harvest_train.seeds import validation_seeds
+
+REFERENCES = ("bound", "tuned", "esa", "mesa")
+SUMMARY_VERSION = 1
+SAVED_SCENARIO = ("--scenario", SCENARIO_FILE)
+
+
+def train(
+    scenario: ScenarioSource,
+    out: str | os.PathLike[str],
+    *,
+    seeds: int | Iterable[int] | None = None,
+    recipe: RecipeSource = None,
+    resume: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> dict[str, Any]:
+    """Do what `harvest-gym train` does, and return the summary that it prints with `--json`.
+
+    Args:
+        scenario: a `Scenario`, a scenario file or an id.
+        out: the run's folder.
+        seeds: a count, for the seeds 0, 1, 2, ..., or the seeds themselves. One unless given.
+        recipe: a recipe file or the name of a built-in one; the scenario's own unless given.
+        resume: go on from the last checkpoints in `out`, if it has any.
+        workers: how many seeds train at once on this machine; one per core by default.
+        scheduler: the address of a Dask scheduler to train on.
+        **settings: keys of the recipe to change, such as `steps` or `algorithm`.
+    """
+    if seeds is not None and not isinstance(seeds, Iterable):
+        require_count("seeds", seeds)
+        seeds = range(seeds)
+    options = ("--env", scenario) if isinstance(scenario, str) and scenario in ENV_IDS else SAVED_SCENARIO
+    chosen = None if seeds is None else checked_seeds(seeds)
+    request = Request(load_scenario(scenario), options, recipe, settings, chosen)
+    return run_request(request, RunFolder(Path(out)), resume, workers, scheduler)
+
+
+def run_request(
+    request: Request, folder: RunFolder, resume: bool, workers: int | None, scheduler: str | None
+) -> dict[str, Any]:
+    plan = settle_plan(folder, request, resume)
+    prepare_folder(folder.path)
+    with Executor(scheduler=scheduler, workers=workers) as executor:
+        sweep = _Sweep(plan, save_plans(folder, plan))
+        sweep.run(executor, remote=scheduler is not None)
+    return _conclude(folder, plan, sweep.folders, sweep.references)
+
+
+class _Sweep:
+    """Runs the jobs, and tells of each evaluation as it appears in a seed's folder."""
+
+    def __init__(self, plan: Plan, folders: dict[int, RunFolder]) -> None:
+        self._plan, self.folders = plan, folders
+        self.references: dict[str, float | None] = dict.fromkeys(REFERENCES)
+        self._told = {seed: max(len(folder.history()) - 1, 0) for seed, folder in folders.items()}
+
+    def run(self, executor: Executor, remote: bool) -> None:
+        recipe, folders = self._plan.recipe, list(self.folders.values())
+        validation = self._plan.scenario, recipe.validation_slots, validation_seeds(recipe.validation_seeds)
+        jobs: list[Job] = [ReferenceJob(name, *validation) for name in REFERENCES]
+        jobs += [TrainJob(folder, folder.pack() if remote else None) for folder in folders]
+        # The baselines' warnings about small hardware say nothing about this training.
+        with (
+            progress_bar("training", len(folders)) as advance,
+            warnings.catch_warnings(action="ignore", category=HarvestWarning),
+        ):
+
+            def finish(index: int, result: Any) -> None:
+                if index < len(REFERENCES):
+                    self.references[REFERENCES[index]] = result
+                    advance(-1)  # the executor counts it next, and the bar is for training alone
+                else:
+                    folders[index - len(REFERENCES)].unpack(result)
+
+            executor.run(jobs, self._telling(advance), finish)
+
+    def _telling(self, advance: Callable[[float], None]) -> Callable[[float], None]:
+        def progress(done: float) -> None:
+            advance(done)
+            for seed, folder in self.folders.items():
+                for record in folder.history()[self._told[seed] :]:
+                    self._told[seed] += 1
+                    share = _share(record.utility, self.references["bound"])
+                    print_note(
+                        f"seed {seed}, {record.steps:,} steps: utility {record.utility:.4f}"
+                        + ("" if share is None else f", {share:.1%} of the bound")
+                    )
+
+        return progress
+
+
+def _conclude(
+    folder: RunFolder, plan: Plan, folders: dict[int, RunFolder], references: dict[str, float | None]
+) -> dict[str, Any]:
+    from harvest_train.curve import save_curve
+
+    histories = {seed: own.history() for seed, own in folders.items()}
+    bests = {seed: best_of(history) for seed, history in histories.items()}
+    winner = max(bests, key=lambda seed: bests[seed].score)
+    load_agent(folders[winner].agent).save(folder.agent)
+    save_curve(plan, histories, references, folder.path / "curve")
+    utilities = [best.utility for best in bests.values()]
+    summary = {
+        "version": SUMMARY_VERSION,
+        "command": plan.command,
+        "agent": str(folder.agent),
+        "seed": winner,
+        "utility": bests[winner].utility,
+        "share_of_bound": _share(bests[winner].utility, references["bound"]),
+        "utility_sd": statistics.stdev(utilities) if len(utilities) > 1 else None,
+        "references": references,
+        "per_seed": [{"seed": seed} | best._asdict() for seed, best in bests.items()],
+    }
+    write_text(folder.path / "summary.json", to_json(summary) + "\n")
+    return summary
+
+
+def _share(utility: float, bound: float | None) -> float | None:
+    return utility / bound if bound else None

@@ -1,0 +1,130 @@
+"""The native Stable-Baselines3 VecEnv: many networks in one kernel call."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from harvest_gym.envs.engine import Engine, numeric_action
+from harvest_gym.errors import InputError, require_count
+from harvest_gym.registration import EPISODE_SLOTS
+from harvest_gym.scenario.files import ScenarioSource
+
+
+class HarvestVecEnv(VecEnv):
+    """`num_envs` copies of `HarvestEnv`, which takes the same options.
+
+    An env that reaches its time limit is reset in the same step, and its info holds `terminal_observation`.
+    After `seed(s)`, env i equals a single env with the seed `s + i // envs_per_weather`.
+
+    Args:
+        envs_per_weather: neighbouring envs that share a seed, and so meet the same weather.
+        stagger: cut the first episodes short, so that the envs do not all start again at once.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioSource = "HarvestNet-v0",
+        *,
+        max_episode_steps: int = EPISODE_SLOTS,
+        envs_per_weather: int = 1,
+        stagger: bool = False,
+        **options: Any,
+    ) -> None:
+        require_count("num_envs", num_envs)
+        require_count("max_episode_steps", max_episode_steps)
+        require_count("envs_per_weather", envs_per_weather)
+        if num_envs % envs_per_weather:
+            raise InputError(f"envs_per_weather ({envs_per_weather}) must divide num_envs ({num_envs})")
+        self.engine = Engine(num_envs, scenario, **options)
+        self.codec, self.render_mode = self.engine.codec, None
+        self.scenario = self.codec.scenario
+        super().__init__(num_envs, self.codec.observation_space(), self.codec.action_space())
+        self._action_shape = (num_envs, *self.codec.action_space().shape)
+        self._episode_slots, self._group = max_episode_steps, np.arange(num_envs) // envs_per_weather
+        share = (self._group + 1) / (self._group[-1] + 1) if stagger else np.ones(num_envs)
+        self._first_deadlines = np.ceil(share * max_episode_steps)
+        self._generators: list[np.random.Generator] = []
+
+    def reset(self) -> NDArray[np.float32]:
+        if self._seeds[0] is not None or not self._generators:
+            seeds = [np.random.SeedSequence(seed) for seed in self._seeds[: self._group[-1] + 1]]
+            self._generators = [np.random.default_rng(seeds[group]) for group in self._group]
+        self._reset_seeds()
+        self._reset_options()
+        self.engine.restart(self._generators)
+        self._steps, self._deadlines = 0, self._first_deadlines.copy()
+        self.reset_infos = self._infos()
+        return self.engine.observations.copy()
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        if not self._generators:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        self._actions = numeric_action(actions, self._action_shape)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        self.engine.step(self._actions)
+        self._steps += 1
+        rewards, infos = self.engine.report[0].astype(np.float32), self._infos()
+        ended = self._deadlines <= self._steps
+        if ended.any():
+            self._restart(ended, infos)
+        return self.engine.observations.copy(), rewards, ended, infos
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return self.engine.action_masks()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """`state` and `ledger` are each env's own; anything else is common to all."""
+        chosen = self._get_indices(indices)
+        if attr_name in ("state", "ledger"):
+            snapshot = getattr(self.engine.simulation, attr_name)()
+            return [snapshot.of_network(env) for env in chosen]
+        return [getattr(self, attr_name) for _ in chosen]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise InputError(f"cannot set {attr_name!r}: these envs are one batch, whose options are fixed")
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
+    ) -> list[Any]:
+        if method_name != "action_masks":
+            raise InputError(f"cannot call {method_name!r} on single envs of a batch; only 'action_masks'")
+        return list(self.action_masks()[list(self._get_indices(indices))])
+
+    def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[None]:
+        return [None] * self.num_envs
+
+    def _restart(self, ended: NDArray[np.bool_], infos: list[dict[str, Any]]) -> None:
+        chosen = np.flatnonzero(ended).tolist()
+        for env in chosen:
+            infos[env]["terminal_observation"] = self.engine.observations[env].copy()
+            infos[env]["TimeLimit.truncated"] = True
+        self.engine.restart([self._generators[env] for env in chosen], ended)
+        self._deadlines[ended] = self._steps + self._episode_slots
+
+    def _infos(self) -> list[dict[str, Any]]:
+        columns = self.engine.report[1:].tolist()
+        return [
+            {
+                "utility": utility,
+                "admitted": admitted,
+                "delivered": delivered,
+                "dropped": dropped,
+                "backlog": backlog,
+                "energy_limited": int(limited),
+                "TimeLimit.truncated": False,
+            }
+            for utility, admitted, delivered, dropped, backlog, limited in zip(*columns, strict=True)
+        ]
