@@ -91,7 +91,8 @@ class NumberColumn:
             else:
                 self._pieces[mark].append(numbers)
         if not self._pieces:
-            raise self._unreadable(cells[max(failures)], lines[max(failures)])
+            last = max(failures)
+            raise self._unreadable(cells[last], lines[last])
         if len(self._pieces) == 2 and self._doubt is None:
             differing = np.flatnonzero(np.abs(self._pieces["."][-1]) != np.abs(self._pieces[","][-1]))
             marked = (row for row in differing if kind_of(cells[row]) is Kind.NUMBER)
