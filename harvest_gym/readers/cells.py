@@ -95,7 +95,7 @@ class NumberColumn:
             raise self._unreadable(cells[last], lines[last])
         if len(self._pieces) == 2 and self._doubt is None:
             differing = np.flatnonzero(np.abs(self._pieces["."][-1]) != np.abs(self._pieces[","][-1]))
-            marked = (row for row in differing if kind_of(cells[row]) is Kind.NUMBER)
+            marked = (row for row in map(int, differing) if kind_of(cells[row]) is Kind.NUMBER)
             self._doubt = next(((lines[row], tidy(cells[row])) for row in marked), None)
 
     def numbers(self) -> NDArray[np.float64]:
