@@ -31,7 +31,8 @@ class AverageProblem:
         self.network = network = build_network(scenario)
         self.states = states = States(scenario)
         self.units = units = traffic.typical_units(network)
-        self.programme = programme = Programme(units.utility)
+        # The simplex method stalls among the many equal routes of several commodities.
+        self.programme = programme = Programme(units.utility, interior_start=network.commodities > 1)
 
         admissible = network.max_admission
         if arrivals := scenario.arrival_processes():

@@ -76,7 +76,8 @@ def node_models(scenario: Scenario, network: Network, states: States, max_size: 
         weathers = min(states.count(weather), 2**100)  # an int of any size may not convert to a float
         size += levels * weathers * weathers
         require_size(SIZE, size, max_size)
-        most = (max_size - size) / (levels * weathers)
+        require_size("the number of links of one node", len(links), limits.MAX_LINKS_IN_GROUP)
+        most = min((max_size - size) / levels, limits.MAX_JOINT_PLAN_ENTRIES / len(links)) / weathers
         vectors = power_vectors(network, links, [network.power_levels] * len(links), most)
         if vectors is None:
             raise BoundUnavailableError(f"too large: {SIZE} is over the limit of {max_size:,.0f}")

@@ -22,6 +22,7 @@ from harvest_gym.scenario.files import ScenarioSource
 GAP = 1e-7
 MAX_SLOPES = 12  # straight pieces in one link's curve of rate against power
 CONTINUOUS_LEVELS = 12
+MAX_CHANNEL_VALUES = 1000
 
 
 def hindsight_bound(scenario: ScenarioSource, seed: int, slots: int, *, periods: int | None = None) -> Bound:
@@ -159,6 +160,7 @@ def _rate_curve(network: Network, channel: Floats, peak: float) -> tuple[Floats,
 
 def _slopes(network: Network, channels: Floats, peak: float) -> Floats:
     """Yields of a unit more power that occur, descending from the steepest."""
+    channels = channels[:: -math.ceil(len(channels) / MAX_CHANNEL_VALUES)]  # keeps the best
     if network.continuous_power and network.shannon:
         power = peak * np.linspace(0, 1, CONTINUOUS_LEVELS) ** 2
         yields = network.bandwidth / math.log(2) * channels[:, None] / (1 + channels[:, None] * power)

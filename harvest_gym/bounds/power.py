@@ -6,6 +6,8 @@ powers that maximise the sum of weight * rate - price * power, each of shape (st
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +19,14 @@ Chooser = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 ROUNDING = 1 + 1e-9  # levels that add up to a limit must fit under it
 BISECTIONS = 50
+DENSE_VALUES = 64  # channel values in a group, up to which a dense product is the faster
+
+
+class Search(NamedTuple):
+    """A way to find a group's best powers exactly."""
+
+    trials: int  # in each channel state
+    chooser: Callable[[Floats], Chooser]  # given the channel states, (states, links)
 
 
 def peak_power(network: Network) -> Floats:
@@ -81,18 +91,49 @@ def vector_rates(network: Network, links: Ints, channel: Floats, vectors: Floats
     return network.rate(channel[:, None, :] * (vectors / (1 + interference)))
 
 
-def among_vectors(network: Network, links: Ints, channel: Floats, vectors: Floats) -> Chooser:
-    rates = vector_rates(network, links, channel, vectors)
+def joint_search(network: Network, links: Ints, peak: Floats, most: int) -> Search | None:
+    """The search for these links, or None if no exact one takes at most `most` trials."""
+    limit = network.power_limit[network.sender[links]]
+    if network.node_exclusive:
+        on = power_vectors(network, links, [np.unique([0, top]) for top in peak], most)
+        return None if on is None else Search(len(on), partial(_among_matchings, network, peak, np.sign(on)))
+    levels = [network.power_levels] * len(links)
+    if network.continuous_power:
+        wanted = np.equal.outer(network.sender[links], network.sender[links]) @ peak
+        if network.sinr and (network.shannon or (wanted > limit * ROUNDING).any()):
+            return None
+        if network.shannon:
+            search = Search(BISECTIONS, partial(_by_water_filling, network, peak, limit[0]))
+            return search if search.trials <= most else None
+        # Linear rates are convex in each link's power, so a corner of the feasible set is best.
+        levels = [np.unique([0, rest, top]) for rest, top in zip(limit % peak, peak, strict=True)]
+    vectors = power_vectors(network, links, levels, most)
+    return None if vectors is None else Search(len(vectors), partial(_among_vectors, network, links, vectors))
+
+
+def _among_vectors(network: Network, links: Ints, vectors: Floats, channel: Floats) -> Chooser:
+    from scipy.sparse import csr_array
+
+    # A link's rate depends on its own channel only, so tabulate it by value rather than by joint state.
+    values, ranks = zip(*(np.unique(own, return_inverse=True) for own in channel.T), strict=True)
+    distinct = np.column_stack([np.resize(own, max(map(len, values))) for own in values])
+    table = vector_rates(network, links, distinct, vectors).transpose(0, 2, 1).copy()
+    rank, position = np.column_stack(ranks), np.arange(len(links))
+    picked = (rank * len(links) + position).ravel()
+    shape = len(channel), distinct.size
+    adder = csr_array((np.ones(picked.size), picked, np.arange(len(channel) + 1) * len(links)), shape=shape)
+    if distinct.size <= DENSE_VALUES:
+        adder = adder.toarray()
 
     def choose(weight: Floats, price: Floats) -> tuple[Floats, Floats]:
-        earned = (rates.reshape(-1, len(links)) @ weight).reshape(len(channel), -1)
-        best = (earned - vectors @ price).argmax(axis=1)
-        return rates[np.arange(len(channel)), best], vectors[best]
+        gains = weight[:, None] * table - (price * vectors).T
+        best = (adder @ gains.reshape(-1, len(vectors))).argmax(axis=1)
+        return table[rank, position, best[:, None]], vectors[best]
 
     return choose
 
 
-def among_matchings(network: Network, channel: Floats, peak: Floats, matchings: Floats) -> Chooser:
+def _among_matchings(network: Network, peak: Floats, matchings: Floats, channel: Floats) -> Chooser:
     def choose(weight: Floats, price: Floats) -> tuple[Floats, Floats]:
         power = best_power(network, channel, peak, weight, price)
         rate = network.rate(channel * power)
@@ -102,7 +143,7 @@ def among_matchings(network: Network, channel: Floats, peak: Floats, matchings: 
     return choose
 
 
-def by_water_filling(network: Network, channel: Floats, peak: Floats, limit: float) -> Chooser:
+def _by_water_filling(network: Network, peak: Floats, limit: float, channel: Floats) -> Chooser:
     """For one node's links, with continuous power and Shannon rates: raise the price until they fit."""
 
     def choose(weight: Floats, price: Floats) -> tuple[Floats, Floats]:

@@ -48,8 +48,8 @@ class Solution(NamedTuple):
 class Programme:
     """A maximisation. A `unit` is a typical size, used only for scaling."""
 
-    def __init__(self, value_unit: float) -> None:
-        self.value_unit = value_unit
+    def __init__(self, value_unit: float, interior_start: bool = False) -> None:
+        self.value_unit, self._interior_start = value_unit, interior_start
         self._columns: list[Floats] = []  # lower bound, upper bound, worth and unit
         self._rows: list[Floats] = []  # lower bound, upper bound and unit
         self._terms: list[tuple[Ints, Ints, Floats]] = []
@@ -95,7 +95,7 @@ class Programme:
         )
         ceiling = np.inf
         for rounds in range(MAX_ROUNDS):
-            value, variables, prices = solver.run()
+            value, variables, prices = solver.run(interior=self._interior_start and rounds == 0)
             offers = [
                 _columns(menu, shares, prices[menu.rows], prices[shares]) for menu, shares in self._menus
             ]

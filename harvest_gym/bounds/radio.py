@@ -5,7 +5,6 @@ many the links are planned apart, which can only raise the bound.
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -16,9 +15,9 @@ from harvest_gym.bounds.states import States
 from harvest_gym.network import Network
 from harvest_gym.scenario import Scenario
 
-MAX_LINKS_IN_GROUP = 64
 MAX_SINGLE_LINK_STATES = 1_000_000  # over all links
 MIN_STATES_PER_LINK = 8
+OPENING_PRICES = np.array([0, 0.75])  # of power, as shares of what it yields in the best channel state
 
 
 class Radio:
@@ -28,6 +27,7 @@ class Radio:
         self.relaxations: list[str] = []
         self._network, self._states, self._rows = network, states, rows
         self._channels, self._peak = scenario.channel_processes(), power.peak_power(network)
+        self._best_yield = network.rate(network.max_channel * network.max_link_power) / network.max_link_power
         self._alone = np.ones(network.links, dtype=bool)
         self._entries_left = 2 * limits.MAX_JOINT_PLAN_ENTRIES
 
@@ -40,7 +40,7 @@ class Radio:
                 self.relaxations.append("node-exclusive interference is enforced only on average")
             else:
                 self.relaxations.append("interference between different nodes' links is ignored")
-        for node in self._nodes_to_plan:
+        for node in self._nodes_to_plan():
             links = links_of(network, node)
             if not self._alone[links].all():
                 continue
@@ -51,7 +51,6 @@ class Radio:
         if self._alone.any():
             yield self._single_links_menu(np.flatnonzero(self._alone))
 
-    @cached_property
     def _nodes_to_plan(self) -> Ints:
         if self._network.node_exclusive:
             return np.arange(0)
@@ -60,50 +59,23 @@ class Radio:
         return power.crowded_nodes(self._network)
 
     def _group_menu(self, links: Ints) -> Menu | None:
-        if len(links) > MAX_LINKS_IN_GROUP:
+        if len(links) > limits.MAX_LINKS_IN_GROUP:
             return None
-        network, processes = self._network, [self._channels[link] for link in links]
+        processes = [self._channels[link] for link in links]
         entries = self._states.count(processes) * len(links)
-        vectors = self._vectors(links, min(limits.MAX_JOINT_PLAN_ENTRIES, self._entries_left) // entries)
-        if vectors is None:
+        most = min(limits.MAX_JOINT_PLAN_ENTRIES, self._entries_left) // entries
+        if (search := power.joint_search(self._network, links, self._peak[links], most)) is None:
             return None
-        self._entries_left -= entries * len(vectors)
+        self._entries_left -= entries * search.trials
         self._alone[links] = False
         channel, probabilities = self._states.joint(processes)
-        if network.node_exclusive:
-            choose = power.among_matchings(network, channel, self._peak[links], np.sign(vectors))
-        elif network.continuous_power and network.shannon:
-            limit = network.power_limit[network.sender[links[0]]]
-            choose = power.by_water_filling(network, channel, self._peak[links], limit)
-        else:
-            choose = power.among_vectors(network, links, channel, vectors)
+        choose = search.chooser(channel)
 
         def best(prices: Floats) -> Plan:
             rate, spent = choose(*prices.clip(min=0).reshape(2, -1))
             return Plan(np.append(-probabilities @ rate, probabilities @ spent))
 
         return self._menu(links, np.zeros(len(links), dtype=np.intp), best)
-
-    def _vectors(self, links: Ints, most: int) -> Floats | None:
-        """Power vectors among which a best one always lies; None if there is no such list of that size."""
-        network, peak = self._network, self._peak[links]
-        if network.node_exclusive:
-            levels = [np.unique([0, top]) for top in peak]
-        elif not network.continuous_power:
-            levels = [network.power_levels] * len(links)
-        elif network.sinr and (network.shannon or np.isin(network.sender[links], self._crowded).any()):
-            return None
-        elif network.shannon:
-            return np.zeros((power.BISECTIONS, 0)) if most >= power.BISECTIONS else None
-        else:
-            # Linear rates are convex in each link's power, so a corner of the feasible set is best.
-            spare = network.power_limit[network.sender[links]] % peak
-            levels = [np.unique([0, rest, top]) for rest, top in zip(spare, peak, strict=True)]
-        return power.power_vectors(network, links, levels, most)
-
-    @cached_property
-    def _crowded(self) -> Ints:
-        return power.crowded_nodes(self._network)
 
     def _single_links_menu(self, links: Ints) -> Menu:
         network, most = self._network, max(MAX_SINGLE_LINK_STATES // len(links), MIN_STATES_PER_LINK)
@@ -125,8 +97,9 @@ class Radio:
         return self._menu(links, np.arange(len(links)), best)
 
     def _menu(self, links: Ints, owner: Ints, best: Callable[[Floats], Plan]) -> Menu:
-        free_power = np.repeat([[1.0, 0.0]], len(links), axis=1)
-        return Menu(self._rows[:, links].ravel(), np.tile(owner, 2), best, free_power)
+        prices = OPENING_PRICES[:, None] * self._best_yield[links]
+        opening = np.hstack([np.ones(prices.shape), prices])
+        return Menu(self._rows[:, links].ravel(), np.tile(owner, 2), best, opening)
 
 
 def links_of(network: Network, node: int) -> Ints:

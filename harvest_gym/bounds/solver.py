@@ -35,7 +35,7 @@ class Solver:
         self._highs, self._optimal = highspy.Highs(), highspy.HighsModelStatus.kOptimal
         self._refused = highspy.HighsStatus.kError
         self._value_unit, self._column_unit, self._row_unit = value_unit, columns[3], rows[2]
-        self._fresh = True
+        self._fresh, self._long = True, matrix.shape[1] >= LONG_SOLVE_VARIABLES
         self._set(
             output_flag=False,
             primal_feasibility_tolerance=FEASIBILITY_TOLERANCE,
@@ -61,14 +61,16 @@ class Solver:
         self._add_columns(matrix, *spread(len(useful), 0, np.inf, worth[useful], 1))
         return len(useful) > 0
 
-    def run(self) -> tuple[float, Floats, Floats]:
+    def run(self, interior: bool) -> tuple[float, Floats, Floats]:
+        """The value, variables and row prices. With `interior`, a long solve uses interior points."""
+        self._set(solver="ipm" if interior and self._long else "simplex")
         self._set(simplex_strategy=DUAL_SIMPLEX if self._fresh else PRIMAL_SIMPLEX)
         self._fresh = False
         self._run_until_interrupted()
         if self._highs.getModelStatus() != self._optimal:
             # Nearly equal plans can make the old basis singular; a cold start avoids it.
             self._highs.clearSolver()
-            self._set(simplex_strategy=DUAL_SIMPLEX)
+            self._set(solver="simplex", simplex_strategy=DUAL_SIMPLEX)
             self._run_until_interrupted()
         if (status := self._highs.getModelStatus()) != self._optimal:
             cause = self._highs.modelStatusToString(status)
@@ -81,7 +83,7 @@ class Solver:
         )
 
     def _run_until_interrupted(self) -> None:
-        if len(self._column_unit) < LONG_SOLVE_VARIABLES:
+        if not self._long:
             self._highs.run()
             return
         # Ctrl-C reaches only a main thread that is free to hear it.

@@ -144,7 +144,8 @@ def _print_theory(guarantees: dict[str, Any], multipliers: dict[str, Any]) -> No
     rows = []
     for node, name in enumerate(multipliers["nodes"]):
         levels = multipliers["energy"][node], multipliers["battery_attraction"][node]
-        rows.append((f"battery of {name}", *(f"{level:.2f}" for level in levels)))
+        if any(levels):  # a node that never sends has no battery
+            rows.append((f"battery of {name}", *(f"{level:.2f}" for level in levels)))
         for commodity, destination in enumerate(multipliers["commodities"]):
             levels = multipliers["queue"][node, commodity], multipliers["queue_attraction"][node, commodity]
             if name != destination:

@@ -9,7 +9,15 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from harvest_gym.bounds import BoundUnavailableError, SolverError, average_bound, limits, programme, radio
+from harvest_gym.bounds import (
+    BoundUnavailableError,
+    SolverError,
+    average_bound,
+    limits,
+    programme,
+    radio,
+    solver,
+)
 from harvest_gym.errors import HarvestError, InputError
 from harvest_gym.network import build_network
 from harvest_gym.scenario import IID, Constant, Trace, load_scenario
@@ -70,6 +78,12 @@ CLOSED_FORMS = {
     "node limit, water filling": (
         network("ab ac", "ab ac", max_node_power=3, rate_curve="shannon", **CONTINUOUS),
         [2, 2],
+    ),
+    "continuous power under interference": (
+        network(
+            "ab cd", "ab cd", interference="sinr", sinr={"cross_gain": 0.1}, max_admission=9, **CONTINUOUS
+        ),
+        [8 / 1.4] * 2,
     ),
     "weak interference": (
         network("ab cd", "ab cd", interference="sinr", sinr={"cross_gain": 0.25}),
@@ -229,6 +243,13 @@ def test_a_thousand_nodes():
         flows=[{"source": name, "destination": names[-1]} for name in names[:50]],
     )
     assert average_bound(scenario).utility == pytest.approx(50 * math.log(1.01), rel=1e-6)
+
+
+def test_the_path_for_long_solves_gives_the_same_bound(monkeypatch):
+    scenario = network("ab bc ca ba", "ac cb ba", channel=GOOD_OR_BAD, harvest=SCARCE)
+    usual = average_bound(scenario).utility
+    monkeypatch.setattr(solver, "LONG_SOLVE_VARIABLES", 0)
+    assert average_bound(scenario).utility == pytest.approx(usual, abs=1e-8)
 
 
 def test_too_large_is_refused_before_allocating():

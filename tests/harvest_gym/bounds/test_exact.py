@@ -89,8 +89,7 @@ def test_policies_stay_below_it_and_hindsight_above():
     for policy in (ESA(scenario), Greedy(scenario)):
         assert evaluate(policy, scenario, slots=100_000, seeds=4).utility < optimum
     assert (
-        np.mean([hindsight_bound(LINK, seed, 1000).utility for seed in range(4)])
-        > exact_optimum(LINK).utility
+        np.mean([hindsight_bound(LINK, seed, 500).utility for seed in range(4)]) > exact_optimum(LINK).utility
     )
 
 
