@@ -13,12 +13,13 @@ from harvest_gym import limits
 from harvest_gym.errors import InputError, require_count
 from harvest_gym.evaluation.playback import env_to_play, play
 from harvest_gym.rendering.picture import COLOURS
-from harvest_gym.rendering.viewer import FRAMES_PER_SECOND, Viewer
+from harvest_gym.rendering.viewer import Viewer
 from harvest_gym.storage import prepare_folder, replacing
 
 # Pillow holds every frame until the file is written: up to 1 MB each, twice over.
 MAX_FRAMES = 1000
-SHADES = 8
+FRAME_MILLISECONDS = 250
+SHADES, ALMOST_WHITE = 8, 240
 
 
 def record_gif(
@@ -51,16 +52,19 @@ def record_gif(
         viewer.note_channels()
     first, *rest = frames
     with replacing(path) as draft:
-        first.save(draft, "GIF", save_all=True, append_images=rest, duration=1000 / FRAMES_PER_SECOND, loop=0)
+        first.save(draft, "GIF", save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0)
     return path
 
 
 def _palette() -> Image.Image:
     """Each colour of the picture fading to white. One palette for all frames keeps the file small."""
     colours = np.array([ImageColor.getrgb(colour) for colour in COLOURS])
-    fading = np.linspace(0, 1, SHADES, endpoint=False)[:, None, None]
+    fading = np.arange(1, SHADES)[:, None, None] / SHADES
+    shades = np.round(colours + (255 - colours) * fading).reshape(-1, 3)
+    # Pillow matches colours roughly, and would give the background a shade that is almost white.
+    entries = np.concatenate([colours, shades[shades.min(axis=1) < ALMOST_WHITE]])
     palette = Image.new("P", (1, 1))
-    palette.putpalette(np.round(colours + (255 - colours) * fading).astype(np.uint8).tobytes())
+    palette.putpalette(entries.astype(np.uint8).tobytes())
     return palette
 
 
