@@ -60,9 +60,12 @@ def build_esa(
 
 
 def smallest_hardware(network: Network) -> tuple[float, float]:
-    """The smallest battery and buffer among the nodes that send."""
-    senders = network.battery_capacity > 0
-    return float(network.battery_capacity[senders].min()), float(network.buffer_capacity[senders].min())
+    """The smallest battery among the nodes that send, and the smallest buffer that data can enter."""
+    queueing = np.union1d(network.sender, network.receiver)
+    if network.commodities == 1:
+        queueing = np.setdiff1d(queueing, network.destination)
+    batteries, buffers = network.battery_capacity[network.sender], network.buffer_capacity[queueing]
+    return float(batteries.min()), float(buffers.min())
 
 
 def largest_V_for_buffers(network: Network) -> float:
@@ -92,10 +95,15 @@ def warn_if_unsuited(policy: str, network: Network, V: float, battery_needed: fl
             f"{policy} at V={V:g} delivers next to nothing: gamma={constants.gamma:g} blocks all traffic "
             f"up to V={blocking:g}, and a larger V needs a larger battery and buffer"
         )
+    if (reserve := _reception_reserve(network)[network.sender].max()) > constants.battery_bound(V):
+        warn(
+            f"{policy} at V={V:g} aims for batteries of {constants.theta(V):.4g}, but with this "
+            f"reception_energy it sends nothing to a relay that holds less than {reserve:.4g}: V is too small"
+        )
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, HarvestWarning, stacklevel=4)
+def warn(message: str, calls_below_user: int = 2) -> None:
+    warnings.warn(message, HarvestWarning, stacklevel=calls_below_user + 2)
 
 
 def _reception_reserve(network: Network) -> np.ndarray:

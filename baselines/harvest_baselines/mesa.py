@@ -19,7 +19,7 @@ from harvest_baselines.lyapunov import (
 from harvest_gym.bundle import BatchShape, Call
 from harvest_gym.codec import Codec, Floats
 from harvest_gym.compiled_policy import CompiledPolicy
-from harvest_gym.errors import require_count, require_number
+from harvest_gym.errors import InputError, require_count, require_number
 from harvest_gym.kernels.control import View
 from harvest_gym.kernels.state import Decision
 from harvest_gym.network import paper_constants
@@ -74,6 +74,8 @@ class MESA(CompiledPolicy):
             )
             V = max(min(for_battery, largest_V_for_buffers(network)), SMALLEST_V)
         require_number("V", V, least=SMALLEST_V)
+        if not isinstance(keep, bool | np.bool_):
+            raise InputError(f"keep must be True or False, not {keep!r}")
         M = _window(V) if M is None else M
         require_number("M", M, least=0)
         self.phase_one_slots = (
@@ -86,7 +88,8 @@ class MESA(CompiledPolicy):
         if (jump := max(constants.P_max, constants.h_max)) >= M / 2:
             warn(
                 f"MESA at V={V:g} has M={M:.4g}, but assumes that M/2 "
-                f"exceeds a slot's most power or harvest, {jump:.4g}"
+                f"exceeds a slot's most power or harvest, {jump:.4g}",
+                calls_below_user=1,
             )
         self._rehearsal_climate = build_climate(
             self.codec.scenario.for_days("train"), always_start_at_random=True
