@@ -10,6 +10,7 @@ from harvest_gym.bounds import BoundUnavailableError, average_bound, hindsight_b
 from harvest_gym.errors import InputError
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import Constant, Trace, load_scenario
+from tests import random_scenarios
 from tests.harvest_gym.bounds.cases import network, random_scenario, single_link
 
 SUN = Trace(values=[4, 0, 0, 0, 0, 0])
@@ -47,9 +48,12 @@ def best_score(scenario, seed, slots):
     return max(evaluate(policy, scenario, slots=slots, seeds=[seed]).utility for policy in policies)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_no_policy_exceeds_it_on_random_scenarios(seed):
-    scenario = random_scenario(seed)
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize(
+    "draw", [random_scenario, random_scenarios.random_scenario], ids=["small", "general"]
+)
+def test_no_policy_exceeds_it_on_random_scenarios(draw, seed):
+    scenario = draw(seed)
     fine, coarse, ragged = (hindsight_bound(scenario, seed, 60, periods=n).utility for n in (60, 6, 7))
     assert best_score(scenario, seed, 60) <= min(fine, ragged) + 1e-8
     assert fine <= coarse * (1 + 1e-6) + 1e-8
