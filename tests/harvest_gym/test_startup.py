@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-HEAVY = {"numba", "cvxpy", "torch", "pandas", "pvlib", "matplotlib", "networkx", "distributed"}
+HEAVY = {"numba", "highspy", "torch", "pandas", "pvlib", "matplotlib", "networkx", "distributed"}
 
 
 @pytest.mark.parametrize(
