@@ -45,7 +45,6 @@ OTHER_FORMS = {
     "DIR": "the agent that `harvest-gym train --out DIR` saved",
     "module:attribute": "your own: a class or factory of the env, an instance, or a function of observations",
 }
-ENV_PARAMETERS = ("env", "environment", "scenario", "codec")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,8 +106,8 @@ class PolicySpec:
         """Build an agent or a user's policy once: faults show early, and the data it reads is carried."""
         if self.kind in BUILT_IN:
             return self
-        with files_read() as paths, warnings.catch_warnings(action="ignore"), self.built(scenario):
-            pass
+        with files_read() as paths, warnings.catch_warnings(action="ignore"), self.built(scenario) as built:
+            _act_once(*built)
         return dataclasses.replace(self, code=self.code and self.code.with_data(paths))
 
     def parameters_of(self, policy: Any) -> dict[str, Any]:
@@ -180,27 +179,48 @@ def _trained(text: str) -> PolicySpec:
 
 
 def _users(text: str, code: UserCode) -> PolicySpec:
-    with code.loaded() as target:
+    with files_read() as paths, code.loaded() as target:
         control = getattr(getattr(target, "codec", target), "control", None)
         if not callable(getattr(target, "predict", target)):
             raise InputError(f"{text} is a {type(target).__name__}: neither callable nor with a predict()")
     chosen: Any = control if isinstance(control, str) else "default"
-    return PolicySpec(text, "user", chosen, code=code)
+    return PolicySpec(text, "user", chosen, code=code.with_data(paths))
 
 
 def _instantiate(target: Any, scenario: "Scenario", control: "Control") -> Any:
-    """A class is given the env if it takes it. A function is a factory unless it asks for an observation."""
+    """The policy that `target` is, or that it makes from the env."""
     from harvest_gym.envs.single import HarvestEnv
 
-    if hasattr(target, "predict") and not inspect.isclass(target):
+    is_class = inspect.isclass(target)
+    if hasattr(target, "predict") and not is_class:
         return target
-    parameters = list(inspect.signature(target).parameters.values())
-    if parameters and parameters[0].name in ENV_PARAMETERS:
-        env = HarvestEnv(scenario, control=control)
-        return target({"scenario": scenario, "codec": env.codec}.get(parameters[0].name, env))
-    if inspect.isclass(target) and parameters and parameters[0].default is inspect.Parameter.empty:
-        return target(HarvestEnv(scenario, control=control))
-    return target() if inspect.isclass(target) or not parameters else target
+    first = next(iter(inspect.signature(target).parameters.values()), None)
+    if first is None or (first.default is not first.empty and not first.name.startswith("env")):
+        return target() if is_class or first is None else target
+    if first.name.startswith("obs"):
+        return target
+    env = HarvestEnv(scenario, control=control)
+    if is_class or first.name.startswith("env"):
+        return target(env)
+    # The name of its argument does not say; a function of the observation makes no policy from an env.
+    with contextlib.suppress(Exception):
+        if callable(getattr(made := target(env), "predict", made)):
+            return made
+    return target
+
+
+def _act_once(policy: Any, codec: Any) -> None:
+    """A policy may read its data on first use. Real faults show later, on real observations."""
+    import numpy as np
+
+    from harvest_gym.evaluation.stepped import Actor
+
+    batch = np.zeros((2, codec.observation_size), dtype=np.float32)
+    for observation, size in ((batch, len(batch)), (batch[0], 1)):
+        act = Actor(policy, size)
+        with contextlib.suppress(Exception):
+            act(observation)
+            return
 
 
 @contextlib.contextmanager

@@ -20,6 +20,8 @@ from harvest_gym.errors import HarvestError, InputError, suggestion
 from harvest_gym.limits import MAX_DATA_FILE_BYTES, require_at_most
 from harvest_gym.sweeps.job import PACKAGES
 
+CACHES = (".nbi", ".nbc")  # numba's
+
 _recordings: list[set[str]] = []
 
 
@@ -58,11 +60,8 @@ class UserCode:
 
     def with_data(self, paths: set[str]) -> Self:
         """A copy that also carries those of `paths` that are the user's own data files."""
-        own = {
-            path
-            for path in map(Path, paths)
-            if path.is_file() and path.suffix not in (".pyc", ".nbi", ".nbc") and _is_users(path)
-        }
+        read = (_source_of(Path(path)) for path in paths)
+        own = {path for path in read if path.is_file() and path.suffix not in CACHES and _is_users(path)}
         size = sum(path.stat().st_size for path in own)
         require_at_most(f"bytes of data that {self.module} reads", size, MAX_DATA_FILE_BYTES)
         return dataclasses.replace(self, files={path: path.read_bytes() for path in own} | self.files)
@@ -81,10 +80,12 @@ class UserCode:
                 stack.enter_context(_importing_from(root, self._top_level_names()))
             try:
                 yield self._import()
-            except (HarvestError, BrokenPipeError):
-                raise
             except (Exception, SystemExit) as error:
-                raise InputError(self._describe(error, root)) from error
+                place = _place_of(error, root)
+                if isinstance(error, HarvestError) or (isinstance(error, OSError) and not place):
+                    raise
+                name, cause = f"{self.module}:{self.attribute}", f"{type(error).__name__}: {error}"
+                raise InputError(f"the policy {name} failed{place}: {cause}") from error
 
     def _import(self) -> Any:
         found = importlib.import_module(self.module)
@@ -113,13 +114,6 @@ class UserCode:
     def _top_level_names(self) -> set[str]:
         sources = (path for path in self.files if path.suffix == ".py" and path.is_relative_to(self.root))
         return {path.relative_to(self.root).parts[0].removesuffix(".py") for path in sources}
-
-    def _describe(self, error: BaseException, root: Path) -> str:
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if Path(frame.filename).is_relative_to(root)]
-        own = [frame for frame in own if _is_users(Path(frame.filename))]
-        place = f" at {Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
-        return f"the policy {self.module}:{self.attribute} failed{place}: {type(error).__name__}: {error}"
 
 
 @contextlib.contextmanager
@@ -161,6 +155,19 @@ def _importing_from(root: Path, names: set[str]) -> Iterator[None]:
         take_out()
         sys.modules.update(shadowed)
         sys.path[:], sys.dont_write_bytecode = before
+
+
+def _place_of(error: BaseException, root: Path) -> str:
+    """The last line of the user's own that `error` passed through, as a clause."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if (file := Path(frame.filename)).is_relative_to(root) and _is_users(file):
+            return f" at {file.name}, line {frame.lineno}"
+    return ""
+
+
+def _source_of(path: Path) -> Path:
+    is_bytecode = path.parent.name == "__pycache__"
+    return path.parents[1] / f"{path.name.partition('.')[0]}.py" if is_bytecode else path
 
 
 def _is_users(path: Path) -> bool:

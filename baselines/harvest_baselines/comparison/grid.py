@@ -1,10 +1,8 @@
 """What a scenario implies for a sweep: values of V, sizes of hardware, and the length of runs."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import NamedTuple
-
-import numpy as np
 
 from harvest_baselines.lyapunov import blocking_V
 from harvest_baselines.mesa import PHASE_ONE_SLOTS_PER_V, SMALLEST_V
@@ -16,7 +14,7 @@ ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7, 10)
 # From just past the V that blocks all traffic to where utility has levelled off.
 V_OVER_BLOCKING = (1.6, 2.5, 4, 8, 16, 40)
 LONGEST_PHASE_ONE = 5  # times the default length of a run
-MOST_SIZES, NEAREST_SIZES = 6, 1.45
+MOST_SIZES, NEAREST_SIZES = 7, 1.65
 # In links, counting those with several commodities as more.
 FULL_SEEDS_UP_TO, FULL_SLOTS_UP_TO, FEWEST_SLOTS = 30, 120, 2_000
 
@@ -47,25 +45,31 @@ def values_of_V(network: Network) -> list[float]:
     return values[:2] + [V for V in values[2:] if largest >= V]
 
 
-def hardware_sizes(network: Network, anchors: Iterable[Hardware]) -> list[Hardware]:
-    """The `anchors`, and batteries around them from one that holds little more than a slot's energy."""
-    constants, sizes = paper_constants(network), set(anchors)
-    smallest = constants.P_max + constants.h_max
-    largest = max(*(size.battery for size in sizes), constants.battery_bound(values_of_V(network)[1]))
-    ladder = np.geomspace(max(smallest, largest / 2**MOST_SIZES), largest, MOST_SIZES)
-    for battery in sorted({2.0 ** round(math.log2(step)) for step in ladder}):
-        if all(max(battery / size.battery, size.battery / battery) > NEAREST_SIZES for size in sizes):
-            sizes.add(Hardware(battery, buffer_for(network, battery, sizes)))
-    return sorted(sizes)
+def hardware_sizes(network: Network, anchors: Collection[Hardware]) -> list[Hardware]:
+    """The `anchors`, and powers of two from about a slot's energy up to where ESA begins to work."""
+    constants = paper_constants(network)
+    largest = max(*(size.battery for size in anchors), constants.battery_bound(values_of_V(network)[1]))
+    last = math.floor(math.log2(largest))
+    first = max(round(math.log2(constants.P_max + constants.h_max)), last - 2 * MOST_SIZES)
+    exponents = range(first, last + 1)
+    batteries = [2.0**exponent for exponent in exponents[:: 1 if len(exponents) <= MOST_SIZES else 2]]
+    return sorted(
+        {*anchors}
+        | {
+            Hardware(battery, buffer_for(network, battery, anchors))
+            for battery in batteries
+            if all(max(battery / size.battery, size.battery / battery) > NEAREST_SIZES for size in anchors)
+        }
+    )
 
 
-def buffer_for(network: Network, battery: float, known: Iterable[Hardware]) -> float:
+def buffer_for(network: Network, battery: float, known: Collection[Hardware]) -> float:
     """In the proportion of the nearest `known` size, but with room for a slot's admission and relaying."""
-    constants, known = paper_constants(network), sorted(known)
-    nearest = min(known, key=lambda size: abs(math.log(size.battery / battery)))
+    constants = paper_constants(network)
+    nearest = min(sorted(known), key=lambda size: abs(math.log(size.battery / battery)))
     if nearest.battery == battery:
         return nearest.buffer
-    buffer = max(nearest.buffer * battery / nearest.battery, constants.R_max + constants.mu_max)
+    buffer = max(nearest.buffer * battery / nearest.battery, constants.gamma)
     buffer = math.ceil(buffer) if buffer > 1 else buffer
     below = [size.buffer for size in known if size.battery < battery]
     above = [size.buffer for size in known if size.battery > battery]

@@ -16,6 +16,7 @@ from harvest_gym.cli.output import printable
 from harvest_gym.scenario import Scenario
 
 LONGEST_LABEL, MOST_FLOWS_NAMED = 40, 16
+NOTABLE_LOSS = 0.1
 PAPERS_NAMES = {"esa": "ESA", "mesa": "MESA", "tuned": "tuned ESA"}
 # These fall to nothing on small hardware; the axis is not stretched to follow them there.
 MAY_LEAVE_THE_AXIS = ("esa", "mesa", "mesa-keep", "greedy", "random")
@@ -56,8 +57,7 @@ def utility_figure(comparison: Comparison, against: Sequence[str] = ("battery", 
     if comparison.optimum and panels[-1].get_xscale() == "log":
         _add_share_axis(panels[-1], comparison.optimum)
     for curve in curves:
-        is_hidden = max(row.evaluation.utility for row in curve.rows) < limits[0]
-        keys[curve.label + " (below the axis)" * is_hidden] = curve.look
+        keys[curve.label + _remark(curve, limits[0])] = curve.look
     _finish(figure, comparison, keys, columns=5 if len(against) > 1 else 2)
     return figure
 
@@ -163,6 +163,14 @@ def _utility_limits(comparison: Comparison) -> tuple[float, float]:
     return max(top - 1.12 * span, -0.03 * top), top + 0.05 * span
 
 
+def _remark(curve: Curve, lowest_shown: float) -> str:
+    """What the picture alone would hide."""
+    if max(row.evaluation.utility for row in curve.rows) < lowest_shown:
+        return " (below the axis)"
+    least_loss = min(row.evaluation.loss for row in curve.rows)
+    return f" (loses {int(100 * least_loss)}% or more)" if least_loss >= NOTABLE_LOSS else ""
+
+
 def _draw_utility(axes: Axes, curves: list[Curve], label: str, position: Measure) -> None:
     for curve in curves:
         rows = [row for row in curve.rows if position(row) > 0]
@@ -181,7 +189,9 @@ def _draw_bounds(axes: Axes, comparison: Comparison, by_battery: bool) -> dict[s
         keys["optimum (Theorem 1)"] = OPTIMUM_LOOK
     if by_battery and (bounds := comparison.battery_bounds):
         style = BOUND_LOOK | ({"marker": "_", "markersize": 14} if len(bounds) == 1 else {})
-        axes.plot([bound["battery"] for bound in bounds], [bound["utility"] for bound in bounds], **style)
+        x, y = ([bound[key] for bound in bounds] for key in ("battery", "utility"))
+        axes.plot(x, y, **style)
+        axes.fill_between(x, y, comparison.optimum or max(y), color=INK, alpha=0.06, linewidth=0)
         keys["bound for the battery"] = style
     if by_battery and comparison.hindsight_bound is not None:
         # It holds for the scenario's hardware, and so for any smaller.
@@ -218,11 +228,11 @@ def _add_share_axis(axes: Axes, optimum: float) -> None:
 def _finish(figure: Figure, comparison: Comparison, keys: dict[str, dict[str, Any]], columns: int) -> None:
     name = _label(comparison.scenario)
     title = name + method(comparison).removeprefix(comparison.scenario)
-    figure.suptitle(title, x=0.01, ha="left", fontsize=9 if columns > 2 else 8, color=INK)
+    figure.suptitle(title, x=0.01, ha="left", fontsize=9 if columns > 2 else 8, color=MUTED)
     # Matplotlib leaves out labels that start with an underscore.
     labels = [f" {label}" if label.startswith("_") else label for label in keys]
     handles = [Line2D([], [], **style) for style in keys.values()]
-    columns = min(columns, 3) if max(map(len, labels), default=0) > 30 else columns
+    columns = min(columns, 3) if max(map(len, labels), default=0) > 36 else columns
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=9, columnspacing=1.4)
 
 

@@ -17,7 +17,8 @@ h1 { margin-bottom: 0 }
 h2 { margin: 2.2rem 0 .4rem; border-bottom: 1px solid #d8dce0 }
 p, li { color: #444c56 }
 img { display: block; max-width: 100%; margin: 1rem auto }
-img.buffer, img.network { max-height: 480px }
+img.buffer { max-height: 500px }
+img.network { max-width: min(100%, 640px) }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px; min-width: 50% }
 th, td { padding: .2rem .8rem; text-align: right; white-space: nowrap }
@@ -45,6 +46,7 @@ def to_html(comparison: Comparison, pictures: Mapping[str, bytes]) -> str:
         return f'<img class="{name}" alt="{html.escape(PICTURES[name])}" src="data:image/png;base64,{data}">'
 
     hardware = f"battery {tables.amount(comparison.battery)} and buffer {tables.amount(comparison.buffer)}"
+    bounds = tables.bounds_line(comparison) or "no bound was solved"
     sections = {
         f"Head to head, on {hardware}": _head_to_head(comparison),
         "The network": [picture("network")],
@@ -66,7 +68,7 @@ def to_html(comparison: Comparison, pictures: Mapping[str, bytes]) -> str:
         _tag("h1", comparison.scenario),
         _tag(
             "p",
-            f"Utility is that of delivered data. Upper bounds: {tables.bounds_line(comparison) or 'none'}.",
+            f"Utility is that of delivered data. {bounds[:1].upper()}{bounds[1:]}.",
         ),
         picture("utility"),
         f"<ul>{''.join(_tag('li', f'Note: {note}') for note in comparison.notes)}</ul>",

@@ -24,6 +24,7 @@ SETTINGS: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titlesize": 11,
+    "axes.titleweight": "bold",
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
     "grid.color": "#e8eaed",
@@ -44,7 +45,7 @@ LOOKS = {
     "tuned": ("#009e73", "^", "-."),
     "learned": ("#d55e00", "D", "-"),
     "universal": ("#cc79a7", "P", "--"),
-    "greedy": ("#8c8c8c", "v", "--"),
+    "greedy": ("#9a9a9a", "v", ":"),
     "random": ("#b0b0b0", ".", ":"),
 }
 OTHER_COLOURS = ("#000000", "#e69f00", "#7b3294", "#8c510a", "#b2182b")

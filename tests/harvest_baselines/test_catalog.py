@@ -1,0 +1,157 @@
+import pickle
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from harvest_baselines import ESA, MESA
+from harvest_baselines.catalog import parse_policy
+from harvest_gym import Codec, InputError, evaluate, load_scenario
+
+SCENARIO = load_scenario("HarvestNet-v0")
+FORMS = """
+import numpy as np
+from harvest_gym import PhysicalPolicy
+
+def function(observation):
+    return np.ones((*observation.shape[:-1], 9))
+
+def vague_function(x):
+    return function(x)
+
+class Physical(PhysicalPolicy):
+    def decide(self, now):
+        return {"admission": 3, "power": 1}
+
+class Full(Physical):
+    control = "full"
+
+class Plain:
+    def predict(self, observation):
+        return function(observation), None
+
+instance = Plain()
+
+def factory(env):
+    assert env.action_space.shape == (9,)
+    return Physical(env)
+
+def vague_factory(e):
+    return Physical(e)
+
+def loader():
+    return instance
+
+def noisy(obs):
+    return np.random.uniform(-1, 1, (*obs.shape[:-1], 9))
+
+def broken(obs):
+    return 1 / 0
+
+number = 3
+"""
+WITH_PARTS = {
+    "main.py": "def act(obs):\n    from parts.rule import level\n    return obs[..., :9] * 0 + level()\n",
+    "parts/__init__.py": "",
+    "parts/rule.py": "from pathlib import Path\nfrom .scale import SCALE\n"
+    "level = lambda: SCALE * float(Path('level.txt').read_text())\n",
+    "parts/scale.py": "SCALE = 1\n",
+    "level.txt": "1",
+}
+
+
+@pytest.fixture(autouse=True)
+def _in_folder(tmp_path, monkeypatch):
+    (tmp_path / "home" / "parts").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "home")
+    for name, text in (WITH_PARTS | {"forms.py": FORMS}).items():
+        Path(name).write_text(text)
+
+
+def spec_of(text):
+    return pickle.loads(pickle.dumps(parse_policy(text).checked_on(SCENARIO)))
+
+
+def utility(spec):
+    return spec.score(SCENARIO, 60, 2)[0].utility
+
+
+@pytest.mark.parametrize(
+    ("text", "make"),
+    [
+        ("esa", ESA),
+        ("ESA:v=50", lambda env: ESA(env, V=50)),
+        ("mesa:V=30, M=40", lambda env: MESA(env, V=30, M=40)),
+        ("mesa-keep:V=30,M=8", lambda env: MESA(env, V=30, M=8, keep=True)),
+    ],
+)
+def test_the_papers_policies_run_under_full_control(text, make):
+    codec = Codec(SCENARIO, "full")
+    assert spec_of(text).score(SCENARIO, 3000, 2)[0] == evaluate(make(codec), codec, 3000, 2)
+
+
+@pytest.mark.parametrize(
+    "name", ["vague_function", "Physical", "Full", "Plain", "instance", "factory", "vague_factory", "loader"]
+)
+def test_every_form_of_a_users_policy_acts_alike(name):
+    spec = spec_of(f"forms:{name}")
+    assert spec.control == ("full" if name == "Full" else "default")
+    assert utility(spec) == utility(spec_of("./forms.py:function")) > 1
+    assert "forms" not in sys.modules
+
+
+def test_an_installed_class_and_a_module_named_like_a_built_in():
+    assert utility(spec_of("harvest_baselines:Greedy")) == utility(spec_of("greedy"))
+    shutil.copy("forms.py", "greedy.py")
+    assert utility(spec_of("greedy:function")) == utility(spec_of("forms:function"))
+
+
+def test_global_randomness_repeats():
+    assert utility(spec_of("forms:noisy")) == utility(spec_of("forms:noisy"))
+
+
+@pytest.mark.parametrize("changed", ["main.py", "parts/rule.py", "parts/scale.py", "level.txt"])
+def test_the_key_follows_the_module_its_imports_and_its_data(changed):
+    before = spec_of("main:act").key()
+    Path("forms.py").write_text("# not imported by main")
+    assert spec_of("main:act").key() == before
+    Path(changed).write_text(WITH_PARTS[changed] + "\n")
+    assert spec_of("main:act").key() != before
+
+
+def test_a_spec_runs_as_it_was_when_its_files_change_or_are_gone(tmp_path, monkeypatch):
+    spec = spec_of("main:act")
+    expected = utility(spec)
+    Path("parts/scale.py").write_text("SCALE =-1\n")
+    assert (utility(spec), utility(spec_of("main:act"))) == (expected, 0)
+    monkeypatch.chdir(tmp_path)
+    shutil.rmtree("home")
+    assert utility(spec) == expected > 1
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "unknown policy"),
+        ("gredy", "did you mean 'greedy'"),
+        ("esa:100", "as in esa:V=100"),
+        ("esa:W=1", "must be one of 'V'"),
+        ("esa:V=many", "finite number"),
+        ("esa:V=inf", "finite number"),
+        ("esa:V=0", "at least 1"),
+        ("esa:V=1,v=2", "twice"),
+        ("greedy:V=1", "takes no options"),
+        ("parts", "holds no agent.json"),
+        ("forms.py", "forms.py:MyPolicy"),
+        ("form:function", "did you mean 'forms'"),
+        ("forms:fnction", "did you mean 'function'"),
+        ("forms:number", "neither callable"),
+        ("forms:broken", r"at forms.py, line \d+: ZeroDivisionError"),
+        ("typo:act", "SyntaxError"),
+    ],
+)
+def test_errors_name_the_cause(text, cause):
+    Path("typo.py").write_text("def act(:")
+    with pytest.raises(InputError, match=cause):
+        utility(spec_of(text))
