@@ -14,6 +14,7 @@ V_UNIT, GAMMA_UNIT, THETA_UNIT, PRICE_UNIT = 0.7, 0.8, 0.2, 0.8
 # Hardware beyond this many slots of full traffic or harvest would take too much of a run to fill.
 USEFUL_SLOTS = 300
 FARTHEST = 25
+USUAL_QUEUE_SCALE, USUAL_PRICE = 1.7, 0.5
 
 
 class Coordinates:
@@ -27,11 +28,21 @@ class Coordinates:
         self._largest_battery = float(network.battery_capacity.max())
         self._battery = min(self._largest_battery, USEFUL_SLOTS * max(constants.h_max, constants.P_max))
         self._typical_battery = float(np.median(network.battery_capacity[network.battery_capacity > 0]))
+        # From this V on every source admits all that fits, so a search would only drift.
+        saturating_V = (
+            network.buffer_capacity[network.source] / network.marginal_utilities(network.max_admission)
+        ).max()
+        last_V = math.log(saturating_V * self._slope / (USUAL_QUEUE_SCALE * self._queue)) / V_UNIT
+        self._top = np.array([min(last_V, FARTHEST)] + [FARTHEST] * (DIMENSIONS - 1))
+
+    def inside(self, point: Floats) -> Floats:
+        """The nearest point that is worth trying."""
+        return point.clip(-FARTHEST, self._top)
 
     def parameters(self, point: Floats) -> TunedParameters:
         """At the origin, theta fills the battery, and an empty battery's price balances half a full queue."""
-        along_V, along_gamma, along_theta, along_price = point.clip(-FARTHEST, FARTHEST).tolist()
-        tallest_queue = 1.7 * self._queue * math.exp(V_UNIT * along_V)
+        along_V, along_gamma, along_theta, along_price = self.inside(point).tolist()
+        tallest_queue = USUAL_QUEUE_SCALE * self._queue * math.exp(V_UNIT * along_V)
         theta = self._battery * math.exp(THETA_UNIT * along_theta)
         typical_theta = min(theta, self._typical_battery * max(theta / self._largest_battery, 1))
         strongest_pull = self._packets_per_energy * min(tallest_queue, self._buffer)
@@ -39,5 +50,5 @@ class Coordinates:
             V=tallest_queue / self._slope,
             gamma=min(self._rate, self._queue / 4) * math.sinh(GAMMA_UNIT * along_gamma),
             theta=theta,
-            energy_price=0.5 * strongest_pull / typical_theta * math.exp(PRICE_UNIT * along_price),
+            energy_price=USUAL_PRICE * strongest_pull / typical_theta * math.exp(PRICE_UNIT * along_price),
         )

@@ -1,23 +1,31 @@
 """The search: an evolution strategy on short runs, then a race of its best on a long one."""
 
-import dataclasses
-import warnings
-
 import numpy as np
 
-from harvest_baselines.esa import ESA
+from harvest_baselines.lyapunov import largest_V_for_buffers, smallest_hardware
 from harvest_baselines.tuned.coordinates import DIMENSIONS, Coordinates
 from harvest_baselines.tuned.parameters import TunedParameters
 from harvest_baselines.tuned.trials import Trials
 from harvest_gym.bundle import LANES_PER_BLOCK
 from harvest_gym.codec import Codec, Floats
-from harvest_gym.errors import HarvestWarning
 from harvest_gym.evaluation import FIRST_PRIVATE_SEED
-from harvest_gym.network import Network
+from harvest_gym.network import Network, paper_constants
 
 SMALL_NETWORK_SLOTS, SMALL_NETWORK_LINKS, FEWEST_SLOTS = 900_000, 6, 50_000
 MOST_ROUNDS, FEWEST_ROUNDS, SLOTS_PER_ROUND = 24, 10, 8_000
-RACE_SHARE = 0.2
+EMPTYINGS, MOST_LENGTHENING = 250, 3
+RACE_SHARE = 0.25
+# Factors on V, theta and the price. They lead to slower and thriftier rules, which short runs underrate.
+VARIATIONS = (
+    (1, 1, 1.25),
+    (1, 1, 1.7),
+    (1, 1.1, 1),
+    (1, 1.4, 1),
+    (1.3, 1, 1.3),
+    (2, 1, 2),
+    (1.5, 1.5, 1),
+    (3, 3, 1),
+)
 FIRST_SPREAD, PARENTS, LEARNING_RATE = 1.3, 5, 0.35
 
 
@@ -30,11 +38,12 @@ def search(codec: Codec, effort: float, seed: int) -> TunedParameters:
         points = strategy.propose()
         scores = trials.scores([coordinates.parameters(point) for point in points], slots)
         strategy.learn(points, scores)
+        strategy.mean = coordinates.inside(strategy.mean)
         means.append(strategy.mean)
         winners.append(points[scores.argmax()])
     late = [np.mean(means[-count:], axis=0) for count in (1, 3, len(means) // 2)]
     finalists = [coordinates.parameters(point) for point in late]
-    finalists += [*_variations(finalists[1]), _plain_esa(codec)]
+    finalists += [*_variations(finalists[1]), _plain_esa(codec.network)]
     finalists += [coordinates.parameters(point) for point in winners[::-1]]
     finalists = finalists[:LANES_PER_BLOCK]
     return finalists[int(trials.scores(finalists, budget * RACE_SHARE).argmax())]
@@ -70,7 +79,12 @@ class _Strategy:
 def _slot_budget(network: Network) -> float:
     """Fewer slots on a larger network, where a slot costs more and averages over more nodes."""
     size = max(network.links * (1 + network.commodities) / 2 / SMALL_NETWORK_LINKS, 1)
-    return max(SMALL_NETWORK_SLOTS / size**0.55, FEWEST_SLOTS)
+    usual = max(SMALL_NETWORK_SLOTS / size**0.55, FEWEST_SLOTS)
+    # Runs too short for a large battery to settle mistake the spending of its store for a steady rate.
+    slots_to_empty = network.battery_capacity.max() / network.power_levels[-1]
+    return float(
+        np.clip(EMPTYINGS * slots_to_empty, usual, min(MOST_LENGTHENING * usual, SMALL_NETWORK_SLOTS))
+    )
 
 
 def _round_lengths(slots: float) -> Floats:
@@ -81,20 +95,15 @@ def _round_lengths(slots: float) -> Floats:
 
 
 def _variations(best: TunedParameters) -> list[TunedParameters]:
-    """Slower relatives of `best`, which short runs underrate."""
     return [
-        dataclasses.replace(
-            best,
-            V=best.V * queues,
-            theta=best.theta * energy,
-            energy_price=best.energy_price * queues / energy,
-        )
-        for queues, energy in ((1.3, 1), (2, 1), (1, 1.1), (1.5, 1.5), (3, 3))
+        TunedParameters(best.V * V, best.gamma, best.theta * theta, best.energy_price * price)
+        for V, theta, price in VARIATIONS
     ]
 
 
-def _plain_esa(codec: Codec) -> TunedParameters:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HarvestWarning)
-        esa = ESA(codec)
-    return TunedParameters(V=esa.V, gamma=esa.gamma, theta=esa.theta, energy_price=1)
+def _plain_esa(network: Network) -> TunedParameters:
+    """The paper's parameters, at the largest V whose theta and queues fit the hardware."""
+    constants = paper_constants(network)
+    room = smallest_hardware(network)[0] - constants.battery_bound(0)
+    V = max(min(room / (constants.delta * constants.beta or 1), largest_V_for_buffers(network)), 1)
+    return TunedParameters(V=V, gamma=constants.gamma, theta=constants.theta(V), energy_price=1)
