@@ -6,6 +6,7 @@ import pytest
 from harvest_baselines import ESA, MESA
 from harvest_gym import Codec, HarvestEnv, HarvestVectorEnv, HarvestWarning, InputError, evaluate
 from harvest_gym.network import paper_constants
+from harvest_gym.scenario import IID
 from tests.baseline_runs import PAPER, STAYING, on_needed_hardware, states
 from tests.random_scenarios import random_scenario
 
@@ -79,6 +80,13 @@ def test_lemma_3_on_the_papers_network():
 
 def test_lemma_3_while_the_virtual_queues_leave_a_narrow_window():
     assert assert_lemma_3(PAPER, 100, slots=1500, M=10) > 100
+
+
+@pytest.mark.parametrize(
+    "change", [{"charging_efficiency": 0.8}, {"arrivals": IID(values=[0, 2], probabilities=[0.5, 0.5])}]
+)
+def test_lemma_3_survives_charging_loss_and_random_arrivals(change):
+    assert assert_lemma_3(PAPER.replace(**change), 100, slots=500, M=10) > 100
 
 
 @pytest.mark.kernels
