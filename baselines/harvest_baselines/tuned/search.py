@@ -11,7 +11,9 @@ from harvest_gym.codec import Codec, Floats
 from harvest_gym.evaluation import FIRST_PRIVATE_SEED
 from harvest_gym.network import Network, paper_constants
 
-SMALL_NETWORK_SLOTS, SMALL_NETWORK_LINKS, FEWEST_SLOTS = 900_000, 6, 50_000
+SMALL_NETWORK_SLOTS, SMALL_NETWORK_LINKS, FEWEST_SLOTS = 900_000, 6, 10_000
+# Roughly what the power step multiplies the cost of a slot by.
+NODE_EXCLUSIVE_COST, SINR_COST = 3, 100
 MOST_ROUNDS, FEWEST_ROUNDS, SLOTS_PER_ROUND = 24, 10, 8_000
 EMPTYINGS, MOST_LENGTHENING = 250, 3
 RACE_SHARE = 0.25
@@ -78,7 +80,8 @@ class _Strategy:
 
 def _slot_budget(network: Network) -> float:
     """Fewer slots on a larger network, where a slot costs more and averages over more nodes."""
-    size = max(network.links * (1 + network.commodities) / 2 / SMALL_NETWORK_LINKS, 1)
+    cost = SINR_COST if network.sinr else NODE_EXCLUSIVE_COST if network.node_exclusive else 1
+    size = max(cost * network.links * (1 + network.commodities) / 2 / SMALL_NETWORK_LINKS, 1)
     usual = max(SMALL_NETWORK_SLOTS / size**0.55, FEWEST_SLOTS)
     # Runs too short for a large battery to settle mistake the spending of its store for a steady rate.
     slots_to_empty = network.battery_capacity.max() / network.power_levels[-1]
