@@ -1,0 +1,53 @@
+"""The sizes that are tried, and searches over them that ask for their jobs one at a time."""
+
+import bisect
+import math
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, TypeVar
+
+from harvest_gym.sweeps import Job
+
+Found = TypeVar("Found")
+# Yields each job that it needs, is sent the job's result, and returns what it found.
+Search = Generator[Job, dict[str, Any], Found]
+
+WHOLE_STEPS = 100
+# Between one power of ten and the next, in hundredths of the lower: steps of at most 5%.
+DECADE = (*range(105, 200, 5), *range(200, 500, 10), *range(500, 1001, 20))
+
+
+def ladder(step: float, top: float) -> list[float]:
+    """Ascending round sizes up to the first at or past `top`, counted in the power of ten within `step`."""
+    exponent = math.floor(math.log10(step) + 1e-9)
+    sizes = [float(f"{count}e{exponent}") for count in range(1, WHOLE_STEPS + 1)]
+    while sizes[-1] < top:
+        sizes += [float(f"{count}e{exponent}") for count in DECADE]
+        exponent += 1
+    return sizes[: bisect.bisect_left(sizes, top) + 1]
+
+
+def at_least(sizes: Sequence[float], wanted: float) -> float:
+    """The first size that is as large as `wanted`, or else the last."""
+    return sizes[min(bisect.bisect_left(sizes, wanted), len(sizes) - 1)]
+
+
+def growing(sizes: Sequence[float], first: float, factor: float) -> list[float]:
+    """Sizes about `factor` apart, from `first` to the last."""
+    chosen = [at_least(sizes, first)]
+    while chosen[-1] < sizes[-1]:
+        chosen.append(at_least(sizes, chosen[-1] * factor))
+    return chosen
+
+
+def least_passing(
+    sizes: Sequence[float], failed: float, passed: float, passes: Callable[[float], Search[bool]]
+) -> Search[float]:
+    """Bisect between a size that failed, or 0, and one that passed."""
+    low, high = bisect.bisect_right(sizes, failed), sizes.index(passed)
+    while low < high:
+        middle = (low + high) // 2
+        if (yield from passes(sizes[middle])):
+            high = middle
+        else:
+            low = middle + 1
+    return sizes[high]

@@ -1,0 +1,104 @@
+"""Two ways to find a policy's least hardware: through V for the paper's algorithms, and directly."""
+
+import itertools
+import math
+
+from harvest_baselines.esa import ESA
+from harvest_baselines.lyapunov import ROUNDING, blocking_V
+from harvest_baselines.mesa import LARGEST_DEFAULT_V, MESA, SMALLEST_V
+from harvest_baselines.sizing.ladder import Search, at_least, growing, ladder, least_passing
+from harvest_baselines.sizing.trials import Design, Trials
+from harvest_gym.codec import Codec
+
+HARDWARE_NEEDED = {
+    "esa": ESA.hardware_needed,
+    "mesa": MESA.hardware_needed,
+    "mesa-keep": MESA.hardware_needed,
+}
+# MESA is at its best over a narrow range of V, which longer strides could step over.
+V_STRIDE = math.sqrt(2)
+FALLS_PAST_THE_PEAK = 3
+ROOMY_BUFFER, ONE_SIZE_UP = 4, 1.05
+
+
+class SearchOverV:
+    """Each V gets the hardware that the paper prescribes for it."""
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials, problem = trials, trials.problem
+        codec, needs = Codec(problem.scenario), HARDWARE_NEEDED[trials.policy.kind]
+        self._designs = {}
+        for V in ladder(1, LARGEST_DEFAULT_V)[SMALLEST_V - 1 :]:
+            battery, buffer = needs(codec, V)
+            battery = trials.policy.options.get("M", battery)
+            if battery > problem.batteries[-1] * ROUNDING or buffer > problem.buffers[-1] * ROUNDING:
+                break
+            self._designs[V] = Design(problem.battery or battery, problem.buffer or buffer, V)
+        self._values = list(self._designs)
+
+    def least(self, margin: float) -> Search[Design | None]:
+        def passes(V: float) -> Search[bool]:
+            return self._trials.passes(self._designs[V], margin)
+
+        if not self._values:
+            return None
+        failed, utilities = 0.0, []
+        for V in growing(self._values, blocking_V(self._trials.problem.network), V_STRIDE):
+            if (yield from passes(V)):
+                return self._designs[(yield from least_passing(self._values, failed, V, passes))]
+            failed = V
+            utilities.append(self._trials.searched[self._designs[V]].utility)
+            if len(utilities) - 1 - utilities.index(max(utilities)) >= FALLS_PAST_THE_PEAK and any(utilities):
+                break
+        return None
+
+    def one_size_up(self, design: Design) -> Design:
+        return self._designs[at_least(self._values, (design.V or 0) * ONE_SIZE_UP)]
+
+
+class SearchOverHardware:
+    """Doubles battery and buffer until they are enough, then shrinks the battery, then the buffer."""
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials, self._batteries, self._buffers = (
+            trials,
+            trials.problem.batteries,
+            trials.problem.buffers,
+        )
+
+    def least(self, margin: float) -> Search[Design | None]:
+        def passes(battery: float, buffer: float) -> Search[bool]:
+            return self._trials.passes(Design(battery, buffer), margin)
+
+        for battery, buffer in self._doublings():
+            if (yield from passes(battery, buffer)):
+                break
+        else:
+            return None
+        # More buffer usually saves some battery, but an agent trained on a small one may do worse with it.
+        roomy = at_least(self._buffers, ROOMY_BUFFER * buffer)
+        if (yield from passes(battery, roomy)):
+            buffer = roomy
+        battery = yield from least_passing(self._batteries, 0, battery, lambda size: passes(size, buffer))
+        buffer = yield from least_passing(self._buffers, 0, buffer, lambda size: passes(battery, size))
+        return Design(battery, buffer)
+
+    def one_size_up(self, design: Design) -> Design:
+        return Design(
+            at_least(self._batteries, design.battery * ONE_SIZE_UP),
+            at_least(self._buffers, design.buffer * ONE_SIZE_UP),
+        )
+
+    def _doublings(self) -> list[tuple[float, float]]:
+        constants = self._trials.problem.constants
+        batteries = growing(self._batteries, constants.P_max + constants.h_max, 2)
+        buffers = growing(self._buffers, 2 * constants.mu_max, 2)
+        return [
+            (battery or batteries[-1], buffer or buffers[-1])
+            for battery, buffer in itertools.zip_longest(batteries, buffers)
+        ]
+
+
+def search_for(trials: Trials) -> SearchOverV | SearchOverHardware:
+    follows_V = trials.policy.kind in HARDWARE_NEEDED and "V" not in trials.policy.options
+    return SearchOverV(trials) if follows_V else SearchOverHardware(trials)
