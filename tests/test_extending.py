@@ -11,7 +11,8 @@ import pytest
 from harvest_gym.cli.main import main
 
 PAGE = (Path(__file__).parent.parent / "docs" / "extending.md").read_text(encoding="utf-8")
-COMMANDS = re.findall(r"^harvest-gym (compare .*)", PAGE, flags=re.M)
+# The first command is left out: the second runs the same policy.
+COMMANDS = re.findall(r"^harvest-gym (compare .*)", PAGE, flags=re.M)[1:]
 
 
 @pytest.mark.parametrize("command", COMMANDS)

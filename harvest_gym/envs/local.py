@@ -65,7 +65,7 @@ class LocalCodec:
             raise InputError(f"there is no agent {agent!r}{suggestion(str(agent), self._node_of)}")
         return self._node_of[agent]
 
-    def observation_space(self) -> spaces.Box[Any]:
+    def observation_space(self) -> "spaces.Box[Any]":
         low = np.zeros(self._seen.shape[1], dtype=np.float32)
         low[self.observation_parts["time_of_day"]] = -1
         return spaces.Box(low, np.ones_like(low), dtype=np.float32)

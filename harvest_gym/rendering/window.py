@@ -17,8 +17,9 @@ class Window:
     @staticmethod
     def can_open() -> bool:
         figure = plt.figure()
-        plt.close(figure)
-        return figure.canvas.required_interactive_framework is not None
+        toolkit = figure.canvas.required_interactive_framework
+        plt.close(figure)  # which also takes the toolkit's canvas away
+        return toolkit is not None
 
     def show(self, frame: NDArray[np.uint8]) -> None:
         """Once the user has closed the window, it stays closed."""

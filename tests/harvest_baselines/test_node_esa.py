@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from harvest_baselines import ESA
-from harvest_baselines.node_esa import NodeESA
+from harvest_baselines import ESA, NodeESA
 from harvest_gym import InputError, load_scenario, parallel_env
 from harvest_gym.registration import ENV_IDS
 from tests.random_scenarios import random_scenario
@@ -17,14 +16,16 @@ QUIET_IDS = [env_id for env_id in ENV_IDS if load_scenario(env_id).interference 
 @pytest.mark.parametrize("scenario", [*QUIET_IDS, *range(10)])
 def test_nodes_on_their_own_do_what_esa_does(scenario, control):
     if isinstance(scenario, int):
-        scenario = random_scenario(scenario, interference="none").with_hardware(300, 100)
+        scenario = random_scenario(scenario, interference="none", leakage=0).with_hardware(300, 100)
     scenario = load_scenario(scenario)
     env = parallel_env(scenario, control=control, initial_energy=scenario.battery_capacity)
     by_node, central = NodeESA(env), ESA(env)
-    observations, _ = env.reset(seed=0)
+    env.reset(seed=0)
     # Queues first grow unevenly, so that links have weight from the start.
-    for _ in range(150):
-        observations, *_ = env.step(env.local.split_action(env.codec.action(np.inf, 0)))
+    admit_only = env.codec.action(np.inf, 0)
+    for _ in range(250):
+        env.single.step(admit_only)
+    observations, *_ = env.step(env.local.split_action(admit_only))
     for _ in range(25):
         actions = {agent: by_node.act(agent, seen) for agent, seen in observations.items()}
         assert np.array_equal(env.local.join_actions(actions), central.predict(env.state())[0])

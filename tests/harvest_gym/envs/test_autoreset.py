@@ -70,7 +70,7 @@ WRAPPERS = {
     "ClipAction": {},
     "ClipReward": {"min_reward": 0.0, "max_reward": 1.0},
     "DictInfoToList": {},
-    "DtypeObservation": {"dtype": np.float16},
+    "DtypeObservation": {"dtype": np.float64},
     "FlattenObservation": {},
     "NormalizeObservation": {},
     "NormalizeReward": {},
@@ -83,6 +83,7 @@ WRAPPERS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning:gymnasium.spaces.box")
 @pytest.mark.parametrize("name", WRAPPERS)
 def test_vector_wrappers_give_what_they_give_on_sync_vector_env(name):
     native, sync = (

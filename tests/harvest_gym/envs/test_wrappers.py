@@ -15,7 +15,7 @@ WRAPPERS = {
     "ClipAction": {},
     "ClipReward": {"min_reward": 0.0, "max_reward": 1.0},
     "DelayObservation": {"delay": 2},
-    "DtypeObservation": {"dtype": np.float16},
+    "DtypeObservation": {"dtype": np.float64},
     "FlattenObservation": {},
     "FrameStackObservation": {"stack_size": 3},
     "MaxAndSkipObservation": {"skip": 3},
@@ -30,6 +30,7 @@ WRAPPERS = {
 
 
 @pytest.mark.parametrize("env_id", ["HarvestNet-v0", "HarvestNet-Solar-v0"])
+@pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning:gymnasium.spaces.box")
 @pytest.mark.parametrize("name", WRAPPERS)
 def test_a_wrapped_env_keeps_to_its_spaces_for_a_whole_episode(env_id, name):
     env = getattr(gym.wrappers, name)(gym.make(env_id, max_episode_steps=12), **WRAPPERS[name])

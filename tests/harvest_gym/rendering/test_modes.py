@@ -9,13 +9,13 @@ import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image, ImageColor, ImageSequence
 
 from harvest_baselines import Greedy
 from harvest_gym import InputError, Scenario
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.rendering import picture, record_gif, viewer
-from harvest_gym.rendering.window import Window
 from harvest_gym.scenario import Constant, Trace
 
 
@@ -128,7 +128,8 @@ for make in gym.make, gym.make_vec:
 
 
 def test_with_a_display_human_shows_each_frame_in_one_window(monkeypatch):
-    monkeypatch.setattr(Window, "can_open", lambda: True)
+    plt.switch_backend("agg")
+    monkeypatch.setattr(FigureCanvasAgg, "required_interactive_framework", "pretended")
     monkeypatch.setattr(matplotlib.backend_bases.FigureManagerBase, "show", lambda manager: None)
     monkeypatch.setattr(viewer, "FRAMES_PER_SECOND", 1000)
     others = set(plt.get_fignums())
