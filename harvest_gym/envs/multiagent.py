@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
-from pettingzoo import ParallelEnv
+from pettingzoo import ParallelEnv  # type: ignore[import-untyped, unused-ignore]
 
 from harvest_gym.envs.local import LocalCodec
 from harvest_gym.envs.single import HarvestEnv
