@@ -88,7 +88,7 @@ class Codec:
     def observation_size(self) -> int:
         return len(self.scales.observation_unit)
 
-    def observation_space(self) -> spaces.Box[Any]:
+    def observation_space(self) -> "spaces.Box[Any]":
         low = np.zeros(self.observation_size, dtype=np.float32)
         low[self.observation_parts["time_of_day"]] = -1
         return spaces.Box(low, np.ones_like(low), dtype=np.float32)

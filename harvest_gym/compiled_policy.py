@@ -30,7 +30,7 @@ class CompiledPolicy(ABC):
         require_count("seed", seed, least=0)
         self.codec, self.seed = Codec.of(env), seed
         self._predictor: _Predictor | None = None
-        self._episodes_begun = 0
+        self.next_episode = 0
 
     @abstractmethod
     def _build(self, shape: BatchShape, view: control.View, decision: Decision) -> Call:
@@ -63,8 +63,8 @@ class CompiledPolicy(ABC):
             self._predictor, episode_start = _Predictor(self._new_controller(shape), shape), True
         if episode_start is not None and np.any(episode_start):
             chosen = np.broadcast_to(np.asarray(episode_start, dtype=bool), size)
-            first, self._episodes_begun = self._episodes_begun, self._episodes_begun + int(chosen.sum())
-            keys = self._keys(range(first, self._episodes_begun))
+            first, self.next_episode = self.next_episode, self.next_episode + int(chosen.sum())
+            keys = self._keys(range(first, self.next_episode))
             self._begin(*self._memory(), keys, chosen)
         actions = self.codec.from_box(self._predictor.actions_for(observations))
         return actions if observations.ndim == 2 else actions[0], state

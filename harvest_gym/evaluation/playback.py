@@ -13,18 +13,18 @@ from harvest_gym.compiled_policy import CompiledPolicy
 from harvest_gym.envs.engine import numeric_action
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError, require_count
-from harvest_gym.evaluation.running import _active_wrappers, _require_fit
+from harvest_gym.evaluation.compatibility import active_wrappers, require_fit
 from harvest_gym.evaluation.stepped import Actor
 
 
 def env_to_play(policy: Any, env: Any) -> gym.Env[Any, Any]:
     """`env` itself if its wrappers matter; otherwise a new one like it, so that `env` is left alone."""
     codec = Codec.of(env)
-    if active := _active_wrappers(env):
+    if active := active_wrappers(env):
         if not isinstance(env, gym.Env):
             raise InputError(f"cannot record through the vector wrapper {active[0]}; pass a single env")
         return env
-    _require_fit(policy, codec)
+    require_fit(policy, codec)
     options = getattr(getattr(env, "unwrapped", None), "engine_options", {})
     return HarvestEnv(codec.scenario, **options | {"control": codec.control})
 
@@ -57,7 +57,7 @@ def _as_in_run(policy: Any, seed: int) -> Any:
     """In `evaluate`, a baseline's own randomness follows the run's seed."""
     if isinstance(policy, CompiledPolicy):
         policy = copy.copy(policy)
-        policy._episodes_begun = seed
+        policy.next_episode = seed
     return policy
 
 

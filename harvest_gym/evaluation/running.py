@@ -9,6 +9,7 @@ from harvest_gym import limits
 from harvest_gym.codec import Codec
 from harvest_gym.compiled_policy import CompiledPolicy
 from harvest_gym.errors import InputError, require_count
+from harvest_gym.evaluation.compatibility import active_wrappers, require_fit
 from harvest_gym.evaluation.results import Evaluation
 from harvest_gym.evaluation.stepped import run_stepped, run_through_env
 from harvest_gym.evaluation.whole_runs import run_compiled, usable_cores
@@ -16,16 +17,6 @@ from harvest_gym.evaluation.whole_runs import run_compiled, usable_cores
 DEFAULT_SLOTS, DEFAULT_SEEDS = 100_000, 20
 # Training, tuning and searching take their seeds from here upwards, far from the counted 0, 1, 2, ...
 FIRST_PRIVATE_SEED = 2**32
-
-# Wrappers that leave observations and actions alone, so that a run without them is the same run.
-PASSIVE_WRAPPERS = {
-    "Monitor",
-    "OrderEnforcing",
-    "PassiveEnvChecker",
-    "RecordEpisodeStatistics",
-    "TimeLimit",
-    "VecMonitor",
-}
 
 
 def evaluate(
@@ -52,11 +43,11 @@ def evaluate(
     require_count("threads", 1 if threads is None else threads)
     codec, chosen, report = Codec.of(env), _listed(seeds), progress or (lambda _: None)
     strict = getattr(getattr(getattr(env, "unwrapped", None), "engine", None), "strict", False)
-    if active := _active_wrappers(env):
+    if active := active_wrappers(env):
         if not isinstance(env, gym.Env):
             raise InputError(f"evaluate cannot apply the vector wrapper {active[0]}; pass a single env")
         return Evaluation.of(run_through_env(policy, env, chosen, slots, report), slots)
-    _require_fit(policy, codec)
+    require_fit(policy, codec)
     if getattr(getattr(policy, "predict", None), "__func__", None) is CompiledPolicy.predict and not strict:
         runs = run_compiled(policy, codec, chosen, slots, threads or usable_cores(), report)
     else:
@@ -75,29 +66,3 @@ def _listed(seeds: int | Iterable[int]) -> list[int]:
     if not listed or len(set(listed)) < len(listed):
         raise InputError("seeds must hold at least one seed, and none twice")
     return [int(seed) for seed in listed]
-
-
-def _active_wrappers(env: Any) -> list[str]:
-    names = []
-    while (inner := _wrapped_by(env)) is not None:
-        names.append(type(env).__name__)
-        env = inner
-    if hasattr(env, "envs"):
-        names += _active_wrappers(env.envs[0])
-    return [name for name in names if name not in PASSIVE_WRAPPERS]
-
-
-def _wrapped_by(env: Any) -> Any:
-    return env.env if isinstance(env, gym.Wrapper | gym.vector.VectorWrapper) else getattr(env, "venv", None)
-
-
-def _require_fit(policy: Any, codec: Codec) -> None:
-    if isinstance(getattr(policy, "codec", None), Codec):
-        policy.codec.require_same_spaces(codec)
-    for name, space in (("observation", codec.observation_space()), ("action", codec.action_space())):
-        own = getattr(policy, f"{name}_space", None)
-        if isinstance(own, gym.Space) and (own.shape != space.shape or type(own) is not type(space)):
-            raise InputError(
-                f"the policy was made for another network or control: its {name}s are {type(own).__name__}"
-                f"{own.shape}, but this env's ({codec.summary()}) are {type(space).__name__}{space.shape}"
-            )
