@@ -1,4 +1,20 @@
-"""Score the universal agent against ESA, MESA and tuned ESA on networks that it never saw."""
+"""Score the universal agent against ESA, MESA and tuned ESA on networks that it never saw.
+
+python -m benchmarks.universal [SCENARIO_FILE...]
+"""
+
+import warnings
+from pathlib import Path
+
+from cyclopts import App
+
+from harvest_baselines.catalog import parse_policy
+from harvest_baselines.universal import Universal, Weights
+from harvest_baselines.universal.weights import SHIPPED
+from harvest_gym.errors import HarvestWarning
+from harvest_gym.evaluation import Evaluation, evaluate
+from harvest_gym.scenario import Scenario, load_scenario
+from harvest_train.universal.networks import random_network
 
 # Nodes, shape, hardware, harvest and radio. The network in row i is generated from the seed i.
 TEST_NETWORKS = (
@@ -23,3 +39,79 @@ TEST_NETWORKS = (
     (160, "geometric", "medium", "daily", "on-off"),
     (200, "geometric", "medium", "bursty", "on-off"),
 )
+BASELINES = ("esa", "mesa", "tuned")
+HEADER = (
+    *("Row", "Network", "Nodes", "Links", "Flows", "Battery, buffer"),
+    *("ESA", "MESA", "Tuned", "Untrained", "Universal", "Against tuned, %", "Verdict", "Dropped, %"),
+)
+
+Scores = dict[str, Evaluation]
+
+
+def benchmark(
+    *files: Path,
+    rows: list[int] | None = None,
+    slots: int = 100_000,
+    seeds: int = 16,
+    weights: Path = SHIPPED,
+) -> None:
+    """Print a Markdown table, a row at a time, and then the counts of wins, ties and losses.
+
+    Args:
+        files: Scenario files to score after the generated networks.
+        rows: Only these rows, numbered from 0; may be repeated.
+        slots: Slots in each run.
+        seeds: Runs of each policy on each network; at least 2.
+        weights: A weights file, in place of the shipped one.
+    """
+    agents = {"untrained": Weights.untrained(), "universal": Weights.load(weights)}
+    scenarios = [random_network(seed, *kinds) for seed, kinds in enumerate(TEST_NETWORKS)]
+    scenarios += [load_scenario(file).for_days("test").replace(name=file.stem) for file in files]
+    print(_markdown(HEADER), _markdown(("---",) * len(HEADER)), sep="\n")
+    results = []
+    for row in range(len(scenarios)) if rows is None else rows:
+        results.append(_score(scenarios[row], agents, slots, seeds))
+        print(_markdown((str(row), *_cells(scenarios[row], results[-1]))), flush=True)
+    print()
+    for agent, rivals in (("universal", (*BASELINES, "untrained")), ("untrained", BASELINES)):
+        for rival in rivals:
+            verdicts = [verdict(scores[agent], scores[rival]) for scores in results]
+            counts = ", ".join(f"{word} {verdicts.count(word)}" for word in ("win", "tie", "loss"))
+            print(f"{agent} against {rival}: {counts}")
+
+
+def verdict(ours: Evaluation, theirs: Evaluation) -> str:
+    """A tie if the 95% interval of the paired difference holds 0."""
+    lead, half_width = ours.advantage_over(theirs)
+    return "win" if lead > half_width else "loss" if lead < -half_width else "tie"
+
+
+def _score(scenario: Scenario, agents: dict[str, Weights], slots: int, seeds: int) -> Scores:
+    # ESA and MESA warn that small hardware blocks their traffic, which their scores show.
+    with warnings.catch_warnings(action="ignore", category=HarvestWarning):
+        scores = {name: parse_policy(name).score(scenario, slots, seeds)[0] for name in BASELINES}
+    for name, weights in agents.items():
+        scores[name] = evaluate(Universal(scenario, weights), scenario, slots, seeds)
+    return scores
+
+
+def _cells(scenario: Scenario, scores: Scores) -> tuple[str, ...]:
+    ours, tuned = scores["universal"], scores["tuned"]
+    lead, half_width = (100 * part / tuned.utility for part in ours.advantage_over(tuned))
+    return (
+        str(scenario.name),
+        *(str(len(part)) for part in (scenario.nodes, scenario.links, scenario.flows)),
+        f"{scenario.battery_capacity:g}, {scenario.buffer_capacity:g}",
+        *(f"{evaluation.utility:.4f}" for evaluation in scores.values()),
+        f"{lead:+.2f} ± {half_width:.2f}",
+        verdict(ours, tuned),
+        f"{100 * ours.loss:.1f}",
+    )
+
+
+def _markdown(cells: tuple[str, ...]) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+if __name__ == "__main__":
+    App(default_command=benchmark)()

@@ -16,24 +16,24 @@ class Coefficient(NamedTuple):
 
 
 COEFFICIENTS = {
-    "queue_span": Coefficient(16, 0.4),  # the most buffer worth using, in slots of sending
-    "queue_target": Coefficient(0.5, 0.1, logarithmic=False),  # share of the span
-    "queue_slope": Coefficient(0.6, 0.4),  # of the log price, over the span
-    "queue_wall": Coefficient(2, 0.6),  # the cubic term
-    "queue_patience": Coefficient(400, 0.5),  # slots over which the base price follows the price
-    "energy_span": Coefficient(8, 0.4),  # the most battery worth using, in swings of the harvest
-    "energy_target": Coefficient(0.5, 0.1, logarithmic=False),
-    "energy_slope": Coefficient(1, 0.4),
-    "energy_wall": Coefficient(2, 0.6),
-    "energy_patience": Coefficient(800, 0.5),
-    "foresight": Coefficient(1, 0.6),  # slots for which the present harvest is counted on
-    "spill_zone": Coefficient(1, 0.5),  # transmissions below a full battery in which energy gets cheap
-    "overflow_cost": Coefficient(1, 0.6),  # of a packet beyond the receiver's room, against its gain
-    "closer_margin": Coefficient(0, 0.03, logarithmic=False),  # on the receiver's log price
+    "queue_span": Coefficient(32, 0.5),  # the most buffer worth using, in slots of sending
+    "queue_target": Coefficient(0.5, 0.07, logarithmic=False),  # share of the span
+    "queue_slope": Coefficient(0.4, 0.7),  # of the log price, over the span
+    "queue_wall": Coefficient(2, 0.9),  # the cubic term
+    "queue_patience": Coefficient(1500, 0.5),  # slots over which the base price follows the price
+    "energy_span": Coefficient(12, 0.5),  # the most battery worth using, in swings of the harvest
+    "energy_target": Coefficient(0.5, 0.07, logarithmic=False),
+    "energy_slope": Coefficient(1, 0.6),
+    "energy_wall": Coefficient(2, 0.9),
+    "energy_patience": Coefficient(3000, 0.5),
+    "foresight": Coefficient(1.5, 0.9),  # slots for which the present harvest is counted on
+    "spill_zone": Coefficient(1, 0.7),  # transmissions below a full battery in which energy gets cheap
+    "overflow_cost": Coefficient(1.5, 0.8),  # of a packet beyond the receiver's room, against its gain
+    "closer_margin": Coefficient(0, 0.015, logarithmic=False),  # on the receiver's log price
     "level_margin": Coefficient(0.05, 0.6),
     "farther_margin": Coefficient(0.15, 0.6),
-    "admission_gain": Coefficient(4, 0.5),  # 1 is ESA's admission
-    "courtesy": Coefficient(1, 0.5),  # the share of its interference that a link pays for
+    "admission_gain": Coefficient(4, 0.7),  # 1 is ESA's admission
+    "courtesy": Coefficient(1, 0.7),  # the share of its interference that a link pays for
 }
 
 _PRIOR, _STEP, _LOGARITHMIC = (np.array(column) for column in zip(*COEFFICIENTS.values(), strict=True))

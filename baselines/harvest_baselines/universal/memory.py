@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from harvest_baselines.universal.facts import Facts
 from harvest_gym.codec import Floats
 
-REVIEW_SLOTS = 64
-WEATHER_SLOTS, SWING_SLOTS, TRAFFIC_SLOTS, ADMISSION_SLOTS = 8192, 512, 1024, 256
+REVIEW_SLOTS = 128
+WEATHER_SLOTS, SWING_SLOTS, TRAFFIC_SLOTS = 8192, 512, 1024
 # In logarithms: how far a base price may lie below the usual price, and above the most a packet is worth.
 PRICE_FLOOR, PRICE_CEILING = -6.0, 1.0
 
@@ -24,6 +24,7 @@ class Memory:
     harvest: Floats  # (nodes,)
     surplus: Floats  # (nodes,): recent harvest above its mean, summed
     swing: Floats  # (nodes,): root mean square of the surplus
+    spread: Floats  # (nodes,): root mean square of the change in harvest from its mean, review by review
     energy: Floats  # (nodes,)
     channel: Floats  # (links,)
     power: Floats  # (links,)
@@ -43,7 +44,9 @@ class Memory:
             "energy": facts.battery / 2,
             "channel": network.max_channel,
             "admitted": np.zeros(network.flows),
-            **dict.fromkeys(("queue_pace", "energy_pace", "surplus", "swing"), np.zeros(network.nodes)),
+            **dict.fromkeys(
+                ("queue_pace", "energy_pace", "surplus", "swing", "spread"), np.zeros(network.nodes)
+            ),
             **dict.fromkeys(("power", "worth"), np.zeros(network.links)),
         }
         return cls(**{name: np.repeat(row[None], envs, axis=0) for name, row in first_guess.items()})
@@ -70,11 +73,12 @@ class Memory:
             harvest=harvest,
             surplus=surplus,
             swing=np.sqrt(moved(self.swing**2, surplus**2, WEATHER_SLOTS)),
+            spread=np.sqrt(moved(self.spread**2, (means["harvest"] - harvest) ** 2, WEATHER_SLOTS)),
             energy=moved(self.energy, means["energy"], TRAFFIC_SLOTS),
             channel=moved(self.channel, means["channel"], WEATHER_SLOTS),
             power=moved(self.power, means["power"], TRAFFIC_SLOTS),
-            worth=moved(self.worth, means["worth"], ADMISSION_SLOTS),
-            admitted=moved(self.admitted, means["admitted"], ADMISSION_SLOTS),
+            worth=moved(self.worth, means["worth"], TRAFFIC_SLOTS),
+            admitted=moved(self.admitted, means["admitted"], TRAFFIC_SLOTS),
         )
 
     def take_over(self, other: "Memory", chosen: NDArray[np.bool_]) -> None:

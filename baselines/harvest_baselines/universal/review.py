@@ -14,7 +14,7 @@ from harvest_gym.codec import Floats
 
 LEAST_SWING = 4  # transmissions; so that a steady harvest is still saved up for good channels
 # A young node's base prices are guesses, so it corrects them faster.
-FIRST_PATIENCE, PATIENCE_PER_SLOT = 128, 0.5
+FIRST_PATIENCE, PATIENCE_PER_SLOT = 192, 0.5
 
 # From the nodes' memory to the outputs that set their coefficients, (envs, nodes, coefficients).
 Steering = Callable[[Memory], Floats]
@@ -41,16 +41,17 @@ class Reviewer:
             self._adopt(self.memory.reviewed(self._facts, means), due)
 
     def _adopt(self, memory: Memory, chosen: NDArray[np.bool_]) -> None:
-        rule, write = self._rule, self._shape.write
+        rule = self._rule
         coefficients = coefficients_of(self._steer(memory))
         patience = FIRST_PATIENCE + PATIENCE_PER_SLOT * memory.age
         memory.queue_pace = REVIEW_SLOTS / coefficients["queue_patience"].clip(REVIEW_SLOTS, patience)
         memory.energy_pace = REVIEW_SLOTS / coefficients["energy_patience"].clip(REVIEW_SLOTS, patience)
         self.memory.take_over(memory, chosen)
+        blocks, lanes = np.divmod(np.flatnonzero(chosen), self._shape.lanes)
         for name, rows in _tariff(self._facts, memory, coefficients).items():
-            write(getattr(rule.tariff, name), rows.reshape(len(chosen), -1)[chosen], chosen)
+            getattr(rule.tariff, name)[blocks, :, lanes] = rows.reshape(len(chosen), -1)[chosen]
         for name in rule.totals.layout():
-            write(getattr(rule.totals, name), 0, chosen)
+            getattr(rule.totals, name)[blocks, :, lanes] = 0
 
 
 def _tariff(facts: Facts, memory: Memory, coefficients: dict[str, Floats]) -> dict[str, Floats]:
