@@ -20,12 +20,12 @@ COEFFICIENTS = {
     "queue_target": Coefficient(0.5, 0.07, logarithmic=False),  # share of the span
     "queue_slope": Coefficient(0.4, 0.7),  # of the log price, over the span
     "queue_wall": Coefficient(2, 0.9),  # the cubic term
-    "queue_patience": Coefficient(1500, 0.5),  # slots over which the base price follows the price
+    "queue_patience": Coefficient(3000, 0.5),  # slots over which the base price follows the price
     "energy_span": Coefficient(12, 0.5),  # the most battery worth using, in swings of the harvest
     "energy_target": Coefficient(0.5, 0.07, logarithmic=False),
     "energy_slope": Coefficient(1, 0.6),
     "energy_wall": Coefficient(2, 0.9),
-    "energy_patience": Coefficient(3000, 0.5),
+    "energy_patience": Coefficient(5000, 0.5),
     "foresight": Coefficient(1.5, 0.9),  # slots for which the present harvest is counted on
     "spill_zone": Coefficient(1, 0.7),  # transmissions below a full battery in which energy gets cheap
     "overflow_cost": Coefficient(1.5, 0.8),  # of a packet beyond the receiver's room, against its gain

@@ -11,7 +11,7 @@ from harvest_gym.codec import Floats
 REVIEW_SLOTS = 128
 WEATHER_SLOTS, SWING_SLOTS, TRAFFIC_SLOTS = 8192, 512, 1024
 # In logarithms: how far a base price may lie below the usual price, and above the most a packet is worth.
-PRICE_FLOOR, PRICE_CEILING = -6.0, 1.0
+QUEUE_FLOOR, ENERGY_FLOOR, PRICE_CEILING = -6.0, -8.0, 1.0
 
 
 @dataclasses.dataclass
@@ -87,12 +87,12 @@ class Memory:
 
     def _bounded_queue_base(self, facts: Facts, base: Floats) -> Floats:
         """A node is no cheaper than all its receivers, or an idle one would undercut them and hoard data."""
-        floor, ceiling = np.log(facts.usual_price) + PRICE_FLOOR, np.log(facts.top_price) + PRICE_CEILING
+        floor, ceiling = np.log(facts.usual_price) + QUEUE_FLOOR, np.log(facts.top_price) + PRICE_CEILING
         announced = np.where(facts.forwards, self.queue_base, np.where(facts.hops == 0, floor, ceiling))
         return np.minimum(np.maximum(base, facts.least_among_receivers(announced)), ceiling)
 
 
 def _bounded_energy_base(facts: Facts, base: Floats) -> Floats:
     packets = facts.rate / facts.power
-    floor = np.log(facts.usual_price.min() * packets) + PRICE_FLOOR
+    floor = np.log(facts.usual_price.min() * packets) + ENERGY_FLOOR
     return base.clip(floor, np.log(facts.top_price.max() * packets) + PRICE_CEILING)

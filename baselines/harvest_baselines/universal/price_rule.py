@@ -53,6 +53,7 @@ class PriceRule(CompiledPolicy):
             power=values(facts.power),
             fastest=values(facts.fastest),
             price=shape.scratch(queues),
+            staying=shape.scratch(queues),
             energy_price=shape.scratch(network.nodes),
             # With a choice of power, a stronger request need not be a better one.
             requests_compete=ranks_requests and not facts.graded_power,

@@ -25,7 +25,7 @@ def train_universal(
     network: NetworkOptions = DEFAULT_NETWORK,
 ) -> None:
     """Train the universal agent on random networks, or on the one that --env or --scenario names."""
-    require_train_extra()
+    require_train_extra("training the universal agent")
     import torch
 
     from harvest_baselines.universal import Weights

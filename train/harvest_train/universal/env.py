@@ -18,7 +18,7 @@ from harvest_gym.evaluation import FIRST_PRIVATE_SEED
 from harvest_gym.scenario import Scenario
 from harvest_train.universal.copies import Copies
 
-WARM_UP_SLOTS, STEPS_PER_NETWORK, MOST_COPIES = 1024, 2, 64
+WARM_UP_SLOTS, STEPS_PER_NETWORK, MOST_COPIES = 1024, 4, 64
 
 
 class NodeVecEnv(VecEnv):

@@ -10,16 +10,16 @@ class Settings:
     """Settings of one run.
 
     Args:
-        updates: PPO updates, each after eight steps on four networks.
+        updates: PPO updates, each after eight steps on two networks.
         hold: Slots for which the nodes hold an action; rounded up to whole reviews.
         learning_rate: At the start; it falls linearly to 0.
         exploration: Standard deviation of the noise on each action.
         seed: For the networks, their weather and the noise.
     """
 
-    updates: int = 400
+    updates: int = 700
     hold: int = 4096
-    learning_rate: float = 4e-3
+    learning_rate: float = 3e-3
     exploration: float = 0.6
     seed: int = 0
 

@@ -20,10 +20,12 @@ def decide(rule: Rule) -> None:
         rule.totals.channel[link] += rule.seen.channel[link]
     for node in range(network.nodes):
         post_prices(rule, node)
-    for flow in range(network.flows):
-        admit(rule, flow)
     for node in range(network.nodes):
         _send(rule, node)
+        for commodity in range(network.commodities):
+            rule.staying[node * network.commodities + commodity] = rule.sender.waiting[commodity]
+    for flow in range(network.flows):
+        admit(rule, flow)
 
 
 @routine

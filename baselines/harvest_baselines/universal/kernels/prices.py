@@ -36,13 +36,15 @@ def post_prices(rule: Rule, node: int) -> None:
 def admit(rule: Rule, flow: int) -> None:
     """Steer the flow's mean rate to where its marginal utility equals the price at its source."""
     network, tariff = rule.network, rule.tariff
-    price = rule.price[network.source[flow] * network.commodities + network.commodity[flow]]
-    shifted = network.weight[flow] / maximum(price, TINY)
+    queue = network.source[flow] * network.commodities + network.commodity[flow]
+    shifted = network.weight[flow] / maximum(rule.price[queue], TINY)
     if network.alpha[flow] != 1:
         shifted = exp(minimum(log(shifted) / network.alpha[flow], 100.0))
     mean = tariff.mean_admitted[flow]
     rate = mean + tariff.admission_gain[flow] * (shifted - network.shift[flow] - mean)
     rule.decision.admission[flow] = rate = maximum(minimum(rate, network.max_admission[flow]), 0.0)
+    # The mean must not count what the env will refuse.
+    rate = minimum(rate, network.buffer_capacity[network.source[flow]] - rule.staying[queue])
     if len(rule.seen.arrivals):
         rate = minimum(rate, rule.seen.arrivals[flow])
     rule.totals.admitted[flow] += rate

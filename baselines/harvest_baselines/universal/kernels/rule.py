@@ -68,6 +68,7 @@ class Rule(Bundle):
     fastest: Values  # (links,)
     price: LaneArray  # (queues,)
     energy_price: LaneArray  # (nodes,)
+    staying: LaneArray  # (queues,): what the granted links leave behind
     requests_compete: bool  # a sender asks for every profitable link, and the env picks the strongest
     urgency_range: float  # the share of its power that a request may give up to say how urgent it is
     usual_profit: float
