@@ -9,6 +9,7 @@ from harvest_baselines.mesa import LARGEST_DEFAULT_V, MESA, SMALLEST_V
 from harvest_baselines.sizing.ladder import Search, at_least, growing, ladder, least_passing
 from harvest_baselines.sizing.trials import Design, Trials
 from harvest_gym.codec import Codec
+from harvest_gym.limits import MAX_QUANTITY
 
 HARDWARE_NEEDED = {
     "esa": ESA.hardware_needed,
@@ -17,7 +18,6 @@ HARDWARE_NEEDED = {
 }
 # MESA is at its best over a narrow range of V, which longer strides could step over.
 V_STRIDE = math.sqrt(2)
-FALLS_PAST_THE_PEAK = 3
 ROOMY_BUFFER, ONE_SIZE_UP = 4, 1.05
 
 
@@ -28,7 +28,9 @@ class SearchOverV:
         self._trials, problem = trials, trials.problem
         codec, needs = Codec(problem.scenario), HARDWARE_NEEDED[trials.policy.kind]
         self._designs = {}
-        for V in ladder(1, LARGEST_DEFAULT_V)[SMALLEST_V - 1 :]:
+        # MESA's Phase I grows with V.
+        largest_V = MAX_QUANTITY if trials.policy.kind == "esa" else LARGEST_DEFAULT_V
+        for V in ladder(1, largest_V)[SMALLEST_V - 1 :]:
             battery, buffer = needs(codec, V)
             battery = trials.policy.options.get("M", battery)
             if battery > problem.batteries[-1] * ROUNDING or buffer > problem.buffers[-1] * ROUNDING:
@@ -42,14 +44,11 @@ class SearchOverV:
 
         if not self._values:
             return None
-        failed, utilities = 0.0, []
+        failed = 0.0
         for V in growing(self._values, blocking_V(self._trials.problem.network), V_STRIDE):
             if (yield from passes(V)):
                 return self._designs[(yield from least_passing(self._values, failed, V, passes))]
             failed = V
-            utilities.append(self._trials.searched[self._designs[V]].utility)
-            if len(utilities) - 1 - utilities.index(max(utilities)) >= FALLS_PAST_THE_PEAK and any(utilities):
-                break
         return None
 
     def one_size_up(self, design: Design) -> Design:
