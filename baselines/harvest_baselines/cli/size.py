@@ -110,7 +110,7 @@ def _bound_row(document: dict[str, Any]) -> list[str]:
     if bound["kind"] is None:
         result = "no bound"
     elif bound["battery"] is None:
-        result = f"out of reach up to a battery of {_amount(document['largest']['battery'])}, by {basis}"
+        result = f"out of reach at every battery tried, by {basis}"
     else:
         result = f"at least, by {basis}"
     return ["any policy", _amount(bound["battery"]), _amount(bound["battery_joules"]), "-", "-", "-", result]

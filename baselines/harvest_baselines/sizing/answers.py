@@ -1,5 +1,6 @@
 """One policy's answer, confirmed on fresh seeds, and the least battery that a bound allows."""
 
+import dataclasses
 from typing import Any
 
 from harvest_baselines.catalog import PolicySpec
@@ -24,7 +25,10 @@ def size_policy(problem: Problem, policy: PolicySpec) -> Search[dict[str, Any]]:
             break
     else:
         best = max(trials.searched.values(), key=lambda score: score.utility, default=None)
-        return _answer(trials, OUT_OF_REACH, best)
+        too_close_to_tell = any(
+            score.reaches(problem.needed, margin=-1) for score in trials.searched.values()
+        )
+        return _answer(trials, UNCONFIRMED if too_close_to_tell else OUT_OF_REACH, best)
     for first_seed in CONFIRMATION_SEEDS:
         score = yield from trials.score(design, first_seed)
         if score.reaches(problem.needed):
@@ -35,7 +39,8 @@ def size_policy(problem: Problem, policy: PolicySpec) -> Search[dict[str, Any]]:
 
 def least_battery(problem: Problem) -> Search[dict[str, Any]]:
     """The smallest size that the bound does not rule out; none if it rules out all."""
-    reasons = []
+    # A battery that is fixed for the policies says nothing about the least one.
+    problem, reasons = dataclasses.replace(problem, battery=None), []
     for kind in ("battery", "hindsight"):
         first = yield _bound_job(problem, kind, problem.batteries[0])
         if "unavailable" not in first:

@@ -89,7 +89,8 @@ def test_finds_the_narrow_peak_of_mesa():
 
 
 def test_the_interval_must_clear_the_target():
-    assert answer(MadeUp(lambda job: 0.9 + HALF_WIDTH / 2))[0] == "out of reach"
+    assert answer(MadeUp(lambda job: 0.9 + HALF_WIDTH / 2))[0] == "unconfirmed"
+    assert answer(MadeUp(lambda job: 0.9 - 1.5 * HALF_WIDTH))[0] == "out of reach"
     assert answer(MadeUp(lambda job: 0.9 + 1.5 * HALF_WIDTH))[0] == "confirmed"
 
 
@@ -136,8 +137,9 @@ def test_least_battery_of_the_bound(solvable, least, expected):
             {"utility": float(hardware(job)[0] >= least)} if job.kind in solvable else {"unavailable": "no"}
         )
 
-    found = sized(MadeUp(needs(1, 1), bound))["bound"]
-    assert (found["kind"], found["battery"]) == expected
+    for fixed in ({}, {"battery": 5}, {"battery": 500}):
+        found = sized(MadeUp(needs(1, 1), bound), **fixed)["bound"]
+        assert (found["kind"], found["battery"]) == expected
 
 
 def test_joules():
