@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 WORDS_PER_FIELD = 3
 CACHE_LINE_BYTES = 64
 LANES_PER_BLOCK = 16
+LARGE_BATCH = 512
 
 
 class Storage(NamedTuple):
@@ -100,7 +101,8 @@ class BatchShape(NamedTuple):
 
     @classmethod
     def of(cls, size: int) -> "BatchShape":
-        lanes = 1 if size == 1 else LANES_PER_BLOCK
+        # Wider blocks spend less on indices, but idle more lanes in a small batch.
+        lanes = 1 if size == 1 else LANES_PER_BLOCK if size < LARGE_BATCH else 2 * LANES_PER_BLOCK
         return cls(size, -(-size // lanes), lanes)
 
     @property

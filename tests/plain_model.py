@@ -100,7 +100,7 @@ class PlainModel:
 
     def take(self, node, destination, packets):
         queue, total = self.data[node, destination], self.queued(node, destination)
-        share = min(1, packets / total) if total else 0
+        share = 1 if packets * (1 + 1e-12) >= total else packets / total
         taken = {flow: held * share for flow, held in queue.items()}
         for flow in queue:
             queue[flow] -= taken[flow]

@@ -108,20 +108,16 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
         else:
             self._step_and_restart_ended(actions)
         rewards, infos = self.engine.report[0].copy(), self._infos()
-        truncated = self._deadlines <= self._steps
-        if self._steps >= self._next_deadline and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            ending = self._final_entries(truncated)
-            self._restart(truncated)
-            infos = self._infos() | ending
+        terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
+        if self._steps >= self._next_deadline:
+            truncated = self._deadlines <= self._steps
+            if self.autoreset_mode is AutoresetMode.SAME_STEP:
+                ending = self._final_entries(truncated)
+                self._restart(truncated)
+                infos = self._infos() | ending
         if self.render_mode == "human":
             self.render()
-        return (
-            self.engine.observations.copy("K"),
-            rewards,
-            np.zeros(self.num_envs, dtype=bool),
-            truncated,
-            infos,
-        )
+        return self.engine.observations.copy("K"), rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...]:
         """A frame per env. "human" shows the first env only."""

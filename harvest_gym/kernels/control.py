@@ -7,6 +7,7 @@ so the two agree to the last bit.
 from harvest_gym.bundle import Bundle, Call, LaneArray, Singles, Values
 from harvest_gym.kernels.exchange import Scales, decision_parts, decode_action, encode_action, observed
 from harvest_gym.kernels.simd import (
+    as_single,
     in_block,
     invoke,
     kernel,
@@ -96,7 +97,7 @@ def _show(world: World, controller: Controller) -> None:
     for part in range(len(actual)):
         source, target = actual[part], seen[part]
         for row in range(len(source)):
-            target[row] = observed(scales, entry, source[row]) * scales.observation_unit[entry]
+            target[row] = as_single(observed(scales, entry, source[row])) * scales.observation_unit[entry]
             entry += 1
 
 

@@ -24,25 +24,34 @@ def advance(world: World) -> None:
 
 @routine
 def _carry(world: World) -> None:
-    """Move data over the links. Each flow gets the share of a link that it has of the sender's queue."""
-    network, routes, plan, tally = world.network, world.routes, world.plan, world.tally
+    network, plan, tally = world.network, world.plan, world.tally
     fill(tally.inflow, 0.0)
     fill(tally.parcel_inflow, 0.0)
     starved = 0.0
     for link in range(network.links):
         starved += plan.starved[link]
+        if network.commodities == 1:  # the usual case, worth sparing a loop
+            _cross(world, network.receiver[link], link, plan.carried[link])
+            continue
         for commodity in range(network.commodities):
+            queue = network.receiver[link] * network.commodities + commodity
             carried = where(plan.commodity[link] == commodity, plan.carried[link], 0.0)
-            route = link * network.commodities + commodity
-            first_hop, end_hop = routes.hop_start[route], routes.hop_start[route + 1]
-            # For a few hops, a branch that cannot be predicted costs more than the work.
-            if end_hop - first_hop > 8 and not any_lane(carried > 0):
-                continue
-            tally.inflow[network.receiver[link] * network.commodities + commodity] += carried
-            for hop in range(first_hop, end_hop):
-                tally.parcel_inflow[routes.hop_to[hop]] += carried * world.share[routes.hop_from[hop]]
+            _cross(world, queue, link * network.commodities + commodity, carried)
     tally.energy_limited = starved
     world.ledger.energy_limited += starved
+
+
+@routine
+def _cross(world: World, queue: int, route: int, carried: Lanes) -> None:
+    """Move one commodity over one link. Each flow has the share of it that it has of the sender's queue."""
+    routes, tally = world.routes, world.tally
+    first_hop, end_hop = routes.hop_start[route], routes.hop_start[route + 1]
+    # For a few hops, a branch that cannot be predicted costs more than the work.
+    if end_hop - first_hop > 8 and not any_lane(carried > 0):
+        return
+    tally.inflow[queue] += carried
+    for hop in range(first_hop, end_hop):
+        tally.parcel_inflow[routes.hop_to[hop]] += carried * world.share[routes.hop_from[hop]]
 
 
 @routine
@@ -51,9 +60,7 @@ def _deliver(world: World) -> None:
     for flow in range(network.flows):
         world.ledger.delivered[flow] += tally.parcel_inflow[world.routes.destination_parcel[flow]]
     for commodity in range(network.commodities):
-        queue = network.destination[commodity] * network.commodities + commodity
-        delivered += tally.inflow[queue]
-        tally.inflow[queue] = 0.0
+        delivered += tally.inflow[network.destination[commodity] * network.commodities + commodity]
     tally.delivered = delivered
 
 
@@ -66,6 +73,8 @@ def _update_queues(world: World) -> None:
     for node in range(network.nodes):
         capacity = network.buffer_capacity[node]
         for queue in range(node * network.commodities, (node + 1) * network.commodities):
+            if network.destination[queue - node * network.commodities] == node:
+                continue
             staying, inflow = world.plan.staying[queue], tally.inflow[queue]
             relayed = minimum(inflow, capacity - staying)
             admitted = _admit(world, queue, maximum(capacity - staying - relayed, 0.0))
@@ -122,6 +131,8 @@ def _update_batteries(world: World) -> None:
     offered = stored = spent = leaked = held = 0.0
     peak = ledger.peak_energy
     for node in range(network.nodes):
+        if network.battery_capacity[node] == 0:
+            continue
         harvest = taken = world.weather.harvest[node]
         if len(world.decision.refusal):
             taken = maximum(harvest - world.decision.refusal[node], 0.0)

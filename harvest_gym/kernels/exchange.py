@@ -16,8 +16,6 @@ from harvest_gym.kernels.simd import (
 )
 from harvest_gym.kernels.state import Decision, World
 
-TINIEST_OBSERVATION = 1e-30
-
 
 class Scales(Bundle):
     """One number per entry of an observation or of an action."""
@@ -32,8 +30,7 @@ class Scales(Bundle):
 
 @routine
 def observed(scales: Scales, entry: int, physical: Lanes) -> Lanes:
-    scaled = physical * scales.observation_factor[entry]
-    return round_to_odd_single(where(scaled > TINIEST_OBSERVATION, scaled, 0.0))
+    return round_to_odd_single(physical * scales.observation_factor[entry])
 
 
 @routine
@@ -46,7 +43,7 @@ def decode_action(scales: Scales, entry: int, action: Lanes) -> Lanes:
 @routine
 def encode_action(scales: Scales, entry: int, physical: Lanes) -> Lanes:
     zero = scales.action_zero[entry]
-    return as_single(minimum(zero + physical / scales.action_top[entry] * (1 - zero), 1.0))
+    return as_single(minimum(zero + maximum(physical, 0.0) / scales.action_top[entry] * (1 - zero), 1.0))
 
 
 @routine

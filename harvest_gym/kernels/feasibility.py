@@ -16,6 +16,8 @@ from harvest_gym.kernels.state import World
 
 # A float32 action cannot name a continuous power more exactly, so a smaller cut is not counted.
 CUT_TOLERANCE = 1e-6
+# A crumb of rounding left in a queue would count as data, and could claim a link for a whole slot.
+CRUMB_SLACK = 1 + 1e-12
 
 
 @routine
@@ -95,7 +97,8 @@ def _load_link(world: World, link: int) -> None:
     network, plan = world.network, world.plan
     first_queue = network.sender[link] * network.commodities
     chosen, waiting = _choose_commodity(world, link)
-    carried = minimum(link_rate(network, world.weather.channel, plan.power, link), waiting)
+    rate = link_rate(network, world.weather.channel, plan.power, link)
+    carried = where(rate * CRUMB_SLACK < waiting, rate, waiting)
     if network.reception_energy > 0:
         carried = _pay_for_reception(world, link, carried)
     plan.commodity[link], plan.carried[link] = chosen, carried

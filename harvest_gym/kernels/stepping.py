@@ -1,12 +1,19 @@
 """The kernels behind an env's `step` and `reset`."""
 
-import numpy as np
-
 from harvest_gym.bundle import Bundle, Call, Singles, Values
 from harvest_gym.kernels.exchange import Scales, read_actions, write_observations
 from harvest_gym.kernels.feasibility import plan_slot
 from harvest_gym.kernels.reward import admitted_reward, delivered_reward, score
-from harvest_gym.kernels.simd import in_block, invoke, kernel, lane_count, routine, store_lanes
+from harvest_gym.kernels.simd import (
+    any_lane,
+    in_block,
+    invoke,
+    kernel,
+    lane_count,
+    load_strided,
+    routine,
+    store_lanes,
+)
 from harvest_gym.kernels.state import World
 
 REPORT_ROWS = ("reward", "utility", "admitted", "delivered", "dropped", "backlog", "energy_limited")
@@ -27,10 +34,7 @@ class Stepper(Bundle):
 @kernel
 def step(batch: Stepper) -> bool:
     """Advance every network by one slot; or, if any action is not finite, do nothing and return False."""
-    finite = True
-    for entry in range(len(batch.actions)):
-        finite &= abs(batch.actions[entry]) < np.inf
-    if not finite:
+    if not _all_finite(batch):
         return False
     for block in range(batch.blocks):
         stepper = in_block(batch, block)
@@ -54,6 +58,14 @@ def rehearse(batch: Stepper) -> None:
         world = in_block(batch, block).world
         read_actions(world.decision, batch.scales, batch.actions, block)
         plan_slot(world)
+
+
+@routine
+def _all_finite(batch: Stepper) -> bool:
+    any_row, finite = batch.world.energy, True
+    for first in range(0, len(batch.actions), lane_count(any_row)):
+        finite &= 0 * load_strided(batch.actions, first, 1, any_row) == 0
+    return not any_lane(~finite)
 
 
 @routine

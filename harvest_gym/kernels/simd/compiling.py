@@ -15,6 +15,7 @@ import harvest_gym.bundle
 from harvest_gym.bundle import Bundle
 from harvest_gym.errors import InputError
 from harvest_gym.kernels.simd.access import BundleType
+from harvest_gym.kernels.simd.pipelines import KernelPipeline, RoutinePipeline
 from harvest_gym.storage import prepare_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,7 +37,9 @@ def large_routine(function: Function) -> Function:
 
 
 def _routine(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(no_cpython_wrapper=True, **options, **OPTIONS)(function)
+    compiled = numba.njit(pipeline_class=RoutinePipeline, no_cpython_wrapper=True, **options, **OPTIONS)(
+        function
+    )
     for_types = compiled.get_call_template
     # numba would otherwise compile the function again for every constant that it is called with.
     compiled.get_call_template = lambda given, keywords: for_types(
@@ -76,7 +79,9 @@ class Kernel:
         # numba reads this setting as it decorates, and has no argument for it.
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            return numba.njit(cache=folder is not None, nogil=True, **OPTIONS)(self._function)
+            return numba.njit(pipeline_class=KernelPipeline, cache=folder is not None, nogil=True, **OPTIONS)(
+                self._function
+            )
         finally:
             numba.config.CACHE_DIR = users_folder
 

@@ -61,10 +61,12 @@ def test_invariants_hold_in_every_slot(case, control):
     assert ledger.admitted.sum() > 0
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_each_env_of_a_batch_equals_a_single_env_to_the_last_bit(case):
-    scenario, rng, watched = scenario_for(case), np.random.default_rng(2), (0, 7, 18)
-    batch = HarvestVectorEnv(19, scenario, control="full")
+@pytest.mark.parametrize(
+    ("case", "size"), [*((case, 19) for case in CASES), *((case, 513) for case in range(6))]
+)
+def test_each_env_of_a_batch_equals_a_single_env_to_the_last_bit(case, size):
+    scenario, rng, watched = scenario_for(case), np.random.default_rng(2), (0, 7, size - 1)
+    batch = HarvestVectorEnv(size, scenario, control="full")
     singles = {index: HarvestEnv(scenario, control="full") for index in watched}
     observations, _ = batch.reset(seed=100)
     for index, env in singles.items():
