@@ -52,8 +52,15 @@ def run(
             _save_history(built, codec, history, slots)
         if gif is not None:
             _save_gif(built, codec, gif, slots, min(gif_slots, slots))
-    setting = {"policy": policy, "parameters": parameters, "scenario": scenario.name, "control": spec.control}
-    setting |= Hardware.of(codec.network)._asdict() | {"seeds": seeds, "flows": flow_labels(scenario)}
+    setting = {
+        "policy": policy,
+        "parameters": parameters,
+        "scenario": scenario.name,
+        "control": spec.control,
+        **Hardware.of(codec.network)._asdict(),
+        "seeds": seeds,
+        "flows": flow_labels(scenario),
+    }
     if json:
         print_json(setting | evaluation.to_dict())
     else:

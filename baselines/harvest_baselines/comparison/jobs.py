@@ -8,7 +8,7 @@ from harvest_gym.scenario import Scenario
 from harvest_gym.sweeps import Job, Progress
 
 # Bounds here are context, and get about a second each; `harvest-gym bound` goes further.
-BATTERY_BOUND_SIZE = 1_000_000
+BATTERY_BOUND_SIZE = 300_000
 HINDSIGHT_SIZE = 3_000
 
 

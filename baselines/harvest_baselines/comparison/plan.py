@@ -99,13 +99,11 @@ class Plan:
 
     def _learned_points(self, policy: PolicySpec) -> list[Point]:
         if not self._agents:
-            lack = (
-                "no learned agent is shipped for this network; name `universal`, or run `harvest-gym train`"
-            )
+            lack = "no learned agent is shipped for this network"
             if policy.name in self._named:
-                raise InputError(lack)
-            self.notes.append(lack)
-            return []
+                raise InputError(f"{lack}; name `universal`, or make one with `harvest-gym train`")
+            self.notes.append(f"{lack}, so `universal` stands in; `harvest-gym train` makes one")
+            return [] if "universal" in self._named else self._points(parse_policy("universal"))
         points = []
         for agent in self._agents:
             if sizes := [size for size in self.sizes if size.battery == agent.battery]:

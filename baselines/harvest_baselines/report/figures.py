@@ -1,5 +1,6 @@
 """The figures of a comparison. Call these inside `styled()`."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from harvest_baselines.comparison.results import Comparison, Row
 from harvest_baselines.report.style import BOUND_LOOK, INK, LOOKS, MUTED, OPTIMUM_LOOK, log_x, look
-from harvest_baselines.report.tables import amount, method
+from harvest_baselines.report.tables import amount, effort
 from harvest_gym.cli.output import printable
 from harvest_gym.scenario import Scenario
 
@@ -44,7 +45,8 @@ def utility_figure(comparison: Comparison, against: Sequence[str] = ("battery", 
     """A panel for each of `against`. Where all share one battery, its panel ranks the policies."""
     figure = Figure(figsize=(1.2 + 4.7 * len(against), 5))
     curves, limits = _curves(comparison), _utility_limits(comparison)
-    panels, keys = figure.subplots(1, len(against), squeeze=False)[0], {}
+    panels = figure.subplots(1, len(against), squeeze=False)[0]
+    keys: dict[str, dict[str, Any]] = {}
     for axes, name in zip(panels, against, strict=True):
         if name != "backlog" and len({X_AXES[name][1](row) for row in comparison.rows}) == 1:
             _draw_ranking(axes, comparison)
@@ -58,7 +60,7 @@ def utility_figure(comparison: Comparison, against: Sequence[str] = ("battery", 
         _add_share_axis(panels[-1], comparison.optimum)
     for curve in curves:
         keys[curve.label + _remark(curve, limits[0])] = curve.look
-    _finish(figure, comparison, keys, columns=5 if len(against) > 1 else 2)
+    _finish(figure, comparison, keys, ", 95% intervals" if comparison.seeds > 1 else "")
     return figure
 
 
@@ -78,7 +80,7 @@ def costs_figure(comparison: Comparison) -> Figure:
             axes.set_yscale("log")
             axes.yaxis.set_major_formatter(lambda value, _: f"{value:,g}")
             axes.yaxis.set_minor_formatter(lambda *_: "")
-    _finish(figure, comparison, {curve.label: curve.look for curve in curves}, columns=5)
+    _finish(figure, comparison, {curve.label: curve.look for curve in curves})
     return figure
 
 
@@ -106,7 +108,7 @@ def rates_figure(comparison: Comparison) -> Figure:
     else:
         axes.set_xlabel("flows, ranked by their rate under each policy")
     axes.set(title=f"Delivered rates {_on_hardware(comparison)}", ylabel="packets per slot", ylim=(0, None))
-    _finish(figure, comparison, keys, columns=5)
+    _finish(figure, comparison, keys)
     return figure
 
 
@@ -168,7 +170,7 @@ def _remark(curve: Curve, lowest_shown: float) -> str:
     if max(row.evaluation.utility for row in curve.rows) < lowest_shown:
         return " (below the axis)"
     least_loss = min(row.evaluation.loss for row in curve.rows)
-    return f" (loses {int(100 * least_loss)}% or more)" if least_loss >= NOTABLE_LOSS else ""
+    return f" (loss ≥ {int(100 * least_loss)}%)" if least_loss >= NOTABLE_LOSS else ""
 
 
 def _draw_utility(axes: Axes, curves: list[Curve], label: str, position: Measure) -> None:
@@ -188,7 +190,7 @@ def _draw_bounds(axes: Axes, comparison: Comparison, by_battery: bool) -> dict[s
         axes.axhline(comparison.optimum, **OPTIMUM_LOOK)
         keys["optimum (Theorem 1)"] = OPTIMUM_LOOK
     if by_battery and (bounds := comparison.battery_bounds):
-        style = BOUND_LOOK | ({"marker": "_", "markersize": 14} if len(bounds) == 1 else {})
+        style: dict[str, Any] = BOUND_LOOK | ({"marker": "_", "markersize": 14} if len(bounds) == 1 else {})
         x, y = ([bound[key] for bound in bounds] for key in ("battery", "utility"))
         axes.plot(x, y, **style)
         axes.fill_between(x, y, comparison.optimum or max(y), color=INK, alpha=0.06, linewidth=0)
@@ -197,7 +199,7 @@ def _draw_bounds(axes: Axes, comparison: Comparison, by_battery: bool) -> dict[s
         # It holds for the scenario's hardware, and so for any smaller.
         ends = [min(row.battery for row in comparison.rows), comparison.battery]
         axes.plot(ends, [comparison.hindsight_bound] * 2, marker="|", **BOUND_LOOK)
-        keys[f"hindsight bound, to battery {amount(comparison.battery)}"] = BOUND_LOOK
+        keys[f"hindsight bound {_on_hardware(comparison)}"] = BOUND_LOOK
     return keys
 
 
@@ -218,22 +220,30 @@ def _draw_ranking(axes: Axes, comparison: Comparison) -> None:
 
 
 def _add_share_axis(axes: Axes, optimum: float) -> None:
-    shares = axes.secondary_yaxis("right", (lambda y: 100 * y / optimum, lambda y: y * optimum / 100))
+    percent = optimum / 100
+    shares = axes.secondary_yaxis(
+        "right", (lambda y: np.divide(y, percent), lambda y: np.multiply(y, percent))
+    )
     shares.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
     shares.yaxis.set_major_formatter(PercentFormatter(decimals=0))
     shares.set_ylabel("share of the optimum", color=MUTED)
     shares.tick_params(colors=MUTED)
 
 
-def _finish(figure: Figure, comparison: Comparison, keys: dict[str, dict[str, Any]], columns: int) -> None:
-    name = _label(comparison.scenario)
-    title = name + method(comparison).removeprefix(comparison.scenario)
-    figure.suptitle(title, x=0.01, ha="left", fontsize=9 if columns > 2 else 8, color=MUTED)
+def _finish(
+    figure: Figure, comparison: Comparison, keys: dict[str, dict[str, Any]], detail: str = ""
+) -> None:
+    """Add what was run, and a legend in as few lines as fit."""
+    title = f"{_label(comparison.scenario)}: {effort(comparison)}{detail}"
+    figure.suptitle(title, x=0.01, ha="left", fontsize=8.5, color=MUTED)
     # Matplotlib leaves out labels that start with an underscore.
     labels = [f" {label}" if label.startswith("_") else label for label in keys]
     handles = [Line2D([], [], **style) for style in keys.values()]
-    columns = min(columns, 3) if max(map(len, labels), default=0) > 36 else columns
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=9, columnspacing=1.4)
+    for columns in sorted({math.ceil(len(keys) / lines) for lines in range(1, len(keys) + 1)}, reverse=True):
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=9)
+        if columns == 1 or legend.get_window_extent().width < 0.98 * figure.bbox.width:
+            return
+        legend.remove()
 
 
 def _on_hardware(comparison: Comparison) -> str:

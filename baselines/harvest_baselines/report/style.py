@@ -30,6 +30,7 @@ SETTINGS: Any = {
     "grid.color": "#e8eaed",
     "legend.frameon": False,
     "legend.handlelength": 3,
+    "legend.columnspacing": 1.4,
     "lines.linewidth": 1.6,
     "lines.markersize": 5.5,
     "figure.constrained_layout.use": True,
@@ -88,4 +89,5 @@ def save_figure(figure: Figure, stem: Path) -> list[Path]:
         paths.append(stem.with_name(stem.name + suffix))
         with replacing(paths[-1]) as draft, styled():
             figure.savefig(draft, metadata=metadata)
+        figure.set_layout_engine(None)  # laying out takes as long as drawing, and once is enough
     return paths

@@ -63,9 +63,13 @@ def differences_table(differences: Sequence[Difference]) -> Table:
     )
 
 
+def effort(comparison: Comparison) -> str:
+    seeds = f"means over seeds 0 to {comparison.seeds - 1}" if comparison.seeds > 1 else "seed 0"
+    return f"{comparison.slots:,} slots, {seeds}"
+
+
 def method(comparison: Comparison) -> str:
-    seeds = f"means over seeds 0 to {comparison.seeds - 1}, with 95% intervals"
-    return f"{comparison.scenario}: {comparison.slots:,} slots, {seeds if comparison.seeds > 1 else 'seed 0'}"
+    return f"{comparison.scenario}: {effort(comparison)}" + ", with 95% intervals" * (comparison.seeds > 1)
 
 
 def bounds_line(comparison: Comparison) -> str:

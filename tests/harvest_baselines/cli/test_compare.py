@@ -10,6 +10,7 @@ from harvest_baselines.agents import shipped_agents
 from harvest_baselines.report import files
 from harvest_gym import Codec, evaluate, load_scenario
 from harvest_gym.cli.main import main
+from harvest_gym.evaluation import whole_runs
 from harvest_gym.scenario import Constant, line, save_scenario
 from harvest_gym.sweeps.store import Store
 from tests.sweep_jobs import cluster
@@ -43,9 +44,10 @@ def compare(capfd):
 
 
 @pytest.fixture
-def _no_files(monkeypatch):
-    """Drawing takes most of a short comparison's time."""
+def _quick(monkeypatch):
+    """Drawing and starting workers take most of a short comparison's time."""
     monkeypatch.setattr(files, "write_report", lambda *_: None)
+    monkeypatch.setattr(whole_runs, "usable_cores", lambda: 1)
 
 
 def test_the_main_job_with_a_users_policy(compare):
@@ -85,7 +87,7 @@ def test_a_network_that_delivers_nothing_on_one_seed_still_gets_its_table_and_fi
     assert row.split()[:4:3] == ["greedy", "0.0000"]
 
 
-@pytest.mark.usefixtures("_no_files")
+@pytest.mark.usefixtures("_quick")
 def test_the_printed_command_resumes_and_a_change_is_never_served_from_the_store(compare):
     save_scenario(line(3), "net.toml")
     first, _ = compare("mine:Thrifty", "greedy", "--only", "--scenario", "net.toml", "--battery", "9", *SHORT)
@@ -105,13 +107,14 @@ def test_the_printed_command_resumes_and_a_change_is_never_served_from_the_store
     assert document["rows"][1]["utility"] < first["rows"][1]["utility"]
 
 
-@pytest.mark.usefixtures("_no_files")
+@pytest.mark.usefixtures("_quick")
 def test_a_training_run_brings_its_scenario_and_a_new_agent_is_scored_anew(compare):
     small = load_scenario("HarvestNet-Small-v0")
     save_scenario(small, "run")
     scores = []
-    for agent in shipped_agents(small)[:2]:
-        agent.replace(battery=16, buffer=16).save(Path("run/agent.json"))
+    for activation in ("tanh", "relu"):
+        agent = shipped_agents(small)[0].replace(battery=16, buffer=16, activation=activation)
+        agent.save(Path("run/agent.json"))
         document, _ = compare("run", "--only", *SHORT)
         (row,) = document["rows"]
         assert (document["scenario"], row["battery"]) == ("HarvestNet-Small-v0", 16)
@@ -120,14 +123,14 @@ def test_a_training_run_brings_its_scenario_and_a_new_agent_is_scored_anew(compa
     assert scores[0] != scores[1]
 
 
-@pytest.mark.usefixtures("_no_files")
+@pytest.mark.usefixtures("_quick")
 def test_a_trace_is_bounded_in_hindsight(compare):
     document, _ = compare("greedy", "--only", "--env", "HarvestNet-Solar-v0", "--battery", "30", *SHORT)
     assert 0 < document["rows"][0]["utility"] < document["hindsight_bound"]
     assert document["battery_bounds"] == []
 
 
-@pytest.mark.usefixtures("_no_files")
+@pytest.mark.usefixtures("_quick")
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(compare, tmp_path, monkeypatch):
     Path("sun.csv").write_text(
         "time,GHI\n" + "".join(f"{h:02}:00,{400 * (6 <= h < 18)}\n" for h in range(24))

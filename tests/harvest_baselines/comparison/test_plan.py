@@ -94,7 +94,9 @@ def test_larger_networks_get_less_effort():
     assert efforts[0] > efforts[1] > efforts[2]
 
 
-def test_a_network_without_agents_says_so():
-    assert "no learned agent" in plan_of(scenario=line(3)).notes[0]
+def test_the_universal_agent_stands_in_on_a_network_without_agents():
+    for plan in (plan_of(scenario=line(3)), plan_of("universal", scenario=line(3))):
+        assert "no learned agent" in plan.notes[0]
+        assert sizes_of(plan, "universal") == [plan.hardware]
     with pytest.raises(InputError, match="no learned agent"):
         plan_of("learned", scenario=line(3))
