@@ -22,10 +22,12 @@ class ClusterWorkers:
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
+            from distributed.comm import resolve_address
         except ImportError as error:
             raise MissingExtraError.for_extra("cluster", "--scheduler") from error
         self._address = address
         try:
+            resolve_address(address)  # a client that fails on a malformed one hangs as it closes
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(

@@ -76,7 +76,7 @@ def log_x(axes: Axes, *, sparse: bool = False) -> None:
     axes.set_xscale("log")
     low, high = axes.get_xlim()
     ratio = (high / low) ** (1.6 if sparse else 1)
-    steps = (1,) if ratio > 1000 else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    steps = (1,) if ratio > 600 else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 7)
     axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=20))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())

@@ -41,6 +41,13 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
         Executor(scheduler=address)
 
 
+@pytest.mark.parametrize("address", ["", "127.0.0.1:port", "nonsense://127.0.0.1:0"])
+def test_a_malformed_address_is_a_clear_error(address):
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="check the address"):
+        Executor(scheduler=address)
+
+
 def test_a_worker_with_other_code_refuses_the_job(tmp_path):
     with pytest.raises(HarvestError, match="other harvest-gym code"):
         cluster.execute("another release", pickle.dumps(Square(1, tmp_path)))
