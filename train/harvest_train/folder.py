@@ -1,11 +1,16 @@
 """The folder of a training run."""
 
+import contextlib
 import csv
 import dataclasses
 import io
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
+
+import filelock
+import tomli_w
 
 from harvest_baselines.agents.agent import AGENT_FILE, SCENARIO_FILE
 from harvest_gym.errors import InputError
@@ -13,7 +18,6 @@ from harvest_gym.readers.messages import blaming
 from harvest_gym.scenario import Scenario, load_scenario
 from harvest_gym.scenario.fields import Table, readable_errors
 from harvest_gym.scenario.files import save_scenario
-from harvest_gym.scenario.toml_text import to_toml
 from harvest_gym.storage import prepare_folder, replacing, write_text
 from harvest_train.recipes import Recipe, read_recipe
 from harvest_train.recipes.model import CountOrZero
@@ -59,12 +63,27 @@ class RunFolder:
     def of_seed(self, seed: int, seeds: tuple[int, ...]) -> "RunFolder":
         return self if len(seeds) == 1 else RunFolder(self.path / f"seed-{seed}")
 
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep a second command out. The system drops the lock when this process ends, even by a kill."""
+        lock = filelock.FileLock(prepare_folder(self.path) / ".lock")
+        try:
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(f"another command is training in {self.path}; choose another --out") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
     def has_plan(self) -> bool:
         return (self.path / PLAN_FILE).exists()
 
     def save_plan(self, plan: Plan) -> None:
         save_scenario(plan.scenario, prepare_folder(self.path) / SCENARIO_FILE)
-        write_text(self.path / RECIPE_FILE, to_toml(plan.recipe.model_dump(mode="json", exclude_none=True)))
+        write_text(
+            self.path / RECIPE_FILE, tomli_w.dumps(plan.recipe.model_dump(mode="json", exclude_none=True))
+        )
         header = _Header(command=plan.command, seeds=plan.seeds)
         write_text(self.path / PLAN_FILE, header.model_dump_json(indent=2) + "\n")
 

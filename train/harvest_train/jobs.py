@@ -60,7 +60,9 @@ class ReferenceJob(Job):
     def run(self, progress: Progress) -> float | None:
         if self.name != "bound":
             with contextlib.suppress(InputError):
-                return parse_policy(self.name).score(self.scenario, self.slots, self.seeds, threads=1)[0].utility
+                return (
+                    parse_policy(self.name).score(self.scenario, self.slots, self.seeds, threads=1)[0].utility
+                )
             return None
         from harvest_gym import bounds
 

@@ -10,7 +10,7 @@ from typing import Any
 from harvest_baselines.agents.agent import AGENT_FILE, SCENARIO_FILE
 from harvest_gym.errors import InputError, require_count
 from harvest_gym.scenario import Scenario
-from harvest_train.folder import RECIPE_FILE, Plan, RunFolder
+from harvest_train.folder import HISTORY_FILE, RECIPE_FILE, Plan, RunFolder
 from harvest_train.recipes import Recipe, find_recipe
 from harvest_train.seeds import MAX_SEED
 
@@ -64,19 +64,15 @@ def save_plans(folder: RunFolder, plan: Plan) -> dict[int, RunFolder]:
 
 
 def _require_unused(folder: RunFolder) -> None:
-    if folder.has_plan():
+    """A run that ended before its first checkpoint has nothing to lose."""
+    if not folder.has_plan():
+        for pattern in (AGENT_FILE, SCENARIO_FILE, RECIPE_FILE, HISTORY_FILE, "checkpoints", "seed-*"):
+            for path in folder.path.glob(pattern):
+                raise InputError(f"training would write over {path}; choose another --out")
+    elif folder.agent.exists() or any(folder.path.glob("**/checkpoints/*.pt")):
         raise InputError(
             f"{folder.path} already holds a run; add --resume to go on with it, or choose another --out"
         )
-    for name in (
-        AGENT_FILE,
-        SCENARIO_FILE,
-        RECIPE_FILE,
-        "checkpoints",
-        *(p.name for p in folder.path.glob("seed-*")),
-    ):
-        if (folder.path / name).exists():
-            raise InputError(f"training would write over {folder.path / name}; choose another --out")
 
 
 def _resumed(saved: Plan, request: Request) -> Plan:

@@ -14,7 +14,7 @@ from harvest_gym.errors import HarvestWarning, require_count
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import load_scenario
 from harvest_gym.scenario.files import ScenarioSource
-from harvest_gym.storage import prepare_folder, write_text
+from harvest_gym.storage import write_text
 from harvest_gym.sweeps import Executor, Job
 from harvest_train.folder import Plan, RunFolder, best_of
 from harvest_train.jobs import ReferenceJob, TrainJob
@@ -62,11 +62,10 @@ def run_request(
     request: Request, folder: RunFolder, resume: bool, workers: int | None, scheduler: str | None
 ) -> dict[str, Any]:
     plan = settle_plan(folder, request, resume)
-    prepare_folder(folder.path)
-    with Executor(scheduler=scheduler, workers=workers) as executor:
+    with Executor(scheduler=scheduler, workers=workers) as executor, folder.claimed():
         sweep = _Sweep(plan, save_plans(folder, plan))
         sweep.run(executor, remote=scheduler is not None)
-    return _conclude(folder, plan, sweep.folders, sweep.references)
+        return _conclude(folder, plan, sweep.folders, sweep.references)
 
 
 class _Sweep:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
+from harvest_baselines.agents.correction import Correction
 from harvest_baselines.agents.layers import Activation, Array, Head
 from harvest_baselines.agents.policy import AgentPolicy
 from harvest_baselines.agents.spaces import Spaces
@@ -17,7 +18,6 @@ from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import blaming
 from harvest_gym.readers.text import read_text
 from harvest_gym.scenario import Scenario, load_scenario
-from harvest_gym.scenario.checks import check_version
 from harvest_gym.scenario.fields import Amount, KeyProblem, Positive, Table, readable_errors
 from harvest_gym.storage import write_text
 
@@ -56,6 +56,7 @@ class Agent(Table):
     normalisation: Normalisation
     activation: Activation
     output: Literal["clip", "tanh"]  # how outputs are brought into [-1, 1], unless control is discrete
+    correction: Correction | None = None  # if given, the outputs go to this rule and not to the env
     heads: tuple[Head, ...] = Field(min_length=1, max_length=MAX_HEADS, repr=False)
 
     @property
@@ -77,8 +78,11 @@ class Agent(Table):
     @model_validator(mode="before")
     @classmethod
     def _check_version(cls, keys: Any) -> Any:
-        if isinstance(keys, dict):
-            check_version(keys.get("version", FORMAT_VERSION), FORMAT_VERSION)
+        if isinstance(keys, dict) and (version := keys.get("version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise KeyProblem(
+                "version",
+                f"this release reads agent format {FORMAT_VERSION}, not {version!r:.20}; upgrade harvest-gym",
+            )
         return keys
 
     @model_validator(mode="after")
@@ -93,8 +97,14 @@ class Agent(Table):
             if head.can_overflow(self.normalisation.limit):
                 raise KeyProblem(f"heads[{position}].layers", "the weights are too large to compute with")
         written = np.sort(np.concatenate([head.writes.values().ravel() for head in self.heads]))
-        if len(written) != self.spaces.outputs or (written != np.arange(len(written))).any():
-            raise KeyProblem("heads", f"must write each of the {self.spaces.outputs} outputs once")
+        outputs = self.spaces.outputs
+        if self.correction is not None:
+            outputs = sum(self.spaces.observation_parts.get(name, 0) for name in ("queues", "energy"))
+            self.correction.reach.require("correction.reach", "<f4", (outputs,))
+            if self.control != "default":
+                raise KeyProblem("correction", 'goes only with the control "default"')
+        if len(written) != outputs or (written != np.arange(len(written))).any():
+            raise KeyProblem("heads", f"must write each of the {outputs} outputs once")
         return self
 
 

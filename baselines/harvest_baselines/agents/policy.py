@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from harvest_baselines.agents.correction import CorrectedRule
 from harvest_baselines.agents.layers import MAX_MAGNITUDE, Forward, Singles
 from harvest_gym.codec import Codec
 from harvest_gym.errors import InputError
@@ -26,6 +27,7 @@ class AgentPolicy:
         self._own_codec = self.codec if same_control else Codec(self.codec.scenario, agent.control)
         agent.spaces.require_fit(self._own_codec)
         self._forward = Forward(agent.heads, agent.activation)
+        self._rule = agent.correction and CorrectedRule(agent.correction, self.codec)
         self._prepare_normalisation()
         own_scales = self._own_codec.scales
         self._action_ratio = agent.spaces.action_top.values() / own_scales.action_top.astype(np.float32)
@@ -48,8 +50,11 @@ class AgentPolicy:
         observations = self.codec.checked(observation)
         if not np.isfinite(observations).all():
             raise InputError("an observation must be finite, with no NaN")
-        actions = self._actions(self._forward(self._normalised(observations.reshape(-1, len(self._mean)))))
-        if not self._acts_directly:
+        batch = observations.reshape(-1, len(self._mean))
+        actions = self._actions(self._forward(self._normalised(batch)))
+        if self._rule is not None:
+            actions = self._rule(batch, actions)
+        elif not self._acts_directly:
             actions = self._converted(actions)
         return actions if observations.ndim == 2 else actions[0], state
 

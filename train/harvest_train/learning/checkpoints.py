@@ -8,6 +8,7 @@ from typing import Any, Literal
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from harvest_baselines.agents.correction import Correction
 from harvest_gym.errors import InputError, require_choice
 from harvest_gym.storage import prepare_folder, replacing
 from harvest_train.folder import Record, RunFolder
@@ -37,6 +38,7 @@ def save(model: Any, history: list[Record], path: Path, with_replay: bool) -> No
         "updates": model._n_updates,
         "parameters": model.get_parameters(),
         "rewards": model.env.statistics,
+        "correction": model.env.correction.model_dump() if hasattr(model.env, "correction") else None,
         "entropy": getattr(model, "log_ent_coef", None),
         "replay": _replay_of(model.replay_buffer)
         if with_replay and hasattr(model, "replay_buffer")
@@ -58,6 +60,8 @@ def restore(model: Any, path: Path) -> list[Record]:
         model.set_parameters(contents["parameters"], device="cpu")
         model.num_timesteps, model._n_updates = contents["steps"], contents["updates"]
         model.env.statistics = contents["rewards"]
+        if contents["correction"] is not None:
+            model.env.use(Correction(**contents["correction"]))
         if contents["entropy"] is not None:
             model.log_ent_coef.data.copy_(contents["entropy"])
         if contents["replay"] is not None:

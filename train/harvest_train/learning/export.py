@@ -33,9 +33,12 @@ def export_agent(model: Any, recipe: Recipe, command: str) -> Agent:
         ),
         activation=recipe.activation,
         output="clip" if recipe.on_policy else "tanh",
-        heads=_local_heads(model.policy.mlp_extractor)
-        if recipe.policy == "local"
-        else (_mlp_head(model, recipe),),
+        correction=model.env.correction if recipe.corrects else None,
+        heads=(
+            _local_head(model.policy.mlp_extractor)
+            if recipe.policy == "local-correction"
+            else _mlp_head(model, recipe),
+        ),
     )
 
 
@@ -53,18 +56,12 @@ def _mlp_head(model: Any, recipe: Recipe) -> Head:
     )
 
 
-def _local_heads(networks: LocalNetworks) -> tuple[Head, ...]:
-    actors: Any = networks.actors
-    return tuple(
-        Head(
-            reads=Array.of(reads),
-            writes=Array.of(writes),
-            layers=tuple(
-                Layer(weight=_array(weight), bias=_array(bias))
-                for weight, bias in zip(actor.weights, actor.biases, strict=True)
-            ),
-        )
-        for actor, (reads, writes) in zip(actors, networks.wiring.actor, strict=True)
+def _local_head(networks: LocalNetworks) -> Head:
+    parameters = zip(networks.actor.weights, networks.actor.biases, strict=True)
+    return Head(
+        reads=Array.of(networks.reads),
+        writes=Array.of(networks.writes),
+        layers=tuple(Layer(weight=_array(weight), bias=_array(bias)) for weight, bias in parameters),
     )
 
 

@@ -8,12 +8,16 @@ import torch
 from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv
 
+from harvest_baselines.agents.correction import Correction
 from harvest_gym import limits
 from harvest_gym.codec import Codec
 from harvest_gym.scenario import Scenario
-from harvest_train.learning.policies import HarvestPolicy
+from harvest_train.learning.correcting import Correcting
+from harvest_train.learning.policies import CorrectionPolicy, DirectPolicy
 from harvest_train.learning.scaling import CentredRewards, Normaliser
+from harvest_train.learning.shaping import DropCost, PricedStock
 from harvest_train.learning.shared_weather import SharedWeatherBuffer
 from harvest_train.recipes import Recipe
 from harvest_train.vec_env import HarvestVecEnv
@@ -27,10 +31,11 @@ def build_model(scenario: Scenario, recipe: Recipe, seed: int) -> BaseAlgorithm:
     env = HarvestVecEnv(
         recipe.envs,
         scenario.for_days("train"),
-        max_episode_steps=recipe.episode_slots,
+        max_episode_steps=math.ceil(recipe.episode_slots / recipe.slots_per_step),
         envs_per_weather=recipe.envs_per_weather,
         stagger=True,
         control=recipe.control,
+        reward=recipe.reward,
         backlog_cost=recipe.backlog_cost,
     )
     _require_room(env.codec, recipe)
@@ -38,12 +43,13 @@ def build_model(scenario: Scenario, recipe: Recipe, seed: int) -> BaseAlgorithm:
         "net_arch": list(recipe.layers),
         "activation_fn": ACTIVATIONS[recipe.activation],
         "features_extractor_class": Normaliser,
+        "features_extractor_kwargs": {"ignored": _ignored(env.codec, recipe)},
         "optimizer_class": torch.optim.Adam,
         "optimizer_kwargs": {"eps": 1e-5, "fused": True},
     }
     keys = (_on_policy_keys if recipe.on_policy else _off_policy_keys)(env.codec, recipe, network)
     return CLASSES[recipe.algorithm](
-        env=CentredRewards(env),
+        env=CentredRewards(_shaped(env, recipe)),
         learning_rate=recipe.learning_rate,
         gamma=recipe.gamma,
         seed=seed,
@@ -53,11 +59,28 @@ def build_model(scenario: Scenario, recipe: Recipe, seed: int) -> BaseAlgorithm:
     )
 
 
+def _shaped(env: Any, recipe: Recipe) -> VecEnv:
+    if recipe.corrects:
+        env = Correcting(env, Correction.of_tuned(env.codec), recipe.slots_per_step)
+    if recipe.priced:
+        return PricedStock(env, recipe.drop_cost, recipe.reward)
+    return DropCost(env, recipe.drop_cost) if recipe.drop_cost else env
+
+
+def _ignored(codec: Codec, recipe: Recipe) -> list[int]:
+    entries = range(codec.observation_size)
+    return [entry for name in recipe.ignore for entry in entries[codec.observation_parts[name]]]
+
+
 def _on_policy_keys(codec: Codec, recipe: Recipe, network: dict[str, Any]) -> dict[str, Any]:
     keys: dict[str, Any] = {"policy": "MlpPolicy", "policy_kwargs": network, "normalize_advantage": True}
     if codec.discrete is None:
-        own = {"codec": codec, "local": recipe.policy == "local", "log_std_init": math.log(recipe.noise)}
-        keys |= {"policy": HarvestPolicy, "policy_kwargs": network | own}
+        own = {"codec": codec, "log_std_init": math.log(recipe.noise)}
+        own |= {"local": recipe.policy == "local-correction"} if recipe.corrects else {}
+        keys |= {
+            "policy": CorrectionPolicy if recipe.corrects else DirectPolicy,
+            "policy_kwargs": network | own,
+        }
     if recipe.envs_per_weather > 1:
         keys["rollout_buffer_class"] = SharedWeatherBuffer
         keys["rollout_buffer_kwargs"] = {"envs_per_weather": recipe.envs_per_weather}

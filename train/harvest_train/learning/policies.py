@@ -1,4 +1,4 @@
-"""The policy that PPO and A2C train under a continuous control."""
+"""The policies that PPO and A2C train under a continuous control."""
 
 from typing import Any
 
@@ -10,10 +10,11 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
 from harvest_gym.codec import Codec
+from harvest_gym.network import hops_to_destinations
 from harvest_train.learning.local import LocalNetworks
-from harvest_train.learning.wiring import local_wiring
 
 FAR = 1e4  # beyond any action
+NEVER = -4.0  # so far below -1 that noise does not lift it
 LEAST_PROBABILITY = 1e-12
 
 
@@ -42,24 +43,38 @@ class RoundedGaussian(DiagGaussianDistribution):
         return rounded + densities[:, : power.start].sum(1) + densities[:, power.stop :].sum(1)
 
 
-class HarvestPolicy(ActorCriticPolicy):
+class DirectPolicy(ActorCriticPolicy):
+    """Its action is the env's."""
+
+    def __init__(self, *arguments: Any, codec: Codec, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        network = codec.network
+        # Under node-exclusive interference the strongest request wins, so its exact size matters.
+        if not (network.continuous_power or network.node_exclusive):
+            self.action_dist = RoundedGaussian(codec)
+        if network.commodities > 1:
+            # Begin with no link taking a commodity to a node from which it can never be delivered.
+            dead_ends = np.isinf(hops_to_destinations(network))[network.receiver].ravel()
+            untyped: Any = self.action_net
+            untyped.bias.data[codec.action_parts["preference"]][torch.tensor(dead_ends)] = NEVER
+
+
+class CorrectionPolicy(ActorCriticPolicy):
+    """Its action corrects tuned ESA, and is exactly 0 before training."""
+
     def __init__(self, *arguments: Any, codec: Codec, local: bool, **options: Any) -> None:
         self._codec, self._local = codec, local
         super().__init__(*arguments, **options)
-        # Under node-exclusive interference the strongest request wins, so its exact size matters.
-        if not (codec.network.continuous_power or codec.network.node_exclusive):
-            self.action_dist = RoundedGaussian(codec)
 
     def _build(self, lr_schedule: Schedule) -> None:
+        untyped: Any = self
         if not self._local:
             super()._build(lr_schedule)
+            nn.init.zeros_(untyped.action_net.weight)
             return
-        untyped: Any = self
-        untyped.mlp_extractor = LocalNetworks(
-            local_wiring(self._codec), untyped.net_arch, self.activation_fn()
-        )
+        untyped.mlp_extractor = LocalNetworks(self._codec, untyped.net_arch, self.activation_fn())
         untyped.action_net = untyped.value_net = nn.Identity()
-        self.log_std = nn.Parameter(torch.full((len(self._codec.scales.action_top),), self.log_std_init))
+        self.log_std = nn.Parameter(torch.full(untyped.action_space.shape, self.log_std_init))
         self.optimizer = untyped.optimizer_class(
             self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs
         )

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 OBSERVATION_LIMIT = 10.0
-LEAST_DEVIATION = 0.01
+LEAST_DEVIATION, IGNORED_DEVIATION = 0.01, 1e6
 REWARD_MEMORY_STEPS = 500
 REWARD_DEVIATIONS_PER_UNIT = 5.0
 
@@ -20,19 +20,21 @@ REWARD_DEVIATIONS_PER_UNIT = 5.0
 class Normaliser(BaseFeaturesExtractor):
     """Standardises observations inside the policy, so that no checkpoint can lose the statistics.
 
-    It starts from those of observations spread evenly over their space.
+    It starts from those of observations spread evenly over their space. `ignored` entries come out as 0.
     """
 
     mean: torch.Tensor
     deviation: torch.Tensor
     batches: torch.Tensor
 
-    def __init__(self, observation_space: spaces.Box) -> None:
+    def __init__(self, observation_space: spaces.Box, ignored: list[int]) -> None:
         super().__init__(observation_space, observation_space.shape[0])
         low, high = torch.tensor(observation_space.low), torch.tensor(observation_space.high)
         self.register_buffer("mean", (low + high) / 2)
         self.register_buffer("deviation", (high - low) / math.sqrt(12))
         self.register_buffer("batches", torch.ones(()))
+        self._ignored = ignored
+        self.deviation[ignored] = IGNORED_DEVIATION
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         return ((observations - self.mean) / self.deviation).clamp(-OBSERVATION_LIMIT, OBSERVATION_LIMIT)
@@ -44,6 +46,7 @@ class Normaliser(BaseFeaturesExtractor):
         variance += share * observations.var(0, correction=0)
         self.mean += share * shift
         self.deviation.copy_(variance.sqrt().clamp(min=LEAST_DEVIATION))
+        self.deviation[self._ignored] = IGNORED_DEVIATION
 
 
 class CentredRewards(VecEnvWrapper):

@@ -23,7 +23,7 @@ class Schedules(BaseCallback):
         self._recipe, self._progress, self._done, self._reported = recipe, progress, 0.0, 0.0
         model.lr_schedule = lambda _: recipe.learning_rate * (1 - self._done)
         # The local policy's weights are shared, so every node's entries must keep the same scale.
-        modules = model.policy.modules() if recipe.policy == "mlp" else ()
+        modules = model.policy.modules() if recipe.policy != "local-correction" else ()
         self._normalisers = [module for module in modules if isinstance(module, Normaliser)]
 
     def _on_rollout_start(self) -> None:

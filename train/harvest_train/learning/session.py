@@ -14,7 +14,6 @@ from harvest_gym.evaluation import evaluate
 from harvest_train.folder import Record, RunFolder, best_of
 from harvest_train.learning import checkpoints
 from harvest_train.learning.export import export_agent
-from harvest_train.learning.imitation import imitate_tuned
 from harvest_train.learning.models import build_model
 from harvest_train.learning.schedules import Schedules
 from harvest_train.seeds import training_seeds, validation_seeds
@@ -48,8 +47,8 @@ class Session:
         self._folder.save_history(self._history)
         model.set_logger(Logger(None, [TensorBoardOutputFormat(str(self._folder.tensorboard))]))
         try:
-            if recipe.imitation_steps and not self._history:
-                imitate_tuned(model, recipe)
+            # An untrained correction is tuned ESA itself, which training then has to beat.
+            if recipe.corrects and not self._history:
                 self._evaluate_and_save()
             schedules, interval = (
                 Schedules(model, recipe, progress),

@@ -22,16 +22,14 @@ MOST_LINKS_OF_A_SMALL_NETWORK = 24
 def find_recipe(scenario: Scenario, source: str | os.PathLike[str] | None = None, **settings: Any) -> Recipe:
     """The recipe in `source`, a file or a built-in name, or else the scenario's own; with `settings` changed.
 
-    A built-in recipe is written for one algorithm. Under another, that algorithm's defaults stand alone.
+    A scenario's own recipe is written for one algorithm and policy. With others, the defaults stand alone.
     """
     path = _own_recipe(scenario) if source is None else _located(source)
     keys = _keys_in(path)
     algorithm = settings.get("algorithm", keys.get("algorithm", "ppo"))
     require_choice("algorithm", algorithm, ALGORITHMS)
-    if source is None and algorithm != keys.get("algorithm", "ppo"):
+    if source is None and not _suits(keys, settings):
         keys = {}
-    if source is None and settings.get("control", "default") != "default":
-        keys |= {"policy": "mlp", "imitation_steps": 0}
     with readable_errors("recipe" if source is None else path):
         return Recipe.model_validate(_keys_in(FOLDER / "algorithms" / f"{algorithm}.toml") | keys | settings)
 
@@ -62,6 +60,13 @@ def _own_recipe(scenario: Scenario) -> Path:
         return FOLDER / f"{scenario.name}.toml"
     small = len(scenario.links) <= MOST_LINKS_OF_A_SMALL_NETWORK
     return FOLDER / ("small-network.toml" if small else "large-network.toml")
+
+
+def _suits(keys: dict[str, Any], settings: dict[str, Any]) -> bool:
+    corrects = keys.get("policy", "direct") != "direct"
+    if corrects and (settings.get("policy") == "direct" or settings.get("control", "default") != "default"):
+        return False
+    return bool(settings.get("algorithm", keys["algorithm"]) == keys["algorithm"])
 
 
 def _located(source: str | os.PathLike[str]) -> Path:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from harvest_gym.codec import Control
 from harvest_gym.registration import EPISODE_SLOTS
@@ -32,16 +32,20 @@ class Recipe(Table):
 
     control: Control = "default"
     backlog_cost: Amount = 0
+    reward: Literal["delivered", "admitted"] = "delivered"
+    priced: StrictBool = False
+    drop_cost: Amount = 0  # for each packet dropped; only in the reward that is learned from
     envs: Count
     envs_per_weather: Count = 1
     episode_slots: Count = EPISODE_SLOTS
 
-    policy: Literal["mlp", "local"] = "mlp"
+    policy: Literal["direct", "correction", "local-correction"] = "direct"
+    slots_per_step: Count = 1
+    ignore: tuple[Literal["channels", "harvest", "rates", "time_of_day"], ...] = ()
     layers: tuple[Width, ...] = Field(default=(64, 64), max_length=8)
     activation: Literal["tanh", "relu"] = "tanh"
     noise: Positive = 0.5  # the deviation of the exploration noise at the start
     final_noise: Positive | None = None  # at the end; PPO and A2C learn it unless this is given
-    imitation_steps: CountOrZero = 0
 
     learning_rate: Annotated[Positive, Field(le=1)]  # falls to 0 in a straight line
     gamma: Annotated[Share, Field(lt=1)]
@@ -68,6 +72,10 @@ class Recipe(Table):
     def on_policy(self) -> bool:
         return self.algorithm in ("ppo", "a2c")
 
+    @property
+    def corrects(self) -> bool:
+        return self.policy != "direct"
+
     def algorithm_keys(self) -> dict[str, Any]:
         return self.model_dump(include=set(ALGORITHMS[self.algorithm]), exclude_none=True)
 
@@ -80,15 +88,14 @@ class Recipe(Table):
             raise KeyProblem("envs", f"must be a multiple of envs_per_weather ({self.envs_per_weather})")
         if self.on_policy and self.envs * (self.n_steps or 2) < 2:
             raise KeyProblem("n_steps", "must be at least 2 with a single env")
-        if self.policy == "local" and self.control != "default":
-            raise KeyProblem("policy", 'must be "mlp" unless control is "default"')
-        if self.imitation_steps and self.control != "default":
-            raise KeyProblem("imitation_steps", 'must be 0 unless control is "default"')
+        if self.corrects and self.control != "default":
+            raise KeyProblem("policy", 'must be "direct" unless control is "default"')
+        if self.slots_per_step > 1 and not self.corrects:
+            raise KeyProblem("slots_per_step", 'must be 1 with the policy "direct"')
         for key, needs_on_policy in (
             ("control", self.control == "discrete"),
-            ("policy", self.policy == "local"),
+            ("policy", self.corrects),
             ("envs_per_weather", self.envs_per_weather > 1),
-            ("imitation_steps", self.imitation_steps > 0),
             ("final_noise", self.final_noise is not None),
         ):
             if needs_on_policy and not self.on_policy:
