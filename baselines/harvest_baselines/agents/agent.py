@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
 from harvest_baselines.agents.correction import Correction
-from harvest_baselines.agents.layers import Activation, Array, Head
+from harvest_baselines.agents.layers import Activation, Array, Perceptron
 from harvest_baselines.agents.policy import AgentPolicy
 from harvest_baselines.agents.spaces import Spaces
 from harvest_gym.codec import Control
@@ -24,7 +24,6 @@ from harvest_gym.storage import write_text
 FORMAT_VERSION = 1
 AGENT_FILE, SCENARIO_FILE = "agent.json", "scenario.toml"
 MAX_AGENT_BYTES = 256 * 2**20
-MAX_HEADS = 8
 
 
 class Origin(Table):
@@ -57,7 +56,7 @@ class Agent(Table):
     activation: Activation
     output: Literal["clip", "tanh"]  # how outputs are brought into [-1, 1], unless control is discrete
     correction: Correction | None = None  # if given, the outputs go to this rule and not to the env
-    heads: tuple[Head, ...] = Field(min_length=1, max_length=MAX_HEADS, repr=False)
+    perceptron: Perceptron = Field(repr=False)
 
     @property
     def control(self) -> Control:
@@ -90,22 +89,22 @@ class Agent(Table):
         inputs = self.spaces.observation_unit.shape
         self.normalisation.mean.require("normalisation.mean", "<f4", inputs)
         self.normalisation.deviation.require_positive("normalisation.deviation", inputs)
-        for position, head in enumerate(self.heads):
-            reads = head.reads.values()
-            if reads.min() < 0 or reads.max() >= inputs[0]:
-                raise KeyProblem(f"heads[{position}].reads", f"must hold indices below {inputs[0]}")
-            if head.can_overflow(self.normalisation.limit):
-                raise KeyProblem(f"heads[{position}].layers", "the weights are too large to compute with")
-        written = np.sort(np.concatenate([head.writes.values().ravel() for head in self.heads]))
-        outputs = self.spaces.outputs
-        if self.correction is not None:
-            outputs = sum(self.spaces.observation_parts.get(name, 0) for name in ("queues", "energy"))
-            self.correction.reach.require("correction.reach", "<f4", (outputs,))
-            if self.control != "default":
-                raise KeyProblem("correction", 'goes only with the control "default"')
+        reads, written = self.perceptron.reads.values(), np.sort(self.perceptron.writes.values(), axis=None)
+        if reads.min() < 0 or reads.max() >= inputs[0]:
+            raise KeyProblem("perceptron.reads", f"must hold indices below {inputs[0]}")
+        if self.perceptron.can_overflow(self.normalisation.limit):
+            raise KeyProblem("perceptron.layers", "the weights are too large to compute with")
+        outputs = self.spaces.outputs if self.correction is None else self._checked_stores(self.correction)
         if len(written) != outputs or (written != np.arange(len(written))).any():
-            raise KeyProblem("heads", f"must write each of the {outputs} outputs once")
+            raise KeyProblem("perceptron.writes", f"must name each of the {outputs} outputs once")
         return self
+
+    def _checked_stores(self, correction: Correction) -> int:
+        stores = sum(self.spaces.observation_parts.get(name, 0) for name in ("queues", "energy"))
+        correction.reach.require("correction.reach", "<f4", (stores,))
+        if self.control != "default":
+            raise KeyProblem("correction", 'goes only with the control "default"')
+        return stores
 
 
 def load_agent(source: str | os.PathLike[str]) -> Agent:

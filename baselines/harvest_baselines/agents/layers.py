@@ -67,8 +67,8 @@ class Layer(Table):
     bias: Array  # (outputs,), or (units, outputs) to tell the units apart
 
 
-class Head(Table):
-    """One perceptron, applied to each unit: the whole network, or each link or flow of it."""
+class Perceptron(Table):
+    """Applied to each unit: the whole network as one, or each of its nodes."""
 
     reads: Array  # (units, inputs): entries of the normalised observation
     writes: Array  # (units, outputs): entries of the agent's output
@@ -98,37 +98,30 @@ class Head(Table):
 
 
 class Forward:
-    """Applies heads to a batch of normalised observations."""
+    """Applies a perceptron to a batch of normalised observations."""
 
-    def __init__(self, heads: tuple[Head, ...], activation: Activation) -> None:
+    def __init__(self, perceptron: Perceptron, activation: Activation) -> None:
         self._activate: Callable[..., Any] = np.tanh if activation == "tanh" else _relu
-        self._heads = [
+        self._reads = perceptron.reads.values().ravel().astype(np.intp)
+        self._order = perceptron.writes.values().ravel().argsort()
+        units = perceptron.reads.shape[0]
+        self._layers = [
             (
-                head.reads.values().ravel().astype(np.intp),
-                [(layer.weight.values().copy(), _bias_of_every_unit(head, layer)) for layer in head.layers],
+                layer.weight.values().copy(),
+                np.broadcast_to(layer.bias.values(), (units, layer.weight.shape[1])).flatten(),
             )
-            for head in heads
+            for layer in perceptron.layers
         ]
-        self._order = np.concatenate([head.writes.values().ravel() for head in heads]).argsort()
 
     def __call__(self, inputs: Singles) -> Singles:
-        outputs = []
-        for reads, layers in self._heads:
-            values = inputs.take(reads, axis=1)
-            for position, (weight, bias) in enumerate(layers):
-                if position:
-                    self._activate(values, out=values)
-                values = values.reshape(-1, len(weight)).dot(weight).reshape(-1, len(bias))
-                values += bias
-            outputs.append(values)
-        return (outputs[0] if len(outputs) == 1 else np.concatenate(outputs, axis=1)).take(
-            self._order, axis=1
-        )
+        values = inputs.take(self._reads, axis=1)
+        for position, (weight, bias) in enumerate(self._layers):
+            if position:
+                self._activate(values, out=values)
+            values = values.reshape(-1, len(weight)).dot(weight).reshape(-1, len(bias))
+            values += bias
+        return values.take(self._order, axis=1)
 
 
 def _relu(values: Singles, out: Singles) -> None:
     np.maximum(values, 0, out=out)
-
-
-def _bias_of_every_unit(head: Head, layer: Layer) -> Singles:
-    return np.broadcast_to(layer.bias.values(), (head.reads.shape[0], layer.weight.shape[1])).flatten()

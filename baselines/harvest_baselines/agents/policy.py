@@ -26,8 +26,8 @@ class AgentPolicy:
         same_control = agent.control == self.codec.control
         self._own_codec = self.codec if same_control else Codec(self.codec.scenario, agent.control)
         agent.spaces.require_fit(self._own_codec)
-        self._forward = Forward(agent.heads, agent.activation)
-        self._rule = agent.correction and CorrectedRule(agent.correction, self.codec)
+        self._forward = Forward(agent.perceptron, agent.activation)
+        self._rule = None if agent.correction is None else CorrectedRule(agent.correction, self.codec)
         self._prepare_normalisation()
         own_scales = self._own_codec.scales
         self._action_ratio = agent.spaces.action_top.values() / own_scales.action_top.astype(np.float32)

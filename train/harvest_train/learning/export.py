@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from harvest_baselines.agents.agent import Agent, Normalisation, Origin
-from harvest_baselines.agents.layers import Array, Head, Layer
+from harvest_baselines.agents.layers import Array, Layer, Perceptron
 from harvest_baselines.agents.shipped import capacities
 from harvest_baselines.agents.spaces import Spaces
 from harvest_gym.codec import Codec
@@ -34,31 +34,29 @@ def export_agent(model: Any, recipe: Recipe, command: str) -> Agent:
         activation=recipe.activation,
         output="clip" if recipe.on_policy else "tanh",
         correction=model.env.correction if recipe.corrects else None,
-        heads=(
-            _local_head(model.policy.mlp_extractor)
-            if recipe.policy == "local-correction"
-            else _mlp_head(model, recipe),
-        ),
+        perceptron=_local(model.policy.mlp_extractor)
+        if recipe.policy == "local-correction"
+        else _flat(model, recipe),
     )
 
 
-def _mlp_head(model: Any, recipe: Recipe) -> Head:
+def _flat(model: Any, recipe: Recipe) -> Perceptron:
     if recipe.on_policy:
         modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
     else:
         actor = model.policy.actor
         modules = [*actor.latent_pi, actor.mu] if recipe.algorithm == "sac" else list(actor.mu)
     linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
-    return Head(
+    return Perceptron(
         reads=Array.of([np.arange(linear[0].in_features)]),
         writes=Array.of([np.arange(linear[-1].out_features)]),
         layers=tuple(Layer(weight=_array(module.weight.T), bias=_array(module.bias)) for module in linear),
     )
 
 
-def _local_head(networks: LocalNetworks) -> Head:
+def _local(networks: LocalNetworks) -> Perceptron:
     parameters = zip(networks.actor.weights, networks.actor.biases, strict=True)
-    return Head(
+    return Perceptron(
         reads=Array.of(networks.reads),
         writes=Array.of(networks.writes),
         layers=tuple(Layer(weight=_array(weight), bias=_array(bias)) for weight, bias in parameters),

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
+from harvest_gym.errors import HarvestError
 from harvest_train.learning.scaling import Normaliser
 from harvest_train.recipes import Recipe
 
@@ -27,6 +28,7 @@ class Schedules(BaseCallback):
         self._normalisers = [module for module in modules if isinstance(module, Normaliser)]
 
     def _on_rollout_start(self) -> None:
+        self._require_finite()
         recipe = self._recipe
         self._done = min(self.model.num_timesteps / recipe.steps, 1)
         for normaliser in self._normalisers:
@@ -40,3 +42,10 @@ class Schedules(BaseCallback):
 
     def _on_step(self) -> bool:
         return True
+
+    def _on_training_end(self) -> None:
+        self._require_finite()
+
+    def _require_finite(self) -> None:
+        if not torch.nn.utils.parameters_to_vector(self.model.policy.parameters()).isfinite().all():
+            raise HarvestError("training diverged; try a lower learning rate, as in --set learning_rate=3e-4")

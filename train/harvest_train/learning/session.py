@@ -9,7 +9,6 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import set_random_seed
 
-from harvest_gym.errors import HarvestError
 from harvest_gym.evaluation import evaluate
 from harvest_train.folder import Record, RunFolder, best_of
 from harvest_train.learning import checkpoints
@@ -32,7 +31,8 @@ class Session:
     def __init__(self, folder: RunFolder) -> None:
         self._folder, self._plan = folder, folder.plan()
         self._recipe, (seed,) = self._plan.recipe, self._plan.seeds
-        self.model: Any = build_model(self._plan.scenario, self._recipe, seed)
+        model: Any = build_model(self._plan.scenario, self._recipe, seed)
+        self.model = model
         last = folder.checkpoint("last")
         self._history = checkpoints.restore(self.model, last) if last.exists() else []
         for_envs, for_optimiser = training_seeds(seed, self.model.num_timesteps)
@@ -69,8 +69,6 @@ class Session:
     def _evaluate_and_save(self) -> None:
         """The last checkpoint is written after the best, so a kill in between only repeats the interval."""
         model, recipe, folder = self.model, self._recipe, self._folder
-        if not all(parameter.isfinite().all() for parameter in model.policy.parameters()):
-            raise HarvestError("training diverged; try a lower learning rate, as in --set learning_rate=3e-4")
         command = f"{self._plan.command} --seed {model.seed}"
         agent, codec = export_agent(model, recipe, command), model.env.unwrapped.codec
         result = evaluate(
