@@ -17,12 +17,13 @@ from harvest_gym.bundle import LANES_PER_BLOCK
 from harvest_gym.evaluation import FIRST_PRIVATE_SEED
 from harvest_gym.scenario import Scenario
 from harvest_train.universal.copies import Copies
+from harvest_train.universal.settings import Settings
 
-WARM_UP_SLOTS, STEPS_PER_NETWORK, MOST_COPIES = 1024, 4, 64
+WARM_UP_SLOTS, MOST_COPIES = 1024, 64
 
 
 class NodeVecEnv(VecEnv):
-    """A step holds each node's action, its coefficients, for `hold` slots.
+    """A step holds each node's action, its coefficients, for `settings.hold` slots.
 
     All nodes of a copy get one reward: what the copy earned, in standard deviations above the other copies.
     The first half of the copies sit in the first half of the envs, and the rest in the same places of the
@@ -34,11 +35,12 @@ class NodeVecEnv(VecEnv):
     """
 
     def __init__(
-        self, draw: Callable[[Generator], Scenario], most_nodes: int, hold: int, weights: Weights, seed: int
+        self, draw: Callable[[Generator], Scenario], most_nodes: int, weights: Weights, settings: Settings
     ) -> None:
         self.render_mode = None
-        self.weights, self._draw, self._hold = weights, draw, math.ceil(hold / REVIEW_SLOTS) * REVIEW_SLOTS
-        self._random = np.random.default_rng([FIRST_PRIVATE_SEED, seed])
+        self.weights, self._draw, self._settings = weights, draw, settings
+        self._hold = math.ceil(settings.hold / REVIEW_SLOTS) * REVIEW_SLOTS
+        self._random = np.random.default_rng([FIRST_PRIVATE_SEED, settings.seed])
         super().__init__(
             LANES_PER_BLOCK * most_nodes,
             spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (len(FEATURES),), dtype=np.float32),
@@ -66,7 +68,7 @@ class NodeVecEnv(VecEnv):
         rewards = np.zeros(self.num_envs, dtype=np.float32)
         rewards[self._seats] = ((earned - earned.mean()) / (earned.std() + 1e-9))[:, None]
         self._steps += 1
-        observations, ended = self._observations(), self._steps == STEPS_PER_NETWORK
+        observations, ended = self._observations(), self._steps == self._settings.steps_per_network
         infos = [{"terminal_observation": last} if ended else {} for last in observations]
         return self.reset() if ended else observations, rewards, np.full(self.num_envs, ended), infos
 

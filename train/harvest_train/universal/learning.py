@@ -50,9 +50,8 @@ def train(
     env = NodeVecEnv(
         draw=(lambda _: own) if own else _draw_network,
         most_nodes=max(len(own.nodes) if own else 0, ROOM_FOR_NODES),
-        hold=settings.hold,
         weights=start or Weights.untrained(),
-        seed=settings.seed,
+        settings=settings,
     )
     model = _new_model(env, settings, start)
     origin = {"algorithm": "PPO", "scenario": own and (own.name or own.fingerprint())}
