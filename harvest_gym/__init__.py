@@ -38,6 +38,7 @@ else:
     __getattr__ = lazy_attributes(
         __name__,
         {
+            "bounds": [],
             "codec": ["Codec", "Observation"],
             "envs.parallel": ["parallel_env"],
             "envs.single": ["HarvestEnv"],
@@ -45,6 +46,7 @@ else:
             "evaluation": ["Evaluation", "evaluate"],
             "history": ["RecordHistory", "record_history"],
             "physical_policy": ["PhysicalPolicy"],
+            "rendering": [],
             "scenario": ["Scenario", "load_scenario"],
         },
     )

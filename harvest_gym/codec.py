@@ -65,7 +65,7 @@ class Codec:
             "refusal": _power_of_two_above(network.max_harvest if control == "full" else []),
             "discard": _power_of_two_above(buffers if control == "full" else []),
         }
-        self.observation_parts, self.action_parts = _slices(peaks), _slices(tops)
+        self.observation_parts, self.action_parts = part_slices(peaks), part_slices(tops)
         self.scales = _scales(_joined(peaks), _joined(tops), self.action_parts["refusal"].start)
         self.discrete = DiscreteActions(network) if control == "discrete" else None
 
@@ -89,9 +89,7 @@ class Codec:
         return len(self.scales.observation_unit)
 
     def observation_space(self) -> "spaces.Box[Any]":
-        low = np.zeros(self.observation_size, dtype=np.float32)
-        low[self.observation_parts["time_of_day"]] = -1
-        return spaces.Box(low, np.ones_like(low), dtype=np.float32)
+        return observation_box(self.observation_parts)
 
     def action_space(self) -> spaces.Box | spaces.MultiDiscrete:
         if self.discrete is not None:
@@ -148,7 +146,12 @@ class Codec:
         return box if self.discrete is None else self.discrete.from_box(box)
 
     def checked(self, observation: ArrayLike) -> NDArray[Any]:
-        array = np.asarray(observation)
+        try:
+            array = np.asarray(observation)
+        except ValueError:
+            raise InputError(
+                "an observation must be one array of numbers; note that reset() returns (observation, info)"
+            ) from None
         if (
             array.ndim not in (1, 2)
             or array.shape[-1] != self.observation_size
@@ -204,6 +207,18 @@ class Codec:
         )
 
 
+def part_slices(parts: dict[str, NDArray[Any]]) -> dict[str, slice]:
+    """Where each part lies once they are joined along their last axis."""
+    ends = np.cumsum([part.shape[-1] for part in parts.values()]).tolist()
+    return {name: slice(end - parts[name].shape[-1], end) for name, end in zip(parts, ends, strict=True)}
+
+
+def observation_box(parts: dict[str, slice]) -> "spaces.Box[Any]":
+    low = np.zeros(max(part.stop for part in parts.values()), dtype=np.float32)
+    low[parts["time_of_day"]] = -1
+    return spaces.Box(low, np.ones_like(low), dtype=np.float32)
+
+
 def _with_power_levels(scenario: Scenario) -> Scenario:
     if scenario.max_link_power is None:
         return scenario
@@ -213,7 +228,10 @@ def _with_power_levels(scenario: Scenario) -> Scenario:
 
 def _spread(name: str, decision: ArrayLike, *shape: int) -> Floats:
     """`decision` with the given last axes, flattened into one."""
-    array = np.asarray(decision, dtype=np.float64)
+    try:
+        array = np.asarray(decision, dtype=np.float64)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} must be a number or an array of numbers ({error})") from None
     batch = array.shape[: -len(shape)]
     try:
         return np.broadcast_to(array, (*batch, *shape)).reshape(*batch, -1)
@@ -228,11 +246,6 @@ def _power_of_two_above(peaks: ArrayLike) -> Floats:
 
 def _joined(parts: dict[str, Any]) -> Floats:
     return np.concatenate(list(parts.values()))
-
-
-def _slices(parts: dict[str, Any]) -> dict[str, slice]:
-    ends = np.cumsum([len(part) for part in parts.values()]).tolist()
-    return {name: slice(end - len(part), end) for (name, part), end in zip(parts.items(), ends, strict=True)}
 
 
 def _scales(peaks: Floats, tops: Floats, first_from_zero: int) -> Scales:

@@ -27,8 +27,7 @@ class CompiledPolicy(ABC):
     """
 
     def __init__(self, env: Any, seed: int = 0) -> None:
-        require_count("seed", seed, least=0)
-        self.codec, self.seed = Codec.of(env), seed
+        self.codec, self.seed = Codec.of(env), require_count("seed", seed, least=0)
         self._predictor: _Predictor | None = None
         self.next_episode = 0
 

@@ -47,9 +47,12 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
         raise InputError(f"{name} must be one of {listed}, not {value!r}{suggestion(str(value), options)}")
 
 
-def require_count(name: str, value: object, least: int = 1) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+def require_count(name: str, value: object, least: int = 1, most: float = math.inf) -> int:
+    """`value` as Python's own int, since sums and products of NumPy's wrap around."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r}")
+    return int(value)
 
 
 def require_number(name: str, value: object, least: float = -math.inf) -> None:

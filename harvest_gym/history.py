@@ -34,11 +34,11 @@ def record_history(
 
     Queues, energy, harvest and channels are what the policy saw; the rest is what the slot then did.
     """
-    require_count("slots", slots)
+    slots = require_count("slots", slots)
     played = env_to_play(policy, env)
     reader = _SlotReader(played)
     limits.require_at_most(
-        "cells in the history (record fewer slots)", int(slots) * len(reader.columns), MAX_HISTORY_CELLS
+        "cells in the history (record fewer slots)", slots * len(reader.columns), MAX_HISTORY_CELLS
     )
     table = np.empty((slots, len(reader.columns)))
     rewards = play(policy, played, slots, seed, progress)

@@ -5,7 +5,7 @@ import numpy as np
 from harvest_gym.bundle import indices
 from harvest_gym.kernels.state import Routes
 from harvest_gym.network import Network
-from harvest_gym.scenario.checks import reachable
+from harvest_gym.scenario.paths import hops_from
 
 
 def build_routes(network: Network) -> Routes:
@@ -17,9 +17,8 @@ def build_routes(network: Network) -> Routes:
     )
     reaches = np.zeros((network.flows, network.nodes), dtype=bool)
     for flow in flows:
-        reaches[flow, list(reachable(int(network.source[flow]), next_nodes, stop=int(destination[flow])))] = (
-            True
-        )
+        reached = hops_from(int(network.source[flow]), next_nodes, stop=int(destination[flow]))
+        reaches[flow, list(reached)] = True
 
     parcel_flow, parcel_node = np.nonzero(reaches)
     parcel_queue = parcel_node * commodities + commodity[parcel_flow]

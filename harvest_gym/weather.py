@@ -23,7 +23,7 @@ class WeatherSample(NamedTuple):
 
 def sample_weather(scenario: Scenario, seed: int, slots: int) -> WeatherSample:
     """The weather that any policy meets after `reset(seed=seed)`."""
-    require_count("slots", slots)
+    slots = require_count("slots", slots)
     shape = BatchShape.of(1)
     weather = new_weather(build_climate(scenario), shape)
     widths = [part.shape[1] for part in (weather.channel, weather.harvest, weather.arrivals)]

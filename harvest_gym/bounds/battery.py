@@ -16,11 +16,13 @@ from harvest_gym.bounds.programme import Menu, Plan
 from harvest_gym.bounds.radio import links_of
 from harvest_gym.bounds.result import Bound, BoundUnavailableError, Flags, Floats, Ints, require_size
 from harvest_gym.bounds.states import Scaled, States, joint_transitions
+from harvest_gym.errors import require_number
 from harvest_gym.network import Network, build_network
 from harvest_gym.scenario import Scenario, Trace, load_scenario
 from harvest_gym.scenario.files import ScenarioSource
 
 GAP = 1e-6
+NO_TRACES = "it needs finite chains, not traces; for a trace use the hindsight bound"
 SIZE = "the battery bound's size (battery levels x weather states x (weather states + power choices))"
 
 
@@ -60,9 +62,11 @@ def battery_bound(scenario: ScenarioSource, *, max_size: float = limits.MAX_DECI
 
 def node_models(scenario: Scenario, network: Network, states: States, max_size: float) -> list[NodeModel]:
     """Each sender's model, after checking that they all exist and fit in `max_size` together."""
+    if max_size != np.inf:
+        require_number("max_size", max_size, least=0)
     channels, harvests = scenario.channel_processes(), scenario.harvest_processes()
     if any(isinstance(process, Trace) for process, _ in channels + harvests):
-        raise BoundUnavailableError("it needs finite chains, not traces; for a trace use the hindsight bound")
+        raise BoundUnavailableError(NO_TRACES)
     if network.continuous_power:
         raise BoundUnavailableError("it needs discrete energy, but power is continuous")
     if network.retention < 1:

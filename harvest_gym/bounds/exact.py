@@ -3,7 +3,7 @@
 import numpy as np
 
 from harvest_gym.bounds import limits
-from harvest_gym.bounds.battery import battery_moves, node_models
+from harvest_gym.bounds.battery import NO_TRACES, battery_moves, node_models
 from harvest_gym.bounds.decisions import DecisionProcess, common_step, whole_steps
 from harvest_gym.bounds.result import (
     Bound,
@@ -32,7 +32,7 @@ def exact_optimum(scenario: ScenarioSource, *, max_size: float = limits.MAX_DECI
     if len(scenario.links) > 1:
         raise BoundUnavailableError(f"it needs a single link, not {len(scenario.links):,}")
     if scenario.traces():
-        raise BoundUnavailableError("it needs finite chains, not traces; for a trace use the hindsight bound")
+        raise BoundUnavailableError(NO_TRACES)
     network, states = build_network(scenario), States(scenario)
     (model,) = node_models(scenario, network, states, max_size)
     processes = model.weather + scenario.arrival_processes()

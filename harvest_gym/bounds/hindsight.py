@@ -31,14 +31,13 @@ def hindsight_bound(scenario: ScenarioSource, seed: int, slots: int, *, periods:
     The run is cut into at most `periods` periods, by default as many as solve in seconds. More are tighter.
     """
     scenario = load_scenario(scenario)
-    require_count("seed", seed, least=0)
-    require_count("slots", slots)
+    seed, slots = require_count("seed", seed, least=0), require_count("slots", slots)
     nodes, links, flows = len(scenario.nodes), len(scenario.links), len(scenario.flows)
     require_size("slots times (nodes + links + flows)", slots * (nodes + links + flows), limits.MAX_WEATHER)
     period_size = (nodes + links) * len({flow.destination for flow in scenario.flows})
     if periods is None:
         periods = max(limits.DEFAULT_HINDSIGHT_SIZE // period_size, 1)
-    require_count("periods", periods)
+    periods = require_count("periods", periods)
     size = min(periods, slots) * period_size
     require_size("periods times (nodes + links) times commodities", size, limits.MAX_HINDSIGHT_SIZE)
 

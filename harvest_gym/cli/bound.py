@@ -6,23 +6,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter, validators
 
-from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions
+from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, at_least_one
 from harvest_gym.cli.output import print_json, print_table, printable
+from harvest_gym.registration import EPISODE_SLOTS
 
 if TYPE_CHECKING:
     from harvest_gym.bounds import Bound
     from harvest_gym.scenario import Scenario
 
 BOUND_NAMES = ("average", "battery", "exact", "hindsight")
-DEFAULT_SLOTS = 2000
 MOST_ROWS = 30
 
-_at_least_one = validators.Number(gte=1)
 RunSlots = Annotated[
     int | None,
     Parameter(
         help="Also bound one run of this many slots in hindsight. With a trace, one pass unless given.",
-        validator=_at_least_one,
+        validator=at_least_one,
     ),
 ]
 RunSeed = Annotated[
@@ -30,9 +29,7 @@ RunSeed = Annotated[
 ]
 Periods = Annotated[
     int | None,
-    Parameter(
-        help="Most periods to cut that run into. More are tighter and slower.", validator=_at_least_one
-    ),
+    Parameter(help="Most periods to cut that run into. More are tighter and slower.", validator=at_least_one),
 ]
 ControlV = Annotated[
     float | None,
@@ -92,7 +89,7 @@ def bound(
 
 def _one_pass(scenario: "Scenario") -> int:
     replays = (trace.replay(scenario.slot_seconds, scenario.joules_per_unit) for trace in scenario.traces())
-    return max((len(replay.values) for replay in replays), default=DEFAULT_SLOTS)
+    return max((len(replay.values) for replay in replays), default=EPISODE_SLOTS)
 
 
 def _theory(scenario: "Scenario", V: float) -> dict[str, Any]:

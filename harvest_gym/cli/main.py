@@ -43,6 +43,9 @@ def build_app() -> App:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if hasattr(sys.stdout, "reconfigure"):
+        # A name from a user's file may lie outside the code page of a console or pipe.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

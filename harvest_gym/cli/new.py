@@ -1,75 +1,24 @@
 """`harvest-gym new`: a scenario file from an id, or from a user's own files."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from cyclopts import Parameter, validators
+from cyclopts import Parameter
 
-from harvest_gym.cli.options import DEFAULT_ENV
-from harvest_gym.cli.output import print_note
+from harvest_gym.cli.new_options import EnergyFlags, NetworkFiles, amount
+from harvest_gym.cli.options import DEFAULT_ENV, Json, named_source
+from harvest_gym.cli.output import print_json, print_note
 from harvest_gym.cli.reading import DEFAULT_READING, ReadingFlags
-from harvest_gym.errors import InputError, require_choice
-from harvest_gym.limits import MAX_QUANTITY, MIN_QUANTITY
-from harvest_gym.registration import ENV_IDS
+from harvest_gym.errors import InputError
 from harvest_gym.storage import prepare_folder, write_text
 
 if TYPE_CHECKING:
     from harvest_gym.scenario import Scenario
     from harvest_gym.scenario.layout import Layout
 
-LEAST_PROBABILITY = 0.5
 TEXT_OPTIONS = {"decimal", "encoding"}
-
-
-def _positive(kind: Any, value: float | None) -> None:
-    if value is not None and not MIN_QUANTITY <= value <= MAX_QUANTITY:
-        raise ValueError(f"Must be positive and at most {MAX_QUANTITY:g}.")
-
-
-def _amount(help: str) -> Parameter:
-    return Parameter(help=help, validator=_positive)
-
-
-@Parameter(name="*", group="Network")
-@dataclass(frozen=True, kw_only=True)
-class NetworkFiles:
-    positions: Annotated[Path | None, Parameter(help="A table of nodes: id, x, y and perhaps z.")] = None
-    range: Annotated[float | None, _amount("Nodes this close are linked both ways.")] = None
-    links: Annotated[Path | None, Parameter(help="A table of links: from, to and perhaps a probability.")] = (
-        None
-    )
-    graphml: Annotated[Path | None, Parameter(help="A GraphML file.")] = None
-    sink: Annotated[str | None, Parameter(help="The node that all data goes to.")] = None
-    source: Annotated[
-        tuple[str, ...],
-        Parameter(help="A node with data; may be repeated. All nodes unless given.", show_default=False),
-    ] = ()
-    min_probability: Annotated[
-        float, Parameter(help="Weaker links are left out.", validator=validators.Number(gte=0, lte=1))
-    ] = LEAST_PROBABILITY
-    two_way: Annotated[bool, Parameter(help="Each link also works in reverse.", show_default=False)] = False
-    columns: Annotated[
-        str | None, Parameter(help="What the table's columns are, like id,x,y or from,to,-,probability.")
-    ] = None
-
-
-@Parameter(name="*", group="Energy")
-@dataclass(frozen=True, kw_only=True)
-class EnergyFlags:
-    trace: Annotated[Path | None, Parameter(help="A weather or logger file that every node harvests.")] = None
-    site: Annotated[str | None, Parameter(help="Built-in sunlight: greensboro, sand-point or miami.")] = None
-    panel_area: Annotated[
-        float | None, _amount("In m2. Unless given, enough for one unit a slot on average.")
-    ] = None
-    efficiency: Annotated[float | None, _amount("Of the panel; 0.15 unless given.")] = None
-    scale: Annotated[float | None, _amount("Watts per unit of the readings, for lux and power logs.")] = None
-    slot_seconds: Annotated[float | None, _amount("Length of a slot; 60 unless given.")] = None
-    joules_per_unit: Annotated[float | None, _amount("What a link uses in a slot; 1 unless given.")] = None
-    days: Annotated[
-        Literal["all", "train", "test"] | None, Parameter(help="train sets test days apart for scoring.")
-    ] = None
 
 
 NO_FILES, NO_ENERGY = NetworkFiles(), EnergyFlags()
@@ -80,14 +29,17 @@ def new(
         str | None, Parameter(help=f"A registered id; {DEFAULT_ENV} unless files are given.")
     ] = None,
     *,
+    scenario: Annotated[
+        Path | None, Parameter(help="A scenario file to start from, in place of an id.")
+    ] = None,
     network: NetworkFiles = NO_FILES,
     energy: EnergyFlags = NO_ENERGY,
     reading: ReadingFlags = DEFAULT_READING,
     battery: Annotated[
-        float | None, _amount("Battery capacity; for files, what ESA needs unless given.")
+        float | None, amount("Battery capacity; for files, what ESA needs unless given.")
     ] = None,
     buffer: Annotated[
-        float | None, _amount("Buffer capacity; for files, what ESA needs unless given.")
+        float | None, amount("Buffer capacity; for files, what ESA needs unless given.")
     ] = None,
     interference: Annotated[
         Literal["none", "node-exclusive", "sinr"] | None, Parameter(help="How links disturb each other.")
@@ -95,29 +47,33 @@ def new(
     out: Annotated[
         Path | None, Parameter(help="A new .toml file, or a folder, in place of printing.")
     ] = None,
+    json: Json = False,
 ) -> None:
     """Print a scenario file to start from."""
     from harvest_gym.scenario import load_scenario, scenario_to_toml
     from harvest_gym.scenario.files import BUILTIN_FOLDER
 
-    target = None if out is None else _free_path(out)
-    if env is not None:
-        require_choice("the id", env, ENV_IDS)
-    keys = _without_none(interference=interference) | _energy_keys(energy, reading)
+    source, target = named_source(env, scenario), None if out is None else _free_path(out)
+    keys = _without_none(interference=interference)
     hardware = _without_none(battery_capacity=battery, buffer_capacity=buffer)
     if network != NO_FILES:
-        if env is not None:
-            raise InputError("give an id or a network's files and options, not both")
-        text = scenario_to_toml(_from_files(network, reading, keys | hardware))
-    elif keys or hardware:
-        text = scenario_to_toml(_changed(load_scenario(env or DEFAULT_ENV), keys).with_hardware(**hardware))
+        if source is not None:
+            raise InputError("give an id or scenario, or else a network's files and options, not both")
+        text = scenario_to_toml(
+            _from_files(network, reading, keys | hardware | _energy_keys(energy, reading))
+        )
+    elif scenario or keys or hardware or (energy, reading) != (NO_ENERGY, DEFAULT_READING):
+        changed = _changed(load_scenario(source or DEFAULT_ENV), keys, energy, reading)
+        text = scenario_to_toml(changed.with_hardware(**hardware))
     else:
         text = (BUILTIN_FOLDER / f"{env or DEFAULT_ENV}.toml").read_text(encoding="utf-8")
-    if target is None:
-        _print_utf8(text)
-    else:
+    if target is not None:
         write_text(target, text)
         print_note(f"wrote {target}")
+    if json:
+        print_json({"toml": text, "file": target and str(target)})
+    elif target is None:
+        _print_utf8(text)
 
 
 def _without_none(**keys: Any) -> dict[str, Any]:
@@ -125,7 +81,9 @@ def _without_none(**keys: Any) -> dict[str, Any]:
 
 
 def _free_path(out: Path) -> Path:
-    file = out if out.suffix.lower() == ".toml" and not out.is_dir() else out / "scenario.toml"
+    from harvest_gym.scenario.files import NAME_IN_FOLDER
+
+    file = out if out.suffix.lower() == ".toml" and not out.is_dir() else out / NAME_IN_FOLDER
     if file.exists():
         raise InputError(f"{file} already exists; remove it or choose another --out")
     prepare_folder(file.parent)
@@ -153,10 +111,23 @@ def _energy_keys(energy: EnergyFlags, reading: ReadingFlags) -> dict[str, Any]:
     return powered_by(trace, energy.slot_seconds, energy.joules_per_unit)
 
 
-def _changed(scenario: "Scenario", keys: dict[str, Any]) -> "Scenario":
+def _changed(
+    scenario: "Scenario", keys: dict[str, Any], energy: EnergyFlags, reading: ReadingFlags
+) -> "Scenario":
+    """A new trace keeps the scenario's units; a new site or other days alone keep its panels too."""
+    has_site = any(trace.site for trace in scenario.traces())
+    new_panel = energy.trace or energy.panel_area or energy.efficiency or energy.scale or reading.given()
+    if scenario.traces() and not new_panel and (has_site or energy.site is None):
+        scenario = scenario.with_weather(energy.site, energy.days)
+        energy = replace(energy, site=None, days=None)
+    energy = replace(
+        energy,
+        slot_seconds=energy.slot_seconds or scenario.slot_seconds,
+        joules_per_unit=energy.joules_per_unit or scenario.joules_per_unit,
+    )
+    keys = keys | _energy_keys(energy, reading)
     if "harvest" in keys:
         keys = keys | {"node": {name: node.replace(harvest=None) for name, node in scenario.node.items()}}
-        keys = _without_none(**keys)
     if keys.get("interference", "sinr") != "sinr":
         keys = keys | {"sinr": None}
     return scenario.replace(name=None, **keys)
@@ -168,11 +139,13 @@ def _from_files(network: NetworkFiles, reading: ReadingFlags, keys: dict[str, An
 
     layout = _layout(network, reading)
     sink = likely_sink(layout) if network.sink is None else network.sink
-    return collection_scenario(layout, sink, list(network.source) or None, keys)
+    return collection_scenario(layout, sink, list(dict.fromkeys(network.source)) or None, keys)
 
 
 def _layout(network: NetworkFiles, reading: ReadingFlags) -> "Layout":
-    from harvest_gym.readers.networks import TableOptions, read_links, read_positions
+    from harvest_gym.readers.links import read_links
+    from harvest_gym.readers.node_tables import TableOptions
+    from harvest_gym.readers.positions import read_positions
     from harvest_gym.scenario import deployments
 
     links, graphml = network.links, network.graphml

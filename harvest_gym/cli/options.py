@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 DEFAULT_ENV = "HarvestNet-v0"
 
-_at_least_one = validators.Number(gte=1)
-Slots = Annotated[int, Parameter(help="Slots in each run.", validator=_at_least_one)]
-Seeds = Annotated[int, Parameter(help="Number of runs, on seeds 0, 1, 2, ...", validator=_at_least_one)]
+at_least_one = validators.Number(gte=1)
+Slots = Annotated[int, Parameter(help="Slots in each run.", validator=at_least_one)]
+Seeds = Annotated[int, Parameter(help="Number of runs, on seeds 0, 1, 2, ...", validator=at_least_one)]
 Json = Annotated[bool, Parameter(help="Print one JSON document and nothing else.", show_default=False)]
 Out = Annotated[Path, Parameter(help="Folder to write to.")]
 
@@ -38,12 +38,20 @@ class NetworkOptions:
         """The scenario to score on; `default` stands in if neither an id nor a file was given."""
         from harvest_gym.scenario import load_scenario
 
-        if self.env is not None and self.scenario is not None:
-            raise InputError("give --env or --scenario, not both")
-        if self.env is not None:
-            require_choice("--env", self.env, ENV_IDS)
-        scenario = load_scenario(self.scenario or self.env or default).for_days("test")
+        scenario = load_scenario(named_source(self.env, self.scenario) or default).for_days("test")
         return scenario.with_hardware(self.battery, self.buffer).with_weather(self.site, self.days)
 
 
 DEFAULT_NETWORK = NetworkOptions()
+
+
+def named_source(env: str | None, scenario: Path | None) -> str | Path | None:
+    """What --env or --scenario names, if either is given."""
+    if env is None:
+        return scenario
+    if scenario is not None:
+        raise InputError("give --env or --scenario, not both")
+    if env.lower().endswith(".toml"):
+        raise InputError(f"{env} is not a registered id; give a file as --scenario {env}")
+    require_choice("--env", env, ENV_IDS)
+    return env

@@ -46,7 +46,11 @@ def print_table(
         table.add_row(*(Text(printable(cell)) for cell in row))
     if title:
         print(printable(title))
-    Console(width=UNWRAPPED_WIDTH).print(table)
+    console = Console(width=UNWRAPPED_WIDTH)
+    with console.capture() as drawn:
+        console.print(table)
+    for line in drawn.get().splitlines():
+        print(line.rstrip())
 
 
 @contextmanager

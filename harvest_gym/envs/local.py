@@ -9,7 +9,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from harvest_gym import limits
-from harvest_gym.codec import Codec, Floats
+from harvest_gym.codec import Codec, Floats, observation_box, part_slices
 from harvest_gym.envs.engine import numeric_action
 from harvest_gym.errors import InputError, suggestion
 
@@ -66,9 +66,7 @@ class LocalCodec:
         return self._node_of[agent]
 
     def observation_space(self) -> "spaces.Box[Any]":
-        low = np.zeros(self._seen.shape[1], dtype=np.float32)
-        low[self.observation_parts["time_of_day"]] = -1
-        return spaces.Box(low, np.ones_like(low), dtype=np.float32)
+        return observation_box(self.observation_parts)
 
     def action_space(self, agent: str) -> spaces.Box | spaces.MultiDiscrete:
         if self._choices is not None:
@@ -193,9 +191,7 @@ def _entries(part: slice, owners: int, chosen: Entries) -> Entries:
 
 
 def _side_by_side(parts: dict[str, Entries]) -> tuple[Entries, dict[str, slice]]:
-    ends = np.cumsum([part.shape[1] for part in parts.values()]).tolist()
-    places = {name: slice(end - parts[name].shape[1], end) for name, end in zip(parts, ends, strict=True)}
-    return np.concatenate(list(parts.values()), axis=1), places
+    return np.concatenate(list(parts.values()), axis=1), part_slices(parts)
 
 
 def _pick(source: NDArray[Any], entries: Entries, padding: int) -> NDArray[Any]:

@@ -40,7 +40,7 @@ class HarvestParallelEnv(ParallelEnv):
         **options: Any,
     ) -> None:
         if max_cycles is not None:
-            require_count("max_cycles", max_cycles)
+            max_cycles = require_count("max_cycles", max_cycles)
         self.single = single = HarvestEnv(scenario, **options)
         self.codec, self.local = single.codec, LocalCodec(single.codec)
         self.max_cycles, self.render_mode = max_cycles, single.render_mode

@@ -41,7 +41,7 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        require_count("num_envs", num_envs)
+        num_envs = require_count("num_envs", num_envs)
         unlimited = max_episode_steps in (None, -1)
         if not unlimited:
             require_count("max_episode_steps", max_episode_steps)
@@ -136,12 +136,12 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
     def _one_seed_each(self, seed: Any) -> list[int | None]:
         if seed is None:
             return [None] * self.num_envs
-        seeds = list(seed) if np.ndim(seed) else [seed + env for env in range(self.num_envs)]
-        if len(seeds) != self.num_envs:
-            raise InputError(f"{len(seeds)} seeds were given for {self.num_envs} envs")
-        for one in seeds:
-            require_count("seed", 0 if one is None else one, least=0)
-        return [None if one is None else int(one) for one in seeds]
+        if not np.ndim(seed):
+            first = require_count("seed", seed, least=0)
+            return [first + env for env in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise InputError(f"{len(seed)} seeds were given for {self.num_envs} envs")
+        return [None if one is None else require_count("seed", one, least=0) for one in seed]
 
     def _restart(self, chosen: Flags) -> None:
         self.engine.restart([self._generators[env] for env in np.flatnonzero(chosen).tolist()], chosen)

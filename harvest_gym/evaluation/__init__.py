@@ -1,14 +1,7 @@
-"""Scoring policies on paired seeds."""
+"""Scoring policies on paired seeds. Users take `evaluate` and `Evaluation` from `harvest_gym`."""
 
-from harvest_gym.evaluation.results import Evaluation, Run, confidence_half_width
-from harvest_gym.evaluation.running import DEFAULT_SEEDS, DEFAULT_SLOTS, FIRST_PRIVATE_SEED, evaluate
-
-__all__ = [
-    "DEFAULT_SEEDS",
-    "DEFAULT_SLOTS",
-    "FIRST_PRIVATE_SEED",
-    "Evaluation",
-    "Run",
-    "confidence_half_width",
-    "evaluate",
-]
+from harvest_gym.evaluation.results import Evaluation as Evaluation
+from harvest_gym.evaluation.running import DEFAULT_SEEDS as DEFAULT_SEEDS
+from harvest_gym.evaluation.running import DEFAULT_SLOTS as DEFAULT_SLOTS
+from harvest_gym.evaluation.running import FIRST_PRIVATE_SEED as FIRST_PRIVATE_SEED
+from harvest_gym.evaluation.running import evaluate as evaluate

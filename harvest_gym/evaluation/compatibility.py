@@ -1,5 +1,8 @@
 """Whether a policy fits an env, and whether the env's wrappers matter."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import gymnasium as gym
@@ -26,6 +29,21 @@ def active_wrappers(env: Any) -> list[str]:
     if hasattr(env, "envs"):
         names += active_wrappers(env.envs[0])
     return [name for name in names if name not in PASSIVE_WRAPPERS]
+
+
+@contextmanager
+def without_time_limit(env: gym.Env[Any, Any]) -> Iterator[None]:
+    """Wrappers above the limit, such as Stable-Baselines3's Monitor, would refuse to step past it."""
+    limits = {}
+    while isinstance(env, gym.Wrapper):
+        if isinstance(env, gym.wrappers.TimeLimit):
+            limits[env], env._max_episode_steps = env._max_episode_steps, sys.maxsize
+        env = env.env
+    try:
+        yield
+    finally:
+        for wrapper, steps in limits.items():
+            wrapper._max_episode_steps = steps
 
 
 def _wrapped_by(env: Any) -> Any:

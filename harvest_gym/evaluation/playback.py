@@ -13,7 +13,7 @@ from harvest_gym.compiled_policy import CompiledPolicy
 from harvest_gym.envs.engine import numeric_action
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError, require_count
-from harvest_gym.evaluation.compatibility import active_wrappers, require_fit
+from harvest_gym.evaluation.compatibility import active_wrappers, require_fit, without_time_limit
 from harvest_gym.evaluation.stepped import Actor
 
 
@@ -33,15 +33,15 @@ def play(
     policy: Any, env: gym.Env[Any, Any], slots: int, seed: int, progress: Callable[[float], None] | None
 ) -> Iterator[float]:
     """Reset `env` now, and yield each slot's reward as it is stepped, past any time limit."""
-    require_count("slots", slots)
-    require_count("seed", seed, least=0)
-    first_observation, _ = env.reset(seed=int(seed))
+    slots, seed = require_count("slots", slots), require_count("seed", seed, least=0)
+    first_observation, _ = env.reset(seed=seed)
     core: Any = env.unwrapped
 
     def rewards() -> Iterator[float]:
-        act, action = _first_action(_as_in_run(policy, int(seed)), core, first_observation, env is core)
+        act, action = _first_action(_as_in_run(policy, seed), core, first_observation, env is core)
         for slot in range(1, slots + 1):
-            observation, reward, *_ = env.step(action)
+            with without_time_limit(env):
+                observation, reward, *_ = env.step(action)
             if core.engine.simulation.total("slots")[0] != slot:
                 raise InputError("a wrapper reset the env or skipped slots, so the run cannot be recorded")
             yield float(reward)

@@ -9,7 +9,7 @@ from harvest_gym import limits
 from harvest_gym.codec import Codec
 from harvest_gym.compiled_policy import CompiledPolicy
 from harvest_gym.errors import InputError, require_count
-from harvest_gym.evaluation.compatibility import active_wrappers, require_fit
+from harvest_gym.evaluation.compatibility import active_wrappers, require_fit, without_time_limit
 from harvest_gym.evaluation.results import Evaluation
 from harvest_gym.evaluation.stepped import run_stepped, run_through_env
 from harvest_gym.evaluation.whole_runs import run_compiled, usable_cores
@@ -39,17 +39,18 @@ def evaluate(
         threads: for built-in baselines; all cores by default. Results do not depend on it.
         progress: called now and then with the slots just finished, out of slots * seeds.
     """
-    require_count("slots", slots)
-    require_count("threads", 1 if threads is None else threads)
+    slots = require_count("slots", slots)
+    threads = usable_cores() if threads is None else require_count("threads", threads)
     codec, chosen, report = Codec.of(env), _listed(seeds), progress or (lambda _: None)
     strict = getattr(getattr(getattr(env, "unwrapped", None), "engine", None), "strict", False)
     if active := active_wrappers(env):
         if not isinstance(env, gym.Env):
             raise InputError(f"evaluate cannot apply the vector wrapper {active[0]}; pass a single env")
-        return Evaluation.of(run_through_env(policy, env, chosen, slots, report), slots)
+        with without_time_limit(env):
+            return Evaluation.of(run_through_env(policy, env, chosen, slots, report), slots)
     require_fit(policy, codec)
     if getattr(getattr(policy, "predict", None), "__func__", None) is CompiledPolicy.predict and not strict:
-        runs = run_compiled(policy, codec, chosen, slots, threads or usable_cores(), report)
+        runs = run_compiled(policy, codec, chosen, slots, threads, report)
     else:
         runs = run_stepped(policy, codec, strict, chosen, slots, report)
     return Evaluation.of(runs, slots)
@@ -57,12 +58,10 @@ def evaluate(
 
 def _listed(seeds: int | Iterable[int]) -> list[int]:
     if not isinstance(seeds, Iterable):
-        require_count("seeds", seeds)
-        limits.require_at_most("seeds", seeds, limits.MAX_ENVS)
-        return list(range(seeds))
-    listed = list(seeds)
-    for seed in listed:
-        require_count("a seed", seed, least=0)
+        count = require_count("seeds", seeds)
+        limits.require_at_most("seeds", count, limits.MAX_ENVS)
+        return list(range(count))
+    listed = [require_count("a seed", seed, least=0) for seed in seeds]
     if not listed or len(set(listed)) < len(listed):
         raise InputError("seeds must hold at least one seed, and none twice")
-    return [int(seed) for seed in listed]
+    return listed

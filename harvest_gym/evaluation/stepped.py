@@ -84,7 +84,7 @@ def run_stepped(
 def run_through_env(
     policy: Any, env: gym.Env[Any, Any], seeds: Sequence[int], slots: int, progress: Callable[[float], None]
 ) -> list[Run]:
-    """Step `env` itself, wrappers and all, past its time limit."""
+    """Step `env` itself, wrappers and all."""
     core: Any = env.unwrapped
     runs = []
     for seed in seeds:

@@ -1,10 +1,10 @@
-"""Which column of a table is the harvest, and in what unit."""
+"""Which column of a table is the harvest."""
 
 import itertools
 import re
 
 from harvest_gym.errors import InputError
-from harvest_gym.readers.cells import Kind, tidy, to_number, words
+from harvest_gym.readers.cells import Kind, to_number, words
 from harvest_gym.readers.messages import option
 from harvest_gym.readers.table import Table
 from harvest_gym.readers.times import names_time
@@ -22,11 +22,6 @@ NOT_SUNLIGHT = re.compile(
 )
 COUNTER_WORDS = {"index", "id", "row", "no", "n", "record", "slot", "step", "sample"}
 PVGIS_COMPONENTS = (["gb", "i"], ["gd", "i"], ["gr", "i"])
-UNIT = re.compile(
-    r"(?<![a-z])(?P<prefix>[kmuμ]?)(?P<base>w[- ]?hr?|w|j) ?"
-    r"(/ ?(?P<area>c?m)(\^|\*\*)?2|[ ._]?(?P<inverse>c?m)\^?-?2|(?=/hr))"
-    r"( ?/ ?(?P<period>day|d|hour|hr|h)\b)?"
-)
 
 
 def choose_columns(table: Table, wanted: str | int | None, time_columns: list[int]) -> list[int]:
@@ -38,7 +33,7 @@ def choose_columns(table: Table, wanted: str | int | None, time_columns: list[in
     named = [words(name) for name in table.names]
     others = [column for column in range(len(named)) if column not in time_columns]
     for pattern in SUNLIGHT:
-        found = [column for column in others if _names_sunlight(table.names[column], pattern)]
+        found = [column for column in others if names_sunlight(table.names[column], pattern)]
         if len(found) > 1:
             raise _undecided("several columns look like sunlight", table, found)
         if found:
@@ -55,25 +50,7 @@ def choose_columns(table: Table, wanted: str | int | None, time_columns: list[in
     raise _undecided("no column is named as irradiance", table, values)
 
 
-def irradiance_factor(table: Table, columns: list[int], step: float | None) -> float | None:
-    """What turns the readings into W/m2, if they are known to be irradiance."""
-    name = table.names[columns[0]]
-    # NASA POWER gives units in a list above the table.
-    described = re.search(rf"(?im)^\W*{re.escape(name)} {{2,}}.*$", table.preamble) if name else None
-    unit = UNIT.search(tidy(f"{name} {table.units[columns[0]]} {described[0] if described else ''}").lower())
-    if unit is None:
-        is_sunlight = any(_names_sunlight(name, pattern) for pattern in SUNLIGHT)
-        return 1.0 if is_sunlight or words(name) in PVGIS_COMPONENTS else None
-    # Letter case is not reliable, but nobody logs megawatts or millijoules of sunlight.
-    factor = {"": 1.0, "k": 1e3, "m": 1e6 if unit["base"] == "j" else 1e-3}.get(unit["prefix"], 1e-6)
-    factor *= 1e4 if "cm" in (unit["area"], unit["inverse"]) else 1
-    if unit["base"] == "w":
-        return factor
-    period = {"d": 86_400.0, "h": 3600.0}[unit["period"][0]] if unit["period"] else step
-    return None if period is None else factor * (1 if unit["base"] == "j" else 3600) / period
-
-
-def _names_sunlight(name: str, pattern: str) -> bool:
+def names_sunlight(name: str, pattern: str) -> bool:
     spelt = " ".join(words(name))
     return bool(re.search(pattern, spelt)) and not NOT_SUNLIGHT.search(spelt)
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from harvest_gym.errors import InputError
 from harvest_gym.limits import MAX_LINKS, MAX_NODES, MAX_SCENARIO_BYTES, require_at_most
 from harvest_gym.readers.cells import to_number
+from harvest_gym.readers.links import LINK_ROLES
 from harvest_gym.readers.messages import blaming, quoted
-from harvest_gym.readers.networks import LINK_ROLES, role_of
+from harvest_gym.readers.node_tables import role_of
 from harvest_gym.readers.text import read_text
 
 if TYPE_CHECKING:

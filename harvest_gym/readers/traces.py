@@ -12,14 +12,16 @@ from harvest_gym import limits
 from harvest_gym.errors import InputError
 from harvest_gym.readers import timeline
 from harvest_gym.readers.cells import Kind, kind_of
-from harvest_gym.readers.columns import choose_columns, irradiance_factor
+from harvest_gym.readers.columns import choose_columns
 from harvest_gym.readers.messages import blaming, counted, option, quoted
 from harvest_gym.readers.readings import Readings
+from harvest_gym.readers.row_times import TimeColumns
 from harvest_gym.readers.stamps import CLOCK, DateOrder
 from harvest_gym.readers.table import ONE_COLUMN, SEPARATOR_NAMES, Row, Table
 from harvest_gym.readers.text import read_text
 from harvest_gym.readers.timeline import Fill, Floats
-from harvest_gym.readers.times import TimeColumns, find_times, names_time
+from harvest_gym.readers.times import find_times, names_time
+from harvest_gym.readers.units import irradiance_factor
 from harvest_gym.readers.weather import Source, open_source
 
 ROWS_AT_ONCE = 4096
@@ -100,7 +102,7 @@ def _read_source(source: Source, encoding: str, options: ReadingOptions) -> tupl
         peak=float(np.nanmax(values)),
         repairs=notes,
     )
-    return Readings(levels, edges, irradiance_factor(table, columns, step)), report
+    return Readings(levels, edges, irradiance_factor(table, columns[0], step)), report
 
 
 def _require_no_times(table: Table, columns: list[int], notes: list[str]) -> None:

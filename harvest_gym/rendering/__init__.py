@@ -4,13 +4,10 @@ from typing import TYPE_CHECKING
 
 from harvest_gym.lazy import lazy_attributes
 
-__all__ = ["draw_network", "node_positions", "record_gif"]
+__all__ = ["draw_network", "record_gif"]
 
 if TYPE_CHECKING:
     from harvest_gym.rendering.diagram import draw_network
     from harvest_gym.rendering.gif import record_gif
-    from harvest_gym.rendering.layout import node_positions
 else:
-    __getattr__ = lazy_attributes(
-        __name__, {"diagram": ["draw_network"], "gif": ["record_gif"], "layout": ["node_positions"]}
-    )
+    __getattr__ = lazy_attributes(__name__, {"diagram": ["draw_network"], "gif": ["record_gif"]})

@@ -36,8 +36,7 @@ def record_gif(
 
     The first `skip` slots are run but not shown, which lets batteries and queues fill.
     """
-    require_count("slots", slots)
-    require_count("skip", skip, least=0)
+    slots, skip = require_count("slots", slots), require_count("skip", skip, least=0)
     limits.require_at_most("slots in an animation", slots, MAX_FRAMES)
     path, played = Path(path), env_to_play(policy, env)
     if path.is_dir():

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from harvest_gym.scenario import Scenario, load_scenario
 from harvest_gym.scenario.files import ScenarioSource
-from harvest_gym.scenario.layout import hops_to
+from harvest_gym.scenario.paths import hops_to
 
 LAYER_DISTANCE = 1.6
 ORDERING_SWEEPS = 6

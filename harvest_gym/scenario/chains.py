@@ -90,9 +90,6 @@ class Markov(Table):
         return solution / solution.sum()
 
 
-Chain = Constant | IID | Markov
-
-
 def _require_distribution(key: str, probabilities: tuple[float, ...], states: int) -> None:
     if len(probabilities) != states:
         raise KeyProblem(key, f"needs one probability per value ({states}), not {len(probabilities)}")

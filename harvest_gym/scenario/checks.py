@@ -1,9 +1,8 @@
 """Checks that span several keys of a scenario. The kernels rely on them and check nothing again."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Hashable, Iterable, Sized
 from numbers import Real
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,26 +10,11 @@ from harvest_gym import limits
 from harvest_gym.errors import InputError, suggestion
 from harvest_gym.scenario.chains import IID, Markov
 from harvest_gym.scenario.fields import KeyProblem
+from harvest_gym.scenario.paths import hops_to
 from harvest_gym.scenario.trace import Trace
 
 if TYPE_CHECKING:
     from harvest_gym.scenario.model import Scenario
-
-Vertex = TypeVar("Vertex", bound=Hashable)
-
-
-def reachable(
-    start: Vertex, neighbours: Mapping[Vertex, Sequence[Vertex]], stop: Vertex | None = None
-) -> set[Vertex]:
-    """Every vertex that a walk from `start` gets to without leaving `stop`."""
-    seen, frontier = {start}, [start]
-    while frontier:
-        vertex = frontier.pop()
-        for neighbour in () if vertex == stop else neighbours.get(vertex, ()):
-            if neighbour not in seen:
-                seen.add(neighbour)
-                frontier.append(neighbour)
-    return seen
 
 
 def check_version(version: object, newest: int) -> None:
@@ -111,10 +95,8 @@ def _check_links(scenario: "Scenario") -> None:
 
 
 def _check_flows(scenario: "Scenario") -> None:
-    known, senders_to = set(scenario.nodes), defaultdict(list)
-    for link in scenario.links:
-        senders_to[link.receiver].append(link.sender)
-    upstream = {end: reachable(end, senders_to) for end in {flow.destination for flow in scenario.flows}}
+    known, ends = set(scenario.nodes), ((link.sender, link.receiver) for link in scenario.links)
+    upstream = hops_to({flow.destination for flow in scenario.flows}, ends)
     for index, flow in enumerate(scenario.flows):
         _require_node(f"flows[{index}].source", flow.source, known)
         _require_node(f"flows[{index}].destination", flow.destination, known)

@@ -9,8 +9,9 @@ import numpy as np
 
 from harvest_gym.errors import HarvestWarning, InputError
 from harvest_gym.readers.graphml import read_graphml
+from harvest_gym.readers.links import Links
 from harvest_gym.readers.messages import counted, listing
-from harvest_gym.readers.networks import Links, Positions
+from harvest_gym.readers.positions import Positions
 from harvest_gym.scenario.generators import pairs_in_range
 from harvest_gym.scenario.graphs import layout_of_graph
 from harvest_gym.scenario.layout import Layout

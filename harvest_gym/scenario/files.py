@@ -20,6 +20,7 @@ from harvest_gym.scenario.trace import Trace
 from harvest_gym.storage import prepare_folder, write_text
 
 BUILTIN_FOLDER = Path(__file__).parent / "builtin"
+NAME_IN_FOLDER = "scenario.toml"
 # Written even at their defaults, since they are what a reader looks for and edits first.
 CORE_KEYS = {
     "version",
@@ -34,14 +35,15 @@ ScenarioSource = Scenario | str | os.PathLike[str]
 
 
 def load_scenario(source: ScenarioSource) -> Scenario:
-    """The scenario in a TOML file or behind a registered id. A `Scenario` is returned as it is."""
+    """The scenario in a TOML file, in a folder's scenario.toml, or behind an id; or a `Scenario` as it is."""
     if isinstance(source, Scenario):
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"scenario must be a Scenario, a file's path or an env id, not {type(source).__name__}"
         )
-    path = BUILTIN_FOLDER / f"{source}.toml" if source in ENV_IDS else Path(source)
+    with blaming(source):
+        path = _file_of(source)
     with blaming(path):
         keys = {"name": path.stem} | _read_toml(path)
     with readable_errors(path):
@@ -60,12 +62,19 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> Path:
     """
     file = Path(path)
     if file.is_dir() or not file.suffix:
-        file /= "scenario.toml"
+        file /= NAME_IN_FOLDER
     prepare_folder(file.parent)
     for name, trace in {_saved_name(trace): trace for trace in scenario.traces() if trace.file}.items():
         trace.readings.save(file.with_name(name))
     write_text(file, _to_toml(scenario, lambda trace: {"file": _saved_name(trace)}))
     return file
+
+
+def _file_of(source: str | os.PathLike[str]) -> Path:
+    path = Path(source)
+    if source in ENV_IDS or (str(path) in ENV_IDS and not path.exists()):
+        return BUILTIN_FOLDER / f"{path}.toml"
+    return path / NAME_IN_FOLDER if (path / NAME_IN_FOLDER).is_file() else path
 
 
 def _saved_name(trace: Trace) -> str:

@@ -3,28 +3,28 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from harvest_gym import limits
-from harvest_gym.errors import InputError
-from harvest_gym.scenario.layout import Layout, hops_to
+from harvest_gym.errors import require_count, require_number
+from harvest_gym.scenario.layout import Layout
 from harvest_gym.scenario.model import Scenario
 from harvest_gym.scenario.parts import Flow
+from harvest_gym.scenario.paths import hops_to
 
 SINK = "sink"
 USUAL_FLOWS = 3
 POSITION_DECIMALS = 4
 
-Flows = int | Sequence[Flow | dict[str, Any]] | None
+Flows = int | Sequence[Flow | dict[str, Any] | tuple[Any, Any]] | None
 
 
 def line(nodes: int, *, flows: Flows = None, **keys: Any) -> Scenario:
     """A chain that ends in the sink. One flow by default, from the far end."""
-    _require_count("nodes", nodes, 2, limits.MAX_NODES)
+    nodes = require_count("nodes", nodes, 2, limits.MAX_NODES)
     layout = _layout([(x, 0) for x in range(nodes)], itertools.pairwise(range(nodes)))
     return _from_farthest(layout, 1 if flows is None else flows, {"name": f"line-{nodes}"} | keys)
 
@@ -32,10 +32,9 @@ def line(nodes: int, *, flows: Flows = None, **keys: Any) -> Scenario:
 def grid(rows: int, columns: int | None = None, *, flows: Flows = None, **keys: Any) -> Scenario:
     """A lattice linked both ways, with the sink in a corner. Three flows by default, from the far corner."""
     columns = rows if columns is None else columns
-    _require_count("rows", rows, 1, limits.MAX_NODES)
-    _require_count("columns", columns, 1, limits.MAX_NODES)
-    nodes = int(rows) * int(columns)
-    _require_count("rows times columns", nodes, 2, limits.MAX_NODES)
+    rows = require_count("rows", rows, 1, limits.MAX_NODES)
+    columns = require_count("columns", columns, 1, limits.MAX_NODES)
+    nodes = require_count("rows times columns", rows * columns, 2, limits.MAX_NODES)
     pairs = [(node, node + 1) for node in range(nodes) if (node + 1) % columns]
     pairs += [(node, node + columns) for node in range(nodes - columns)]
     layout = _layout([(node % columns, node // columns) for node in range(nodes)], _both_ways(pairs))
@@ -45,11 +44,11 @@ def grid(rows: int, columns: int | None = None, *, flows: Flows = None, **keys: 
 
 def tree(depth: int, branching: int = 2, *, flows: Flows = None, **keys: Any) -> Scenario:
     """A full tree whose links lead to its root, the sink. By default every leaf has a flow."""
-    _require_count("depth", depth, 1, limits.MAX_NODES)
-    _require_count("branching", branching, 1, limits.MAX_NODES)
+    depth = require_count("depth", depth, 1, limits.MAX_NODES)
+    branching = require_count("branching", branching, 1, limits.MAX_NODES)
     widths, nodes = [1], 1
     for _ in range(depth):
-        widths.append(widths[-1] * int(branching))
+        widths.append(widths[-1] * branching)
         nodes += widths[-1]
         limits.require_at_most("nodes", nodes, limits.MAX_NODES)
     positions = [
@@ -73,12 +72,11 @@ def random_geometric(
     The shortest links that join any separate parts are added, so every flow has a route. The sink is the
     node nearest the centre; further `destinations` and all sources are drawn at random.
     """
-    _require_count("nodes", nodes, 2, limits.MAX_NODES)
-    _require_count("seed", seed, 0, math.inf)
-    _require_count("destinations", destinations, 1, nodes - 1)
-    if not isinstance(degree, Real) or not 1 <= degree < math.inf:
-        raise InputError(f"degree must be a number of at least 1, not {degree!r}")
-    limits.require_at_most("links", nodes * min(degree, nodes - 1), limits.MAX_LINKS)
+    nodes = require_count("nodes", nodes, 2, limits.MAX_NODES)
+    seed = require_count("seed", seed, least=0)
+    destinations = require_count("destinations", destinations, 1, nodes - 1)
+    require_number("degree", degree, least=1)
+    limits.require_at_most("links", nodes * min(float(degree), nodes - 1), limits.MAX_LINKS)
     random, side = np.random.default_rng(seed), math.sqrt(nodes * math.pi / degree)
     points = random.uniform(0, side, (nodes, 2)).round(POSITION_DECIMALS)
     points = points[np.argsort(-np.linalg.norm(points - side / 2, axis=1), kind="stable")]
@@ -87,7 +85,7 @@ def random_geometric(
     flows = max(destinations, min(USUAL_FLOWS, nodes - destinations)) if flows is None else flows
     if isinstance(flows, list | tuple):
         return layout.scenario([], keys | {"flows": flows})
-    _require_count("flows", flows, destinations, nodes - destinations)
+    flows = require_count("flows", flows, destinations, nodes - destinations)
     shuffled = [SINK] + [str(node + 1) for node in random.permutation(nodes - 1)]
     routes = list(zip(shuffled[destinations:][:flows], itertools.cycle(shuffled[:destinations])))
     return (layout.towards(SINK) if destinations == 1 else layout).scenario(routes, keys)
@@ -137,13 +135,7 @@ def _layout(positions: Sequence[Sequence[float]], links: Iterable[tuple[int, int
 def _from_farthest(layout: Layout, flows: Any, keys: dict[str, Any]) -> Scenario:
     if isinstance(flows, list | tuple):
         return layout.scenario([], keys | {"flows": flows})
-    _require_count("flows", flows, 1, len(layout.nodes) - 1)
+    flows = require_count("flows", flows, 1, len(layout.nodes) - 1)
     hops = hops_to([SINK], layout.links)[SINK]
     sources = sorted(layout.nodes, key=lambda name: -hops[name])[:flows]
     return layout.scenario([(source, SINK) for source in sources], keys)
-
-
-def _require_count(name: str, value: Any, least: int, most: float) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
-        raise InputError(f"{name} must be a whole number {span}, not {value!r}")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from harvest_gym import limits
 from harvest_gym.errors import InputError
-from harvest_gym.scenario.layout import Layout
+from harvest_gym.scenario.layout import Layout, node_name
 from harvest_gym.scenario.model import Scenario
 from harvest_gym.scenario.parts import Node
 
@@ -35,8 +35,6 @@ def scenario_from_graph(
     if sink is not None:
         names = None if sources is None else [node_name(source) for source in _several(sources, graph)]
         return collection_scenario(layout, node_name(sink), names, keys)
-    if isinstance(keys["flows"], list | tuple):
-        keys["flows"] = [_flow_table(flow) for flow in keys["flows"]]
     return layout.scenario([], keys)
 
 
@@ -78,17 +76,8 @@ def layout_of_graph(graph: "nx.Graph") -> Layout:
     return layout
 
 
-def node_name(node: Hashable) -> str:
-    return ",".join(map(str, node)) if isinstance(node, tuple) else str(node)
-
-
 def _several(nodes: Any, graph: "nx.Graph") -> Any:
     return [nodes] if nodes in graph or isinstance(nodes, str) or not isinstance(nodes, Iterable) else nodes
-
-
-def _flow_table(flow: Any) -> Any:
-    is_pair = isinstance(flow, list | tuple) and len(flow) == 2
-    return {"source": node_name(flow[0]), "destination": node_name(flow[1])} if is_pair else flow
 
 
 def _node_table(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +12,7 @@ from harvest_gym.readers.messages import listing
 from harvest_gym.scenario.chains import Markov
 from harvest_gym.scenario.model import Scenario
 from harvest_gym.scenario.parts import Node
+from harvest_gym.scenario.paths import hops_to
 
 PAPER_TRANSITIONS = ((0.7, 0.3), (0.3, 0.7))
 PAPER_V = 100
@@ -56,12 +56,14 @@ class Layout:
         defaults = {
             "nodes": list(self.nodes),
             "links": [{"from": ends[0], "to": ends[1]} | own for ends, own in self.links.items()],
-            "flows": [{"source": source, "destination": destination} for source, destination in routes],
+            "flows": list(routes),
             "channel": Markov(values=(1, 2), transitions=PAPER_TRANSITIONS),
             "harvest": Markov(values=(0, 2), transitions=PAPER_TRANSITIONS),
             "battery_capacity": MAX_QUANTITY,
         }
         given = defaults | keys | {"node": self._node_tables(keys.get("node", {}))}
+        if isinstance(given["flows"], list | tuple):
+            given["flows"] = [_flow_table(flow) for flow in given["flows"]]
         scenario = Scenario(**given)
         if {"battery_capacity", "buffer_capacity"} <= keys.keys():
             return scenario
@@ -83,22 +85,13 @@ class Layout:
         return tables
 
 
-def hops_to(destinations: Iterable[str], links: Iterable[tuple[str, str]]) -> dict[str, dict[str, int]]:
-    """For each destination, the fewest hops from every node that can reach it, nearest first."""
-    senders_to = defaultdict(list)
-    for sender, receiver in links:
-        senders_to[receiver].append(sender)
-    tables = {}
-    for destination in destinations:
-        hops, waiting = {destination: 0}, deque([destination])
-        while waiting:
-            receiver = waiting.popleft()
-            for sender in senders_to[receiver]:
-                if sender not in hops:
-                    hops[sender] = hops[receiver] + 1
-                    waiting.append(sender)
-        tables[destination] = hops
-    return tables
+def node_name(node: Hashable) -> str:
+    return ",".join(map(str, node)) if isinstance(node, tuple) else str(node)
+
+
+def _flow_table(flow: Any) -> Any:
+    is_pair = isinstance(flow, list | tuple) and len(flow) == 2
+    return {"source": node_name(flow[0]), "destination": node_name(flow[1])} if is_pair else flow
 
 
 def _hardware_for_esa(scenario: Scenario) -> dict[str, float]:

@@ -143,7 +143,9 @@ class Scenario(Table):
         if days is not None:
             if not self.traces():
                 raise InputError("days: this scenario has no trace to take days from")
-            scenario = scenario._with_traces(lambda _: {"days": days})
+            # Beside a trace that sets days apart, one that does not may be too short to.
+            spared = "all" if any(trace.days != "all" for trace in self.traces()) else None
+            scenario = scenario._with_traces(lambda trace: {} if trace.days == spared else {"days": days})
         return scenario
 
     def for_days(self, days: Literal["train", "test"]) -> "Scenario":

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import warnings
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -19,7 +20,7 @@ from pydantic import (
 )
 
 from harvest_gym.errors import HarvestWarning, InputError, require_choice
-from harvest_gym.readers.messages import blaming
+from harvest_gym.readers.messages import blaming, option
 from harvest_gym.readers.readings import SAVED_SUFFIX, Readings
 from harvest_gym.readers.stamps import DateOrder
 from harvest_gym.readers.timeline import Fill
@@ -33,9 +34,9 @@ FILE_KEYS = ("file", *READING_KEYS)
 
 
 def _column(value: Any) -> Any:
-    if isinstance(value, bool) or not isinstance(value, str | int) or value in ("", 0):
+    if isinstance(value, bool) or not isinstance(value, str | Integral) or value in ("", 0):
         raise ValueError(f"must be a column's name, or its number from 1, not {value!r}")
-    return value
+    return value if isinstance(value, str) else int(value)
 
 
 Column = Annotated[str | int, BeforeValidator(_column)]
@@ -153,6 +154,13 @@ class Trace(Table):
             raise KeyProblem("file" if self.file else "column", str(error)) from None
         if report.repairs:
             warnings.warn(f"{path}: {'; '.join(report.repairs)}", HarvestWarning, stacklevel=2)
+        if self.panel_area is not None and self.scale is None and readings.to_irradiance is None:
+            warnings.warn(
+                f"{path}: column {report.column!r} is not known to be irradiance, but panel_area takes it as "
+                f"W/m2; give the factor to W/m2, or 1, with {option('scale', 'F')}",
+                HarvestWarning,
+                stacklevel=2,
+            )
         return readings
 
     def _factor(self, slot_seconds: float | None, joules_per_unit: float | None) -> float:

@@ -59,3 +59,11 @@ def test_the_codec_is_found_through_wrappers():
     assert Codec.of(gym.make_vec("HarvestNet-v0", 2, "sync", control="full")).control == "full"
     with pytest.raises(InputError, match="expected a harvest-gym env"):
         Codec.of(gym.make("CartPole-v1"))
+
+
+def test_what_is_not_an_array_of_numbers_is_refused_by_name():
+    codec = Codec("HarvestNet-v0")
+    with pytest.raises(InputError, match=r"reset\(\) returns"):
+        codec.observe((np.zeros(codec.observation_size), {}))
+    with pytest.raises(InputError, match="power must be a number"):
+        codec.action(admission=1, power="on")

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from harvest_baselines import ESA, Greedy, Random
-from harvest_gym import Codec, Evaluation, InfeasibleActionError, InputError, evaluate
+from harvest_gym import Codec, Evaluation, InfeasibleActionError, InputError, evaluate, record_history
 from harvest_gym.cli.output import to_json
 from harvest_gym.evaluation.whole_runs import RunGroup
 from tests.random_scenarios import random_scenario
@@ -140,3 +140,12 @@ def test_ledgers_balance_after_millions_of_slots_with_every_loss():
         ledger.delivered.sum() + ledger.dropped + ledger.queued, rel=1e-10
     )
     assert ledger.stored == pytest.approx(ledger.spent + ledger.leaked + ledger.held, rel=1e-10)
+
+
+def test_a_wrapper_that_heeds_the_time_limit_does_not_cut_a_run_short():
+    env = gym.wrappers.Autoreset(gym.make(SMALL, max_episode_steps=5))
+    unbroken = evaluate(Greedy(SMALL), SMALL, slots=20, seeds=1)
+    assert evaluate(Greedy(env), env, slots=20, seeds=1).utility == unbroken.utility > 0
+    assert record_history(Greedy(env), env, slots=20)["delivered"].sum() == unbroken.delivered
+    env.reset()
+    assert [env.step(env.action_space.sample())[3] for _ in range(5)] == [False] * 4 + [True]

@@ -28,3 +28,8 @@ def test_every_public_name_resolves(package):
     module = importlib.import_module(package)
     assert [name for name in module.__all__ if not hasattr(module, name)] == []
     assert not hasattr(module, "no_such_name")
+
+
+def test_public_subpackages_need_no_import_of_their_own():
+    code = "import harvest_gym as h; h.scenario.line, h.bounds.average_bound, h.rendering.__all__"
+    subprocess.run([sys.executable, "-c", code], check=True)

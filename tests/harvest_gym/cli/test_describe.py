@@ -45,3 +45,10 @@ def test_a_file_with_unequal_nodes_and_an_odd_name(tmp_path, capsys):
     assert printed.startswith(r"[red]\x1b")
     assert "min 8, max 204" in printed
     assert main(["describe", file, "--env", "HarvestNet-v0"]) == 2
+
+
+def test_scenario_also_takes_a_saved_folder_or_an_id(tmp_path, capsys):
+    save_scenario(load_scenario("HarvestNet-Link-v0"), tmp_path)
+    assert facts(capsys, "--scenario", str(tmp_path)) == facts(capsys, "--scenario", "HarvestNet-Link-v0")
+    assert main(["describe", "--env", "lab.toml"]) == 2
+    assert "--scenario lab.toml" in capsys.readouterr().err

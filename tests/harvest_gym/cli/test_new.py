@@ -58,6 +58,25 @@ def test_an_id_takes_other_hardware_and_a_trace(new):
     assert mean_harvest(scenario) == pytest.approx(1, rel=0.05)
 
 
+def test_another_site_or_other_days_keep_the_rest_of_a_scenario(new):
+    solar = load_scenario("HarvestNet-Solar-v0")
+    for key, value in (("site", "sand-point"), ("days", "test")):
+        changed, _ = new("HarvestNet-Solar-v0", f"--{key}", value)
+        assert changed.fingerprint() == solar.with_weather(**{key: value}).fingerprint()
+
+
+def test_a_new_trace_keeps_the_units_of_a_scenario_file(new):
+    assert main(["new", "HarvestNet-Solar-v0", "--out", "mine.toml"]) == 0
+    scenario, _ = new("--scenario", "mine.toml", "--trace", "sun.csv")
+    assert (scenario.slot_seconds, scenario.joules_per_unit) == (600, 40)
+    assert mean_harvest(scenario) == pytest.approx(1, rel=0.05)
+
+
+def test_json_holds_the_text_and_the_file(capsys):
+    assert main(["new", "--out", "net.toml", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == {"toml": Path("net.toml").read_text(), "file": "net.toml"}
+
+
 def test_positions_link_nodes_in_range(new):
     scenario, notes = new("--positions", "nodes.txt", "--range", 0.3, "--sink", 1)
     assert set(scales(scenario)) == {("2", "1"), ("2", "3"), ("3", "2")}
@@ -66,7 +85,7 @@ def test_positions_link_nodes_in_range(new):
 
 
 def test_links_keep_their_probability_and_none_leaves_the_sink(new):
-    scenario, notes = new("--links", "links.txt", "--source", 2)
+    scenario, notes = new("--links", "links.txt", "--source", 2, "--source", 2)
     assert scales(scenario) == {("1", "0"): 0.9, ("2", "1"): 0.5}
     assert [flow.source for flow in scenario.flows] == ["2"]
     assert "took node '0' as the sink" in notes

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from harvest_gym.errors import InputError
-from harvest_gym.readers.networks import TableOptions, read_links, read_positions
+from harvest_gym.readers.links import read_links
+from harvest_gym.readers.node_tables import TableOptions
+from harvest_gym.readers.positions import read_positions
 from harvest_gym.scenario import Trace, deployments, line, load_scenario, scenario_to_toml
 from harvest_gym.scenario.graphs import collection_scenario
 

@@ -3,7 +3,9 @@ import pytest
 
 from harvest_gym.errors import HarvestWarning, InputError
 from harvest_gym.readers.graphml import read_graphml
-from harvest_gym.readers.networks import TableOptions, read_links, read_positions
+from harvest_gym.readers.links import read_links
+from harvest_gym.readers.node_tables import TableOptions
+from harvest_gym.readers.positions import read_positions
 
 pytestmark = pytest.mark.filterwarnings("error::harvest_gym.errors.HarvestWarning")
 
@@ -128,3 +130,13 @@ def test_graphml_keeps_labels_positions_and_probabilities(file, encoding):
 def test_unusable_graphml_is_refused(file, content, cause):
     with pytest.raises(InputError, match=cause):
         read_graphml(file(content))
+
+
+def test_coordinates_in_different_units_take_that_of_x(file):
+    assert read_positions(file("id,x (km),y (km),z (m)\na,1,2,500\n"), TableOptions()) == {"a": (1, 2, 0.5)}
+    by_degrees = read_positions(file("id,lat,lon,altitude (ft)\na,50,8,100\n"), TableOptions())
+    assert by_degrees["a"] == pytest.approx((0, 0, 30.48))
+
+
+def test_an_arrow_between_two_nodes_is_not_a_node(file):
+    assert read_links(file("a -> b 0.5\nb -> c 1\n"), TableOptions()) == {("a", "b"): 0.5, ("b", "c"): 1}

@@ -7,8 +7,9 @@ from scipy.spatial.distance import pdist
 
 from harvest_gym import load_scenario
 from harvest_gym.registration import ENV_IDS
-from harvest_gym.rendering import draw_network, node_positions
+from harvest_gym.rendering import draw_network
 from harvest_gym.rendering.geometry import Geometry
+from harvest_gym.rendering.layout import node_positions
 from harvest_gym.scenario import grid, line, random_geometric, tree
 from tests.random_scenarios import random_scenario
 

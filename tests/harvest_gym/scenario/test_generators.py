@@ -134,3 +134,8 @@ def test_nodes_that_cannot_reach_the_sink_are_left_out_with_a_warning():
 def test_importing_scenarios_loads_no_heavy_library():
     code = "import sys, harvest_gym.scenario; print({'pandas', 'pvlib', 'networkx'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_flows_may_be_pairs_of_nodes():
+    (flow,) = line(3, flows=[(2, "sink")]).flows
+    assert (flow.source, flow.destination) == ("2", "sink")

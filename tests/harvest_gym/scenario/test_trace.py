@@ -156,3 +156,9 @@ def test_repairs_are_reported_once(tmp_path):
 def test_unusable_traces_name_the_key_and_the_cause(log, build, cause):
     with pytest.raises(InputError, match=cause):
         build(log)
+
+
+def test_other_days_spare_a_trace_that_sets_none_apart():
+    solar = load_scenario("HarvestNet-Solar-v0").replace(channel=Trace(values=[1, 2]))
+    scored = solar.with_weather(days="test")
+    assert (scored.harvest.days, scored.channel.days) == ("test", "all")

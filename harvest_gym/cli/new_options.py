@@ -1,0 +1,60 @@
+"""The options with which `new` builds a network and its energy source."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter, validators
+
+from harvest_gym.limits import MAX_QUANTITY, MIN_QUANTITY
+
+LEAST_PROBABILITY = 0.5
+
+
+def _positive(kind: Any, value: float | None) -> None:
+    if value is not None and not MIN_QUANTITY <= value <= MAX_QUANTITY:
+        raise ValueError(f"Must be positive and at most {MAX_QUANTITY:g}.")
+
+
+def amount(help: str) -> Parameter:
+    return Parameter(help=help, validator=_positive)
+
+
+@Parameter(name="*", group="Network")
+@dataclass(frozen=True, kw_only=True)
+class NetworkFiles:
+    positions: Annotated[Path | None, Parameter(help="A table of nodes: id, x, y and perhaps z.")] = None
+    range: Annotated[float | None, amount("Nodes this close are linked both ways.")] = None
+    links: Annotated[Path | None, Parameter(help="A table of links: from, to and perhaps a probability.")] = (
+        None
+    )
+    graphml: Annotated[Path | None, Parameter(help="A GraphML file.")] = None
+    sink: Annotated[str | None, Parameter(help="The node that all data goes to.")] = None
+    source: Annotated[
+        tuple[str, ...],
+        Parameter(help="A node with data; may be repeated. All nodes unless given.", show_default=False),
+    ] = ()
+    min_probability: Annotated[
+        float, Parameter(help="Weaker links are left out.", validator=validators.Number(gte=0, lte=1))
+    ] = LEAST_PROBABILITY
+    two_way: Annotated[bool, Parameter(help="Each link also works in reverse.", show_default=False)] = False
+    columns: Annotated[
+        str | None, Parameter(help="What the table's columns are, like id,x,y or from,to,-,probability.")
+    ] = None
+
+
+@Parameter(name="*", group="Energy")
+@dataclass(frozen=True, kw_only=True)
+class EnergyFlags:
+    trace: Annotated[Path | None, Parameter(help="A weather or logger file that every node harvests.")] = None
+    site: Annotated[str | None, Parameter(help="Built-in sunlight: greensboro, sand-point or miami.")] = None
+    panel_area: Annotated[
+        float | None, amount("In m2. Unless given, enough for one unit a slot on average.")
+    ] = None
+    efficiency: Annotated[float | None, amount("Of the panel; 0.15 unless given.")] = None
+    scale: Annotated[float | None, amount("Watts per unit of the readings, for lux and power logs.")] = None
+    slot_seconds: Annotated[float | None, amount("Length of a slot; 60 unless given.")] = None
+    joules_per_unit: Annotated[float | None, amount("What a link uses in a slot; 1 unless given.")] = None
+    days: Annotated[
+        Literal["all", "train", "test"] | None, Parameter(help="train sets test days apart for scoring.")
+    ] = None
