@@ -1,7 +1,7 @@
 """How time and memory grow with the network and with the length of a run."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import gymnasium as gym
 
@@ -30,7 +30,7 @@ def findings() -> Iterator[Finding]:
     codecs = [Codec(random_geometric(nodes, flows=FLOWS)) for nodes in SIZES]
     slots = [NODE_SLOTS // nodes for nodes in SIZES]
     pairs = list(zip(codecs, slots, strict=True))
-    works = {
+    works: dict[str, list[Callable[[], object]]] = {
         "env": [random_steps(gym.make(OURS, scenario=codec.scenario), count) for codec, count in pairs],
         "ESA": [functools.partial(RunGroup(ESA(codec), codec, [0]).advance, count) for codec, count in pairs],
     }

@@ -61,7 +61,7 @@ class DiscreteActions:
     def masks(self, queues: NDArray[np.float64], energy: NDArray[np.float64]) -> NDArray[np.bool_]:
         """For a batch, which choices are open: power that the sender has, and commodities that it holds."""
         network, size = self._network, len(energy)
-        budget = np.minimum(energy, network.power_limit * LIMIT_SLACK)[:, network.sender]
+        budget = np.minimum(energy, network.power_limit)[:, network.sender] * LIMIT_SLACK
         parts = [
             np.ones((size, int(self.choices[: network.flows].sum())), dtype=bool),
             (network.power_levels <= budget[..., None]).reshape(size, -1),

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from harvest_gym.bundle import Bundle, Indices, Values, indices, values
 from harvest_gym.interference import Coupling, build_coupling
+from harvest_gym.readers.stamps import SECONDS_PER_DAY
 from harvest_gym.scenario import Scenario, Trace
+from harvest_gym.scenario.paths import hops_to
 
 if TYPE_CHECKING:
     from harvest_gym.scenario.parts import Process
-
-SECONDS_PER_DAY = 86_400
 
 
 class Network(Bundle):
@@ -198,17 +198,8 @@ def _retentions(scenario: Scenario) -> tuple[float, float]:
 
 def hops_to_destinations(network: Network) -> NDArray[np.float64]:
     """Links on the shortest path from each node to each commodity's destination; infinite where none is."""
-    senders_to: list[list[int]] = [[] for _ in range(network.nodes)]
-    for sender, receiver in zip(network.sender.tolist(), network.receiver.tolist(), strict=True):
-        senders_to[receiver].append(sender)
-    columns = []
-    for destination in network.destination.tolist():
-        hops, frontier = [math.inf] * network.nodes, [destination]
-        hops[destination] = 0
-        for node in frontier:
-            for sender in senders_to[node]:
-                if hops[sender] == math.inf:
-                    hops[sender] = hops[node] + 1
-                    frontier.append(sender)
-        columns.append(hops)
-    return np.array(columns, dtype=np.float64).T
+    links = zip(network.sender.tolist(), network.receiver.tolist(), strict=True)
+    hops = np.full((network.nodes, network.commodities), math.inf)
+    for commodity, from_node in enumerate(hops_to(network.destination.tolist(), links).values()):
+        hops[list(from_node), commodity] = list(from_node.values())
+    return hops

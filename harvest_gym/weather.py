@@ -10,7 +10,7 @@ from harvest_gym import limits
 from harvest_gym.bundle import BatchShape, indices, values
 from harvest_gym.errors import require_count
 from harvest_gym.kernels.weather import Climate, Signals, Weather, WeatherLog, record_weather, restart_weather
-from harvest_gym.network import SECONDS_PER_DAY
+from harvest_gym.readers.stamps import SECONDS_PER_DAY
 from harvest_gym.scenario import Markov, Scenario, Trace
 from harvest_gym.scenario.parts import Process
 

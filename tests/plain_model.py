@@ -53,7 +53,9 @@ class PlainModel:
                 power[index] = max(min(requests[index], left), 0)
             else:
                 wanted = min(scenario.power_levels, key=lambda level: abs(level - requests[index]))
-                power[index] = max(level for level in scenario.power_levels if level <= min(wanted, left))
+                power[index] = max(
+                    level for level in scenario.power_levels if level <= min(wanted, left + 1e-12)
+                )
             spent[link.sender] += power[index]
             if power[index]:
                 busy |= {link.sender, link.receiver}

@@ -1,7 +1,7 @@
 """One slot of the model. Every env and every whole run goes through `advance`."""
 
 from harvest_gym.kernels.feasibility import plan_slot
-from harvest_gym.kernels.numerics import fill
+from harvest_gym.kernels.numerics import fill, without_drift
 from harvest_gym.kernels.simd import Lanes, any_lane, kernel, maximum, minimum, routine, where
 from harvest_gym.kernels.state import World
 from harvest_gym.kernels.weather import advance_weather
@@ -138,7 +138,7 @@ def _update_batteries(world: World) -> None:
             taken = maximum(harvest - world.decision.refusal[node], 0.0)
         left = maximum(world.energy[node] - world.plan.spent[node], 0.0)
         unlimited = recharged(network, left, taken)
-        energy = minimum(unlimited, network.battery_capacity[node])
+        energy = minimum(without_drift(unlimited), network.battery_capacity[node])
         charge = taken * network.charging_efficiency
         offered += harvest
         stored += charge - (unlimited - energy)

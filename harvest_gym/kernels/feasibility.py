@@ -47,7 +47,7 @@ def _grant_node(world: World, node: int) -> None:
     """Grant each link what it could have alone; only where that is too much does the order matter."""
     network, plan = world.network, world.plan
     limit = network.power_limit[node] * LIMIT_SLACK
-    budget = minimum(limit, world.energy[node])
+    budget = minimum(limit, world.energy[node] * LIMIT_SLACK)
     allowed, affordable, total = level_within(network, limit), level_within(network, budget), 0 * budget
     for position in range(network.out_start[node], network.out_start[node + 1]):
         link = network.out_links[position]
@@ -84,7 +84,7 @@ def _serve_strongest_first(world: World, lane: int, first_node: int, end_node: i
             continue
         spent, limit = plan.spent[sender, lane], network.power_limit[sender] * LIMIT_SLACK
         allowed = min(plan.wanted[link, lane], level_within(network, limit - spent))
-        power = min(allowed, level_within(network, world.energy[sender, lane] - spent))
+        power = min(allowed, level_within(network, world.energy[sender, lane] * LIMIT_SLACK - spent))
         plan.power[link, lane], plan.spent[sender, lane] = power, spent + power
         plan.starved[link, lane] = _is_cut(world, power, allowed)
         if power > 0:

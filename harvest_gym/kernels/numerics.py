@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from harvest_gym.bundle import Indices, LaneArray
-from harvest_gym.kernels.simd import Lanes, as_float, from_bits, routine, to_bits, where
+from harvest_gym.kernels.simd import Lanes, as_float, as_single, from_bits, maximum, routine, to_bits, where
 
 STREAM_STEP = np.uint64(0x9E3779B97F4A7C15)
 MIX_FIRST, MIX_SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -49,6 +49,13 @@ def round_to_odd_single(x: Lanes) -> Lanes:
     bits = to_bits(x)
     sticky = (bits & BELOW_FLOAT32) + BELOW_FLOAT32
     return from_bits((bits | sticky) & ~BELOW_FLOAT32)
+
+
+@routine
+def without_drift(x: Lanes) -> Lanes:
+    """Makes ten times 0.1 exactly 1, by moving `x` onto a float32 that is within rounding of it."""
+    single = as_single(x)
+    return where(maximum(x - single, single - x) < 1e-13 * x, single, x)
 
 
 @routine

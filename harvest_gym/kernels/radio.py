@@ -5,7 +5,7 @@ from harvest_gym.kernels.numerics import LN2, log1p
 from harvest_gym.kernels.simd import Lanes, maximum, minimum, routine, where
 from harvest_gym.network import Network
 
-# Lets levels of 0.1 and 0.2 fit under a limit of 0.3.
+# Lets levels of 0.1 and 0.2 fit under a limit of 0.3, and harvests of 0.7 and 0.1 pay for a level of 0.8.
 LIMIT_SLACK = 1 + 1e-12
 
 

@@ -90,6 +90,15 @@ def test_decimal_levels_fit_a_limit_that_they_add_up_to():
     assert env.state.power.tolist() == [0.1, 0.2]
 
 
+@pytest.mark.parametrize(("harvest", "level", "slots"), [(0.1, 1, 10), (0.1, 0.8, 8), (0.7, 2.1, 3)])
+def test_decimal_harvests_pay_for_the_level_that_they_add_up_to(harvest, level, slots):
+    env = started(["ab"], ["ab"], harvest=harvest, power_levels=[0, level])
+    for _ in range(slots):
+        act(env)
+    assert level != 1 or env.state.energy[0] == 1
+    assert act(env, 0, level)["energy_limited"] == 0
+
+
 def test_sinr_falls_with_distance():
     places = {"a": (0, 0), "b": (1, 0), "c": (3, 0), "d": (9, 0)}
     env = started(
