@@ -3,15 +3,15 @@
 import contextlib
 import dataclasses
 import importlib
-import inspect
 import math
-import random
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from harvest_baselines.user_code import UserCode, files_read
+from harvest_baselines.user_code.building import act_once, instantiate, seeded_globals
+from harvest_baselines.user_code.files import files_read
+from harvest_baselines.user_code.loading import UserCode
 from harvest_gym.errors import InputError, require_choice, suggestion
 
 if TYPE_CHECKING:
@@ -63,6 +63,11 @@ class PolicySpec:
         """Whether whole runs need no Python, so that threads can share them out."""
         return self.kind in BUILT_IN and BUILT_IN[self.kind].compiled
 
+    @property
+    def takes_V(self) -> bool:
+        """Whether it is one of the paper's algorithms, whose hardware follows from V."""
+        return self.kind in BUILT_IN and "V" in BUILT_IN[self.kind].options
+
     def key(self) -> list[Any]:
         carried = self.agent or self.code
         return [self.kind, self.control, self.options, carried and carried.digest]
@@ -77,15 +82,19 @@ class PolicySpec:
 
         codec = Codec(scenario, self.control)
         if self.code is not None:
-            with _seeded_globals(), self.code.loaded() as target:
-                yield _instantiate(target, scenario, self.control), codec
+            with seeded_globals(), self.code.loaded() as target:
+                yield instantiate(target, scenario, self.control), codec
         elif self.agent is not None:
             yield self.agent.policy(codec), codec
         else:
-            module, name = BUILT_IN[self.kind].target.split(":")
-            policy = getattr(importlib.import_module(f"harvest_baselines.{module}"), name)
             options = {k: int(v) if float(v).is_integer() else v for k, v in self.options.items()}
-            yield policy(codec, **options, **({"keep": True} if self.kind == "mesa-keep" else {})), codec
+            keep = {"keep": True} if self.kind == "mesa-keep" else {}
+            yield self._class()(codec, **options, **keep), codec
+
+    def hardware_needed(self, env: Any) -> tuple[float, float]:
+        """The battery and buffer that the paper prescribes for this spec's V, or its M."""
+        battery, buffer = self._class().hardware_needed(env, self.options["V"])
+        return self.options.get("M", battery), buffer
 
     def score(
         self,
@@ -107,7 +116,7 @@ class PolicySpec:
         if self.kind in BUILT_IN:
             return self
         with files_read() as paths, warnings.catch_warnings(action="ignore"), self.built(scenario) as built:
-            _act_once(*built)
+            act_once(*built)
         return dataclasses.replace(self, code=self.code and self.code.with_data(paths))
 
     def parameters_of(self, policy: Any) -> dict[str, Any]:
@@ -117,9 +126,30 @@ class PolicySpec:
         names = BUILT_IN[self.kind].options if self.kind in BUILT_IN else ()
         return {name: getattr(policy, name) for name in names}
 
+    def _class(self) -> Any:
+        module, name = BUILT_IN[self.kind].target.split(":")
+        return getattr(importlib.import_module(f"harvest_baselines.{module}"), name)
+
 
 def parse_policy(text: str) -> PolicySpec:
     """The spec for `esa`, `esa:V=100`, a training run's folder, `module:attribute` and so on."""
+    try:
+        return _parse(text)
+    except (OSError, RuntimeError) as error:  # an unreadable path, or an unknown ~user
+        raise InputError(f"cannot read the policy {text!r}: {error}") from error
+
+
+def scenario_for(policies: Sequence[PolicySpec], network: "NetworkOptions") -> "Scenario":
+    """The scenario that the options name; failing that, the one of the first training run."""
+    from harvest_baselines.agents import run_scenario
+
+    runs = [policy.name for policy in policies if policy.kind == "agent"]
+    if runs and network.env is None and network.scenario is None:
+        return network.load(run_scenario(Path(runs[0]).expanduser()))
+    return network.load()
+
+
+def _parse(text: str) -> PolicySpec:
     head, colon, tail = text.partition(":")
     # A user's module may be called greedy.py; only options have an equals sign or start with a digit.
     names_attribute = tail.replace(".", "_").isidentifier() and Path(f"{head}.py").is_file()
@@ -137,16 +167,6 @@ def parse_policy(text: str) -> PolicySpec:
         f"unknown policy {text!r}: not one of {', '.join(BUILT_IN)}, nor a training run's folder, "
         f"nor module:attribute{suggestion(head, BUILT_IN)}"
     )
-
-
-def scenario_for(policies: Sequence[PolicySpec], network: "NetworkOptions") -> "Scenario":
-    """The scenario that the options name; failing that, the one of the first training run."""
-    from harvest_baselines.agents import run_scenario
-
-    runs = [policy.name for policy in policies if policy.kind == "agent"]
-    if runs and network.env is None and network.scenario is None:
-        return network.load(run_scenario(Path(runs[0]).expanduser()))
-    return network.load()
 
 
 def _parse_options(kind: str, text: str) -> dict[str, float]:
@@ -185,54 +205,3 @@ def _users(text: str, code: UserCode) -> PolicySpec:
             raise InputError(f"{text} is a {type(target).__name__}: neither callable nor with a predict()")
     chosen: Any = control if isinstance(control, str) else "default"
     return PolicySpec(text, "user", chosen, code=code.with_data(paths))
-
-
-def _instantiate(target: Any, scenario: "Scenario", control: "Control") -> Any:
-    """The policy that `target` is, or that it makes from the env."""
-    from harvest_gym.envs.single import HarvestEnv
-
-    is_class = inspect.isclass(target)
-    if hasattr(target, "predict") and not is_class:
-        return target
-    first = next(iter(inspect.signature(target).parameters.values()), None)
-    if first is None or (first.default is not first.empty and not first.name.startswith("env")):
-        return target() if is_class or first is None else target
-    if first.name.startswith("obs"):
-        return target
-    env = HarvestEnv(scenario, control=control)
-    if is_class or first.name.startswith("env"):
-        return target(env)
-    # The name of its argument does not say; a function of the observation makes no policy from an env.
-    with contextlib.suppress(Exception):
-        if callable(getattr(made := target(env), "predict", made)):
-            return made
-    return target
-
-
-def _act_once(policy: Any, codec: Any) -> None:
-    """A policy may read its data on first use. Real faults show later, on real observations."""
-    import numpy as np
-
-    from harvest_gym.evaluation.stepped import Actor
-
-    batch = np.zeros((2, codec.observation_size), dtype=np.float32)
-    for observation, size in ((batch, len(batch)), (batch[0], 1)):
-        act = Actor(policy, size)
-        with contextlib.suppress(Exception):
-            act(observation)
-            return
-
-
-@contextlib.contextmanager
-def _seeded_globals() -> Iterator[None]:
-    """A policy that draws from the global generators gives the same result on every worker."""
-    import numpy as np
-
-    before = random.getstate(), np.random.get_state()
-    random.seed(0)
-    np.random.seed(0)
-    try:
-        yield
-    finally:
-        random.setstate(before[0])
-        np.random.set_state(before[1])

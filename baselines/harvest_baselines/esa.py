@@ -3,7 +3,7 @@
 from typing import Any
 
 from harvest_baselines.kernels.esa import decide_esa
-from harvest_baselines.lyapunov import build_esa, largest_V_for_buffers, smallest_hardware, warn_if_unsuited
+from harvest_baselines.lyapunov import build_esa, largest_V_for_esa, warn_if_unsuited
 from harvest_gym.bundle import BatchShape, Call
 from harvest_gym.codec import Codec
 from harvest_gym.compiled_policy import CompiledPolicy
@@ -24,12 +24,7 @@ class ESA(CompiledPolicy):
         super().__init__(env)
         network = self.codec.network
         constants = paper_constants(network)
-        if V is None:
-            spare_battery = smallest_hardware(network)[0] - constants.battery_bound(0)
-            for_battery = (
-                spare_battery / (constants.delta * constants.beta) if constants.delta else float("inf")
-            )
-            V = max(min(for_battery, largest_V_for_buffers(network)), 1)
+        V = largest_V_for_esa(network) if V is None else V
         require_number("V", V, least=1)
         self.V, self.gamma, self.theta = float(V), constants.gamma, constants.theta(V)
         warn_if_unsuited("ESA", network, V, constants.battery_bound(V))

@@ -1,6 +1,8 @@
-"""What ESA, MESA and tuned ESA share: the rule's memory, and what a V asks of the hardware."""
+"""What ESA, MESA and tuned ESA share: the rule's memory and cost, and what a V asks of the hardware."""
 
+import math
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +19,9 @@ from harvest_gym.network import Network, hops_to_destinations, paper_constants
 
 # So that hardware worked out from a V is found to support that V, whatever the rounding.
 ROUNDING = 1 + 1e-9
+FILLS_IN_A_FAIR_RUN = 100
+# Roughly what the power step multiplies the cost of a slot by.
+NODE_EXCLUSIVE_COST, SINR_COST = 3, 100
 
 
 def build_esa(
@@ -59,6 +64,12 @@ def build_esa(
     )
 
 
+def cost_in_links(network: Network) -> float:
+    """What a slot costs, counting a link with several commodities or with interference as more than one."""
+    interference = SINR_COST if network.sinr else NODE_EXCLUSIVE_COST if network.node_exclusive else 1
+    return network.links * (1 + network.commodities) / 2 * interference
+
+
 def smallest_hardware(network: Network) -> tuple[float, float]:
     """The smallest battery among the nodes that send, and the smallest buffer that data can enter."""
     queueing = np.union1d(network.sender, network.receiver)
@@ -71,6 +82,13 @@ def smallest_hardware(network: Network) -> tuple[float, float]:
 def largest_V_for_buffers(network: Network) -> float:
     constants = paper_constants(network)
     return (smallest_hardware(network)[1] - constants.R_max) / constants.beta
+
+
+def largest_V_for_esa(network: Network) -> float:
+    """The largest whose theta and queues fit the hardware, but at least 1."""
+    constants = paper_constants(network)
+    room, per_V = smallest_hardware(network)[0] - constants.battery_bound(0), constants.delta * constants.beta
+    return max(min(room / per_V if per_V else math.inf, largest_V_for_buffers(network)), 1)
 
 
 def blocking_V(network: Network) -> float:
@@ -102,6 +120,17 @@ def warn_if_unsuited(policy: str, network: Network, V: float, battery_needed: fl
         )
 
 
+def too_short_for_esa(network: Network, values_of_V: Iterable[float], slots: int) -> str | None:
+    """Why a run of `slots` understates ESA at some of these V, if it does."""
+    understated = [V for V in values_of_V if slots < _slots_esa_needs(network, V)]
+    if not understated:
+        return None
+    return (
+        f"runs this short understate ESA from V={min(understated):g} up, as it must first fill its "
+        f"batteries; give --slots {_slots_esa_needs(network, max(understated)):.0f} or more, or a smaller V"
+    )
+
+
 def warn(message: str, calls_below_user: int = 2) -> None:
     warnings.warn(message, HarvestWarning, stacklevel=calls_below_user + 2)
 
@@ -112,3 +141,10 @@ def _reception_reserve(network: Network) -> np.ndarray:
     most_received = np.zeros(network.nodes)
     (np.maximum if network.node_exclusive else np.add).at(most_received, network.receiver, fastest)
     return network.power_limit + network.reception_energy * most_received
+
+
+def _slots_esa_needs(network: Network, V: float) -> float:
+    """A shorter run spends over 1% of its time filling batteries up to theta, even at the highest harvest."""
+    constants = paper_constants(network)
+    lacking = constants.theta(V) - network.initial_energy[network.sender].min()
+    return float(np.ceil(FILLS_IN_A_FAIR_RUN * lacking / constants.h_max)) if constants.h_max else 0.0

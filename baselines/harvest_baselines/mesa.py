@@ -28,6 +28,7 @@ from harvest_gym.weather import build_climate, new_weather, seed_weather
 PHASE_ONE_SLOTS_PER_V = 50
 # Hardware that stands in for "unlimited" would otherwise imply a Phase I that never ends.
 LARGEST_DEFAULT_V = 100_000
+LONGEST_PHASE_ONE = 100_000_000
 SMALLEST_V = 2
 SLOTS_BETWEEN_INTERRUPTS = 1000
 
@@ -78,10 +79,7 @@ class MESA(CompiledPolicy):
             raise InputError(f"keep must be True or False, not {keep!r}")
         M = _window(V) if M is None else M
         require_number("M", M, least=0)
-        self.phase_one_slots = (
-            math.ceil(PHASE_ONE_SLOTS_PER_V * V) if phase_one_slots is None else phase_one_slots
-        )
-        require_count("phase_one_slots", self.phase_one_slots, least=0)
+        self.phase_one_slots = _phase_one_length(V, phase_one_slots)
         self.V, self.M, self.keep = float(V), float(M), keep
         self.gamma, self.theta = constants.gamma, constants.theta(V)
         warn_if_unsuited("MESA", network, V, M)
@@ -170,3 +168,13 @@ class MESA(CompiledPolicy):
 
 def _window(V: float) -> float:
     return 4 * math.log(V) ** 2
+
+
+def _phase_one_length(V: float, given: int | None) -> int:
+    slots = PHASE_ONE_SLOTS_PER_V * float(V) if given is None else require_count("phase_one_slots", given, 0)
+    if slots > LONGEST_PHASE_ONE:
+        raise InputError(
+            f"MESA's Phase I would take {slots:.3g} slots, over the limit of {LONGEST_PHASE_ONE:,}; "
+            "give a smaller V, or fewer phase_one_slots"
+        )
+    return math.ceil(slots)

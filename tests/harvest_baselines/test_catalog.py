@@ -134,6 +134,10 @@ def test_a_spec_runs_as_it_was_when_its_files_change_or_are_gone(tmp_path, monke
     ("text", "cause"),
     [
         ("", "unknown policy"),
+        ("~nobody-here/run", "cannot read the policy"),
+        pytest.param("a" * 5000, "policy", id="too long"),
+        ("mesa:V=1e308", "Phase I would take"),
+        ("mesa:phase_one_slots=1e12", "Phase I would take"),
         ("gredy", "did you mean 'greedy'"),
         ("esa:100", "as in esa:V=100"),
         ("esa:W=1", "must be one of 'V'"),

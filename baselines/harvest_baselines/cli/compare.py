@@ -4,8 +4,9 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from cyclopts import Parameter, validators
+from cyclopts import Parameter
 
+from harvest_baselines.cli.options import ScaledSeeds, ScaledSlots
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Out
 from harvest_gym.cli.output import print_json, print_note, print_table, printable
 from harvest_gym.storage import prepare_folder
@@ -16,19 +17,11 @@ if TYPE_CHECKING:
 
 DEFAULT_OUT = Path("results/compare")
 
-_at_least_one = validators.Number(gte=1)
 Policies = Annotated[str, Parameter(help="Policies to add; `harvest-gym list` shows the forms.")]
 Only = Annotated[bool, Parameter(help="Score only the policies named.", show_default=False)]
 Batteries = Annotated[
     list[float] | None,
     Parameter(help="Battery sizes to sweep, also for the policies named.", consume_multiple=True),
-]
-ScaledSlots = Annotated[
-    int | None,
-    Parameter(help="Slots in each run: 100,000, or fewer on a large network.", validator=_at_least_one),
-]
-ScaledSeeds = Annotated[
-    int | None, Parameter(help="Number of runs: 20, or 16 on a large network.", validator=_at_least_one)
 ]
 
 
@@ -87,8 +80,12 @@ def _command(policies: tuple[str, ...], options: dict[str, Any]) -> str:
     for name, value in options.items():
         if value is not None:
             values = [] if value is True else value if isinstance(value, list) else [value]
-            words += [f"--{name}", *(str(each).removesuffix(".0") for each in values)]
+            words += [f"--{name}", *map(_word, values)]
     return shlex.join(words)
+
+
+def _word(value: object) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _print(comparison: "Comparison") -> None:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from harvest_baselines.report.wording import interval
 from harvest_gym.cli.options import Json, Out, Seeds, Slots
 from harvest_gym.cli.output import print_json, print_note, print_table, progress_bar, to_json
 from harvest_gym.storage import write_text
@@ -10,11 +11,12 @@ from harvest_gym.sweeps.options import DEFAULT_SWEEP, SweepOptions
 
 DEFAULT_OUT = Path("results/reproduce")
 DOCUMENT_NAME = "reproduction.json"
+FULL_SLOTS = 100_000
 
 
 def reproduce(
     *,
-    slots: Slots = 100_000,
+    slots: Slots = FULL_SLOTS,
     seeds: Seeds = 20,
     out: Out = DEFAULT_OUT,
     json: Json = False,
@@ -42,6 +44,8 @@ def reproduce(
         _print_claims(document)
         _print_drops(document)
         _print_explanations(document)
+    if slots < FULL_SLOTS:
+        print_note(f"note: under {FULL_SLOTS:,} slots, a claim may fail only because the runs are short")
     print_note(f"wrote {out / DOCUMENT_NAME}, with the figures beside it")
 
 
@@ -57,6 +61,7 @@ def _print_claims(document: dict[str, Any]) -> None:
     print("\nTests:")
     for number, claim in enumerate(document["claims"], 1):
         print(f"{number:>3}  {claim['test']}")
+    print("The network was reconstructed from the constants and the optimum: those two only check the fit.")
 
 
 def _print_drops(document: dict[str, Any]) -> None:
@@ -80,7 +85,7 @@ def _print_explanations(document: dict[str, Any]) -> None:
 
 
 def _cells(row: dict[str, Any]) -> tuple[str, str, str]:
-    utility = f"{row['utility']:.3f} +- {row['utility_ci95']:.3f}"
+    utility = interval(row["utility"], row["utility_ci95"])
     return utility, f"{row['median_dropped']:,.0f}", f"{row['mean_backlog']:.0f}"
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter, validators
 
+from harvest_baselines.report.wording import amount, flow_labels, interval, percentage
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Seeds, Slots
 from harvest_gym.cli.output import print_json, print_note, print_table, progress_bar
 from harvest_gym.errors import InputError
@@ -38,13 +39,15 @@ def run(
     """Score one policy. A training run is scored on its own scenario and hardware unless others are given."""
     from harvest_baselines.catalog import parse_policy, scenario_for
     from harvest_baselines.comparison.grid import Hardware
-    from harvest_baselines.comparison.running import flow_labels
+    from harvest_baselines.lyapunov import too_short_for_esa
     from harvest_gym.evaluation import evaluate
 
     spec = parse_policy(policy)
     scenario = scenario_for([spec], network)
     _require_writable({"--gif": gif, "--history": history})
     with spec.built(scenario) as (built, codec):
+        if spec.kind == "esa" and (reason := too_short_for_esa(codec.network, [built.V], slots)):
+            print_note(f"warning: {reason}")
         with progress_bar(f"running {policy}", slots * seeds) as progress:
             evaluation = evaluate(built, codec, slots, seeds, progress=progress)
         parameters = spec.parameters_of(built)
@@ -95,11 +98,12 @@ def _save_gif(policy: Any, codec: Any, path: Path, slots: int, shown: int) -> No
 
 
 def _print(setting: dict[str, Any], result: "Evaluation") -> None:
-    from harvest_baselines.report.tables import amount, interval, percentage
-
     packets = (amount(total, "{:,.0f}") for total in (result.admitted, result.delivered, result.dropped))
     rows = [
-        ("utility", interval(result.utility, result.utility_ci95)),
+        (
+            "utility" if setting["seeds"] == 1 else "utility (95% interval)",
+            interval(result.utility, result.utility_ci95),
+        ),
         ("utility of admitted data", f"{result.admitted_utility:.4f}"),
         ("mean backlog (packets)", amount(result.mean_backlog)),
         ("mean energy held", amount(result.mean_energy)),

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from harvest_baselines.cli.compare import ScaledSeeds, ScaledSlots
+from harvest_baselines.cli.options import ScaledSeeds, ScaledSlots
+from harvest_baselines.report.wording import NOTHING, amount
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Out
 from harvest_gym.cli.output import print_json, print_note, print_table, printable, progress_bar, to_json
 from harvest_gym.storage import write_text
@@ -82,6 +83,12 @@ def print_sizing(document: dict[str, Any]) -> None:
         for row in (header, *rows):
             del row[2]
     print_table(header, rows, title)
+    if any(answer["battery"] is None for answer in document["policies"]):
+        battery, buffer = (_size(document["largest"][part]) for part in ("battery", "buffer"))
+        print(
+            f"Sizes went up to battery {battery} and buffer {buffer}. Filling them takes part of each run, "
+            "so more --slots may bring the target within reach."
+        )
     if reason := document["bound"]["unavailable"]:
         print(printable(f"No bound on the battery: {reason}."))
 
@@ -93,28 +100,28 @@ def _default_policies(scenario: "Scenario") -> tuple[str, ...]:
 
 
 def _policy_row(answer: dict[str, Any], document: dict[str, Any]) -> list[str]:
-    hardware = [_amount(answer[key]) for key in ("battery", "battery_joules", "buffer")]
+    hardware = [_size(answer[key]) for key in ("battery", "battery_joules", "buffer")]
     score, result = answer["score"], answer["status"]
     if score is None:
         return [answer["policy"], *hardware, "-", "-", f"{result}: no V fits the hardware"]
     if answer["battery"] is None:
-        result += f"; closest at battery {_amount(score['battery'])}, buffer {_amount(score['buffer'])}"
+        result += f"; closest at battery {_size(score['battery'])}, buffer {_size(score['buffer'])}"
     share, half_width = (score[key] / document["optimum"] for key in ("utility", "utility_ci95"))
-    V = _amount(score["parameters"].get("V"))
-    return [answer["policy"], *hardware, f"{share:.2%} +- {half_width:.2%}", V, result]
+    V = _size(score["parameters"].get("V"))
+    return [answer["policy"], *hardware, f"{share:.2%} ± {half_width:.2%}", V, result]
 
 
 def _bound_row(document: dict[str, Any]) -> list[str]:
     bound = document["bound"]
-    basis = "the battery bound" if bound["kind"] == "battery" else "the hindsight bound on seed 0"
+    basis = "the battery bound" if bound["kind"] == "battery" else "the hindsight bound"
     if bound["kind"] is None:
         result = "no bound"
     elif bound["battery"] is None:
         result = f"out of reach at every battery tried, by {basis}"
     else:
         result = f"at least, by {basis}"
-    return ["any policy", _amount(bound["battery"]), _amount(bound["battery_joules"]), "-", "-", "-", result]
+    return ["any policy", _size(bound["battery"]), _size(bound["battery_joules"]), "-", "-", "-", result]
 
 
-def _amount(value: float | None) -> str:
-    return "-" if value is None else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+def _size(value: float | None) -> str:
+    return NOTHING if value is None else amount(value, "{:,.0f}" if value >= 1000 else "{:.4g}")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple
 
-from harvest_baselines.lyapunov import blocking_V
+from harvest_baselines.lyapunov import blocking_V, cost_in_links
 from harvest_baselines.mesa import PHASE_ONE_SLOTS_PER_V, SMALLEST_V
 from harvest_gym.bundle import LANES_PER_BLOCK
 from harvest_gym.evaluation import DEFAULT_SEEDS, DEFAULT_SLOTS
@@ -16,7 +16,6 @@ V_OVER_BLOCKING = (1.6, 2.5, 4, 8, 16, 40)
 LONGEST_PHASE_ONE = 5  # times the default length of a run
 MOST_SIZES, NEAREST_SIZES = 7, 1.65
 FULL_SEEDS_UP_TO, FULL_SLOTS_UP_TO, FEWEST_SLOTS = 40, 120, 2_000
-NODE_EXCLUSIVE_COST, SINR_COST = 5, 100
 
 
 class Hardware(NamedTuple):
@@ -32,7 +31,7 @@ class Hardware(NamedTuple):
 
 def default_effort(network: Network) -> tuple[int, int]:
     """Slots and seeds. Seeds are cut first, to one block of lanes, since a large V needs long runs."""
-    size = _cost_in_links(network)
+    size = cost_in_links(network)
     slots = _rounded(DEFAULT_SLOTS * min(FULL_SLOTS_UP_TO / size, 1))
     return max(int(slots), FEWEST_SLOTS), DEFAULT_SEEDS if size <= FULL_SEEDS_UP_TO else LANES_PER_BLOCK
 
@@ -53,7 +52,7 @@ def hardware_sizes(network: Network, anchors: Collection[Hardware]) -> list[Hard
     first = max(round(math.log2(constants.P_max + constants.h_max)), last - 2 * MOST_SIZES)
     exponents = range(first, last + 1)
     takes_all = len(exponents) <= (
-        MOST_SIZES if _cost_in_links(network) <= FULL_SEEDS_UP_TO else MOST_SIZES / 2
+        MOST_SIZES if cost_in_links(network) <= FULL_SEEDS_UP_TO else MOST_SIZES / 2
     )
     batteries = [2.0**exponent for exponent in exponents[:: 1 if takes_all else 2]]
     return sorted(
@@ -77,12 +76,6 @@ def buffer_for(network: Network, battery: float, known: Collection[Hardware]) ->
     below = [size.buffer for size in known if size.battery < battery]
     above = [size.buffer for size in known if size.battery > battery]
     return float(min([max([buffer, *below]), *above]))
-
-
-def _cost_in_links(network: Network) -> float:
-    """What a slot costs, counting a link with several commodities or with interference as more than one."""
-    interference = SINR_COST if network.sinr else NODE_EXCLUSIVE_COST if network.node_exclusive else 1
-    return network.links * (1 + network.commodities) / 2 * interference
 
 
 def _rounded(value: float) -> float:

@@ -7,16 +7,13 @@ from typing import Any
 
 from harvest_baselines.catalog import PolicySpec, parse_policy
 from harvest_baselines.comparison.grid import Hardware, buffer_for, hardware_sizes, values_of_V
-from harvest_baselines.esa import ESA
 from harvest_baselines.lyapunov import ROUNDING, smallest_hardware
-from harvest_baselines.mesa import MESA
 from harvest_gym.errors import InputError, require_number
 from harvest_gym.limits import MIN_QUANTITY
 from harvest_gym.network import build_network
 from harvest_gym.scenario import Scenario
 
 DEFAULT_POLICIES = ("learned", "tuned", "esa", "mesa", "mesa-keep", "greedy", "random")
-SWEPT: dict[str, type[ESA | MESA]] = {"esa": ESA, "mesa": MESA, "mesa-keep": MESA}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,6 +61,10 @@ class Plan:
         self._named = set(policies)
         policies |= {name: parse_policy(name) for name in DEFAULT_POLICIES if not only}
         self.points = [point for policy in policies.values() for point in self._points(policy)]
+        if all(point.hardware != self.hardware for point in self.points):
+            # As with `esa:V=300 --only`. The head to head would be empty on the scenario's own hardware.
+            self.scenario, self.hardware = self.points[0].scenario, self.points[0].hardware
+            self.sizes = [self.hardware]
 
     def on(self, hardware: Hardware) -> Scenario:
         """The scenario on other hardware. Where a size is its own, its nodes keep their differences."""
@@ -86,7 +87,7 @@ class Plan:
         return Hardware(float(self._choice.battery or battery), float(self._choice.buffer or buffer))
 
     def _points(self, policy: PolicySpec) -> list[Point]:
-        if policy.kind in SWEPT:
+        if policy.takes_V:
             return self._lyapunov_points(policy)
         if policy.kind == "learned":
             return self._learned_points(policy)
@@ -130,16 +131,13 @@ class Plan:
         return sorted(points, key=lambda point: (point.hardware, point.policy.options["V"]))
 
     def _with_hardware_needed(self, policy: PolicySpec) -> Point:
-        size = self._pinned(*self._needs(policy))
-        return Point(policy, self.scenario.with_hardware(*size), size)
-
-    def _needs(self, policy: PolicySpec) -> Hardware:
-        battery, buffer = SWEPT[policy.kind].hardware_needed(self.scenario, policy.options["V"])
-        return Hardware(policy.options.get("M", battery), buffer)
+        size = self._pinned(*policy.hardware_needed(self.scenario))
+        return Point(policy, self.on(size), size)
 
     def _supports_its_V(self, point: Point) -> bool:
+        needs = point.policy.hardware_needed(self.scenario)
         have = smallest_hardware(build_network(point.scenario))
-        return all(need <= had * ROUNDING for need, had in zip(self._needs(point.policy), have, strict=True))
+        return all(need <= had * ROUNDING for need, had in zip(needs, have, strict=True))
 
     def _settled(self, policy: PolicySpec, scenario: Scenario) -> PolicySpec:
         """The policy with the V that it takes on this hardware."""

@@ -52,13 +52,9 @@ class Difference(NamedTuple):
     def verdict(self) -> str:
         if math.isnan(self.ci95):
             return "needs more seeds"
-        return (
-            "better"
-            if self.mean > self.ci95
-            else "worse"
-            if self.mean < -self.ci95
-            else "no clear difference"
-        )
+        if abs(self.mean) <= self.ci95:
+            return "no clear difference"
+        return "better" if self.mean > 0 else "worse"
 
 
 @dataclasses.dataclass(frozen=True)

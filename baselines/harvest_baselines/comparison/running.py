@@ -1,6 +1,7 @@
 """Carrying out a plan."""
 
 import importlib.metadata
+import math
 import platform
 import statistics
 import warnings
@@ -10,11 +11,12 @@ from harvest_baselines.comparison.grid import Hardware
 from harvest_baselines.comparison.jobs import BoundJob, ScoreJob
 from harvest_baselines.comparison.plan import Plan, Point
 from harvest_baselines.comparison.results import Comparison, Row
+from harvest_baselines.lyapunov import too_short_for_esa
+from harvest_baselines.report.wording import flow_labels
 from harvest_gym import limits
 from harvest_gym.cli.output import progress_bar
 from harvest_gym.errors import HarvestWarning
 from harvest_gym.evaluation import Evaluation
-from harvest_gym.scenario import Scenario
 from harvest_gym.sweeps import Executor, Job
 from harvest_gym.sweeps.job import code_digest, library_versions
 
@@ -35,6 +37,7 @@ def run_comparison(plan: Plan, executor: Executor, slots: int, seeds: int, comma
     (average,), by_battery, scores, by_seed = _run_groups(executor, groups)
     solved = dict(zip(batteries, by_battery, strict=True))
     hindsight = [bound["utility"] for bound in by_seed if "utility" in bound]
+    rows = [_row(point, score) for point, score in zip(plan.points, scores, strict=True)]
     return Comparison(
         scenario=scenario.name or "scenario",
         fingerprint=scenario.fingerprint(),
@@ -53,13 +56,11 @@ def run_comparison(plan: Plan, executor: Executor, slots: int, seeds: int, comma
             if "utility" in bound
         ],
         hindsight_bound=statistics.fmean(hindsight) if len(hindsight) == seeds else None,
-        notes=plan.notes + _notes_on_bounds(average, solved, by_seed),
-        rows=[_row(point, score) for point, score in zip(plan.points, scores, strict=True)],
+        notes=plan.notes
+        + _notes_on_length(plan, rows, slots, average)
+        + _notes_on_bounds(average, solved, by_seed),
+        rows=rows,
     )
-
-
-def flow_labels(scenario: Scenario) -> list[str]:
-    return [f"{flow.source} -> {flow.destination}" for flow in scenario.flows]
 
 
 def _run_groups(executor: Executor, groups: list[list[Job]]) -> list[list[Any]]:
@@ -84,6 +85,17 @@ def _row(point: Point, score: dict[str, Any]) -> Row:
     )
 
 
+def _notes_on_length(plan: Plan, rows: list[Row], slots: int, average: Solved) -> list[str]:
+    values_of_V = [row.parameters["V"] for row in rows if row.kind == "esa"]
+    notes = [too_short_for_esa(plan.network, values_of_V, slots)]
+    if any(row.evaluation.utility > average.get("utility", math.inf) for row in rows):
+        notes.append(
+            "a score is above the optimum, which holds for the long run: these runs met better weather "
+            "than the average, or spent their initial energy; give more --slots"
+        )
+    return [note for note in notes if note]
+
+
 def _notes_on_bounds(average: Solved, by_battery: dict[float, Solved], by_seed: list[Solved]) -> list[str]:
     notes = []
     if "unavailable" in average:
@@ -97,9 +109,8 @@ def _notes_on_bounds(average: Solved, by_battery: dict[float, Solved], by_seed: 
             "too slow to solve here; try `harvest-gym bound`" if reason.startswith("too large") else reason
         )
         notes.append(f"no battery bound{where}: {reason}")
-    notes += [f"no hindsight bound: {bound['unavailable']}" for bound in by_seed if "unavailable" in bound][
-        :1
-    ]
+    if reasons := [bound["unavailable"] for bound in by_seed if "unavailable" in bound]:
+        notes.append(f"no hindsight bound: {reasons[0]}")
     return notes
 
 

@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from harvest_baselines.comparison.results import Comparison, Row
 from harvest_baselines.report.style import BOUND_LOOK, INK, LOOKS, MUTED, OPTIMUM_LOOK, log_x, look
-from harvest_baselines.report.tables import amount, effort
+from harvest_baselines.report.tables import effort
+from harvest_baselines.report.wording import amount
 from harvest_gym.cli.output import printable
 from harvest_gym.scenario import Scenario
 

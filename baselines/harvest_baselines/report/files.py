@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from harvest_baselines.comparison.results import Comparison
-from harvest_baselines.report import figures, tables
+from harvest_baselines.report import figures, formats, tables
 from harvest_baselines.report.page import to_html
 from harvest_baselines.report.style import save_figure, styled
 from harvest_gym.cli.output import to_json
@@ -17,9 +17,9 @@ def write_report(comparison: Comparison, scenario: Scenario, folder: Path) -> No
     table = tables.results_table(comparison)
     caption = f"Results on {tables.method(comparison)}; {tables.bounds_line(comparison) or 'no bound'}."
     write_text(folder / "comparison.json", to_json(comparison.to_dict()) + "\n")
-    write_text(folder / "comparison.csv", tables.to_csv(comparison))
-    write_text(folder / "comparison.md", tables.to_markdown(table, caption))
-    write_text(folder / "comparison.tex", tables.to_latex(table, caption))
+    write_text(folder / "comparison.csv", formats.to_csv(comparison))
+    write_text(folder / "comparison.md", formats.to_markdown(table, caption))
+    write_text(folder / "comparison.tex", formats.to_latex(table, caption))
     with styled():
         drawn = {
             "utility": figures.utility_figure(comparison),

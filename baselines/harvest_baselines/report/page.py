@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from harvest_baselines.comparison.results import Comparison
 from harvest_baselines.report import tables
 from harvest_baselines.report.tables import Table
+from harvest_baselines.report.wording import amount
 from harvest_gym.cli.output import printable
 
 CONTENT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -45,7 +46,7 @@ def to_html(comparison: Comparison, pictures: Mapping[str, bytes]) -> str:
         data = base64.b64encode(pictures[name]).decode()
         return f'<img class="{name}" alt="{html.escape(PICTURES[name])}" src="data:image/png;base64,{data}">'
 
-    hardware = f"battery {tables.amount(comparison.battery)} and buffer {tables.amount(comparison.buffer)}"
+    hardware = f"battery {amount(comparison.battery)} and buffer {amount(comparison.buffer)}"
     bounds = tables.bounds_line(comparison) or "no bound was solved"
     sections = {
         f"Head to head, on {hardware}": _head_to_head(comparison),
@@ -66,10 +67,7 @@ def to_html(comparison: Comparison, pictures: Mapping[str, bytes]) -> str:
         _tag("title", f"{comparison.scenario}: harvest-gym comparison"),
         f"<style>{STYLE}</style>",
         _tag("h1", comparison.scenario),
-        _tag(
-            "p",
-            f"Utility is that of delivered data. {bounds[:1].upper()}{bounds[1:]}.",
-        ),
+        _tag("p", f"Utility is that of delivered data. {bounds[:1].upper()}{bounds[1:]}."),
         picture("utility"),
         f"<ul>{''.join(_tag('li', f'Note: {note}') for note in comparison.notes)}</ul>",
     ]

@@ -1,30 +1,10 @@
-"""The table of results as cells, CSV, Markdown and LaTeX. Names from users' files stay text in each."""
+"""A comparison as tables of text, and the lines that caption them."""
 
-import csv
-import io
-import math
-import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from harvest_baselines.comparison.results import Comparison, Difference, Row
-from harvest_gym.cli.output import printable
-
-NOTHING = "-"
-# Columns of the CSV file: every number of an evaluation but the per-flow and per-seed ones.
-NOT_NUMBERS = ("rates", "per_seed")
-LATEX_SPELLINGS = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "±": r"$\pm$",
-    # After the \\ that ends a row, these would be read as its argument.
-    "[": "{[}",
-    "*": "{*}",
-} | {char: f"\\{char}" for char in "&%$#_{}"}
+from harvest_baselines.report.wording import NOTHING, amount, interval, percentage
 
 
 class Table(NamedTuple):
@@ -82,88 +62,5 @@ def bounds_line(comparison: Comparison) -> str:
     return "; ".join(f"{name}: {value:.4f}" for name, value in bounds.items() if value is not None)
 
 
-def amount(value: float, form: str | None = None) -> str:
-    if math.isnan(value):
-        return NOTHING
-    if value and abs(value) < 1:
-        return f"{value:.3g}"
-    return form.format(value) if form else f"{value:,.1f}".removesuffix(".0")
-
-
-def percentage(share: float, decimals: int = 1) -> str:
-    return NOTHING if math.isnan(share) else f"{share:.{decimals}%}"
-
-
-def interval(mean: float, half_width: float, sign: str = "") -> str:
-    form = ".4f" if not mean or max(abs(mean), half_width) >= 1e-4 else ".1e"
-    return f"{mean:{sign}{form}}" + ("" if math.isnan(half_width) else f" ± {half_width:{form}}")
-
-
-def to_csv(comparison: Comparison) -> str:
-    """A line per row, in full precision."""
-    records = []
-    for row in comparison.rows:
-        versus = comparison.against_tuned(row)
-        record: dict[str, Any] = {
-            "policy": row.policy,
-            "V": row.parameters.get("V"),
-            **row.hardware._asdict(),
-        }
-        record |= dict.fromkeys(("utility", "utility_ci95"))
-        record |= {"share_of_optimum": comparison.share_of_optimum(row)}
-        record |= {"versus_tuned": versus and versus.mean, "versus_tuned_ci95": versus and versus.ci95}
-        record |= {name: value for name, value in vars(row.evaluation).items() if name not in NOT_NUMBERS}
-        record |= {"seeds": comparison.seeds, "control": row.control, "scenario": comparison.scenario}
-        records.append(record)
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(records[0])
-    writer.writerows([_csv_cell(value) for value in record.values()] for record in records)
-    return text.getvalue()
-
-
-def to_markdown(table: Table, caption: str) -> str:
-    def line(cells: Sequence[str]) -> str:
-        return f"| {' | '.join(map(_markdown_text, cells))} |"
-
-    rule = "|:---|" + "---:|" * (len(table.header) - 1)
-    return "\n".join([_markdown_text(caption), "", line(table.header), rule, *map(line, table.rows), ""])
-
-
-def to_latex(table: Table, caption: str) -> str:
-    """A float that needs no package."""
-
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join(map(_latex_text, cells)) + r" \\"
-
-    return "\n".join(
-        [
-            r"\begin{table}\centering\scriptsize",
-            rf"\caption{{{_latex_text(caption)}}}",
-            rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
-            *(r"\hline", line(table.header), r"\hline", *map(line, table.rows), r"\hline"),
-            r"\end{tabular}",
-            r"\end{table}",
-            "",
-        ]
-    )
-
-
 def _signed(difference: Difference | None) -> str:
     return NOTHING if difference is None else interval(difference.mean, difference.ci95, "+")
-
-
-def _csv_cell(value: Any) -> Any:
-    if not isinstance(value, str):
-        return None if value is None or math.isnan(value) else value
-    # An apostrophe stops a formula, also where a spreadsheet would split the cell at a semicolon or comma.
-    return re.sub(r"""(^|[;,])(?=[\s"]*[=+\-@])""", r"\1'", printable(value))
-
-
-def _markdown_text(text: str) -> str:
-    escaped = re.sub(r"([\\`*_\[\]|~$#!])", r"\\\1", printable(text))
-    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def _latex_text(text: str) -> str:
-    return "".join(LATEX_SPELLINGS.get(char, char) for char in printable(text))

@@ -96,7 +96,8 @@ def _bursts(reading: Document) -> Outcome:
 
 def _mitigated(reading: Document) -> Outcome:
     empty, charged = (np.subtract(*_first_queue_peaks(reading, start)) for start in ("empty", "charged"))
-    return Outcome(f"{empty:.0f} falls to {max(charged, 0):.0f}", bool(charged <= MITIGATED * empty))
+    mitigated = empty > 0 and charged <= MITIGATED * empty
+    return Outcome(f"{empty:.0f} falls to {max(charged, 0):.0f}", bool(mitigated))
 
 
 def _few_drops(reading: Document) -> Outcome:

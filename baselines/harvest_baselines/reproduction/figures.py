@@ -19,7 +19,7 @@ CONTROL_NAMES = {"paper": "the paper's network", "unique": "unique optimum", "sh
 IN_THOUSANDS = "{x:,.0f}"
 
 
-def write_figures(document: Document, folder: Path) -> list[Path]:
+def write_figures(document: Document, folder: Path) -> None:
     with styled():
         drawn = {
             "esa": esa_figure(document["readings"]),
@@ -27,7 +27,8 @@ def write_figures(document: Document, folder: Path) -> list[Path]:
             "mesa": mesa_figure(document["readings"]),
             "mesa-drops": cause_figure(document["cause"]),
         }
-    return [path for name, figure in drawn.items() for path in save_figure(figure, folder / name)]
+    for name, figure in drawn.items():
+        save_figure(figure, folder / name)
 
 
 def esa_figure(readings: Document) -> Figure:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harvest_baselines.comparison.jobs import ScoreJob
 from harvest_baselines.kernels.mesa import Mesa
+from harvest_baselines.reproduction.networks import senders_of
 from harvest_gym.bounds import average_bound, optimal_multipliers
 from harvest_gym.codec import Floats
 from harvest_gym.evaluation import Evaluation
@@ -110,7 +111,7 @@ class FlatnessJob(Job):
         return self.scenario.fingerprint()
 
     def run(self, progress: Progress) -> dict[str, list[float]]:
-        senders = dict.fromkeys(link.sender for link in self.scenario.links)
+        senders = senders_of(self.scenario)
         return {name: [self._multiplier(name, nudge) for nudge in (NUDGE, -NUDGE)] for name in senders}
 
     def _multiplier(self, name: str, nudge: float) -> float:

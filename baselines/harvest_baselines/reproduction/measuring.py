@@ -9,8 +9,9 @@ from harvest_baselines.comparison.jobs import ScoreJob
 from harvest_baselines.esa import ESA
 from harvest_baselines.mesa import MESA, PHASE_ONE_SLOTS_PER_V
 from harvest_baselines.reproduction.jobs import FlatnessJob, MesaJob, PathJob, TheoryJob
-from harvest_baselines.reproduction.networks import READINGS, cause_networks, paper_network
+from harvest_baselines.reproduction.networks import READINGS, cause_networks, paper_network, senders_of
 from harvest_gym.errors import require_count
+from harvest_gym.limits import MAX_ENVS
 from harvest_gym.network import build_network, paper_constants
 from harvest_gym.scenario import Scenario
 from harvest_gym.sweeps import Executor, Job
@@ -35,7 +36,7 @@ class Experiments:
 
     def __init__(self, slots: int, seeds: int) -> None:
         require_count("--slots", slots, least=FEWEST_SLOTS)
-        require_count("--seeds", seeds, least=2)
+        require_count("--seeds", seeds, least=2, most=MAX_ENVS)
         self._slots, self._seeds = slots, tuple(range(seeds))
         self.jobs: dict[Place, Job] = {}
         for reading in READINGS:
@@ -83,9 +84,10 @@ class Experiments:
         self.jobs[*at, "keep"] = self._mesa(paper, "mesa-keep", TREATED_V)
 
     def _mesa(self, scenario: Scenario, kind: str, V: float, **options: float) -> MesaJob:
-        battery, buffer = MESA.hardware_needed(scenario, V)
-        hardware = scenario.with_hardware(options.get("M", battery), buffer)
-        return MesaJob(_spec(kind, V, **options), hardware, self._slots, self._seeds)
+        spec = _spec(kind, V, **options)
+        return MesaJob(
+            spec, scenario.with_hardware(*spec.hardware_needed(scenario)), self._slots, self._seeds
+        )
 
 
 def _spec(kind: str, V: float, **options: float) -> PolicySpec:
@@ -126,6 +128,6 @@ def _row(job: Job, result: Document) -> Document:
 def _facts(scenario: Scenario) -> Document:
     constants = paper_constants(build_network(scenario))
     return {
-        "senders": list(dict.fromkeys(link.sender for link in scenario.links)),
+        "senders": senders_of(scenario),
         "constants": constants._asdict() | {"gamma": constants.gamma, "theta": constants.theta(PATH_V)},
     }

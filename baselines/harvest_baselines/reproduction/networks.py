@@ -30,3 +30,7 @@ def cause_networks() -> dict[str, Scenario]:
     unique = paper.replace(node={name: {"harvest_scale": scale} for name, scale in UNEVEN_HARVEST.items()})
     linear = [flow.replace(utility="alpha-fair", alpha=NEARLY_LINEAR) for flow in paper.flows]
     return {"paper": paper, "unique": unique, "sharp": unique.replace(flows=linear)}
+
+
+def senders_of(scenario: Scenario) -> list[str]:
+    return list(dict.fromkeys(link.sender for link in scenario.links))

@@ -6,10 +6,12 @@ from typing import Any
 
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.comparison.jobs import BoundJob
-from harvest_baselines.sizing.answers import least_battery, size_policy
+from harvest_baselines.sizing.answers import size_policy
+from harvest_baselines.sizing.floor import least_battery
 from harvest_baselines.sizing.ladder import Search
 from harvest_baselines.sizing.problem import Problem
 from harvest_gym.errors import HarvestError, HarvestWarning, InputError, require_count, require_number
+from harvest_gym.limits import MAX_ENVS
 from harvest_gym.scenario import Scenario
 from harvest_gym.sweeps import Executor, Job, Progress
 
@@ -65,7 +67,7 @@ def check_request(target: float, seeds: int) -> None:
     if not 0 < target <= 1:
         hint = f"; for {target:g}% write {target / 100:g}" if 2 <= target <= 100 else ""
         raise InputError(f"--target is a share of the optimum, above 0 and at most 1, not {target:g}{hint}")
-    require_count("--seeds", seeds, least=2)
+    require_count("--seeds", seeds, least=2, most=MAX_ENVS)
 
 
 def _optimum(scenario: Scenario, executor: Executor) -> float:
@@ -74,6 +76,9 @@ def _optimum(scenario: Scenario, executor: Executor) -> float:
         raise HarvestError(f"the target needs the optimum, which was not found: {bound['unavailable']}")
     if bound["utility"] <= NEGLIGIBLE_UTILITY:
         raise InputError("the optimum is 0: no hardware lets this scenario deliver anything")
+    if bound.get("relaxation"):
+        message = f"the target is a share of an upper bound, which may be out of reach. {bound['relaxation']}"
+        warnings.warn(message, HarvestWarning, stacklevel=3)
     return float(bound["utility"])
 
 

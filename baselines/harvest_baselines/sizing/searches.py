@@ -3,19 +3,13 @@
 import itertools
 import math
 
-from harvest_baselines.esa import ESA
 from harvest_baselines.lyapunov import ROUNDING, blocking_V
-from harvest_baselines.mesa import LARGEST_DEFAULT_V, MESA, SMALLEST_V
+from harvest_baselines.mesa import LARGEST_DEFAULT_V, SMALLEST_V
 from harvest_baselines.sizing.ladder import Search, at_least, growing, ladder, least_passing
 from harvest_baselines.sizing.trials import Design, Trials
 from harvest_gym.codec import Codec
 from harvest_gym.limits import MAX_QUANTITY
 
-HARDWARE_NEEDED = {
-    "esa": ESA.hardware_needed,
-    "mesa": MESA.hardware_needed,
-    "mesa-keep": MESA.hardware_needed,
-}
 # MESA is at its best over a narrow range of V, which longer strides could step over.
 V_STRIDE = math.sqrt(2)
 ROOMY_BUFFER, ONE_SIZE_UP = 4, 1.05
@@ -26,13 +20,12 @@ class SearchOverV:
 
     def __init__(self, trials: Trials) -> None:
         self._trials, problem = trials, trials.problem
-        codec, needs = Codec(problem.scenario), HARDWARE_NEEDED[trials.policy.kind]
+        codec = Codec(problem.scenario)
         self._designs = {}
         # MESA's Phase I grows with V.
         largest_V = MAX_QUANTITY if trials.policy.kind == "esa" else LARGEST_DEFAULT_V
         for V in ladder(1, largest_V)[SMALLEST_V - 1 :]:
-            battery, buffer = needs(codec, V)
-            battery = trials.policy.options.get("M", battery)
+            battery, buffer = trials.policy.with_options(V=V).hardware_needed(codec)
             if battery > problem.batteries[-1] * ROUNDING or buffer > problem.buffers[-1] * ROUNDING:
                 break
             self._designs[V] = Design(problem.battery or battery, problem.buffer or buffer, V)
@@ -59,11 +52,8 @@ class SearchOverHardware:
     """Doubles battery and buffer until they are enough, then shrinks the battery, then the buffer."""
 
     def __init__(self, trials: Trials) -> None:
-        self._trials, self._batteries, self._buffers = (
-            trials,
-            trials.problem.batteries,
-            trials.problem.buffers,
-        )
+        self._trials = trials
+        self._batteries, self._buffers = trials.problem.batteries, trials.problem.buffers
 
     def least(self, margin: float) -> Search[Design | None]:
         def passes(battery: float, buffer: float) -> Search[bool]:
@@ -99,5 +89,5 @@ class SearchOverHardware:
 
 
 def search_for(trials: Trials) -> SearchOverV | SearchOverHardware:
-    follows_V = trials.policy.kind in HARDWARE_NEEDED and "V" not in trials.policy.options
+    follows_V = trials.policy.takes_V and "V" not in trials.policy.options
     return SearchOverV(trials) if follows_V else SearchOverHardware(trials)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harvest_baselines.lyapunov import largest_V_for_buffers, smallest_hardware
+from harvest_baselines.lyapunov import cost_in_links, largest_V_for_esa
 from harvest_baselines.tuned.coordinates import DIMENSIONS, Coordinates
 from harvest_baselines.tuned.parameters import TunedParameters
 from harvest_baselines.tuned.trials import Trials
@@ -12,8 +12,6 @@ from harvest_gym.evaluation import FIRST_PRIVATE_SEED
 from harvest_gym.network import Network, paper_constants
 
 SMALL_NETWORK_SLOTS, SMALL_NETWORK_LINKS, FEWEST_SLOTS = 900_000, 6, 10_000
-# Roughly what the power step multiplies the cost of a slot by.
-NODE_EXCLUSIVE_COST, SINR_COST = 3, 100
 MOST_ROUNDS, FEWEST_ROUNDS, SLOTS_PER_ROUND = 24, 10, 8_000
 EMPTYINGS, MOST_LENGTHENING = 250, 3
 RACE_SHARE = 0.25
@@ -80,8 +78,7 @@ class _Strategy:
 
 def _slot_budget(network: Network) -> float:
     """Fewer slots on a larger network, where a slot costs more and averages over more nodes."""
-    cost = SINR_COST if network.sinr else NODE_EXCLUSIVE_COST if network.node_exclusive else 1
-    size = max(cost * network.links * (1 + network.commodities) / 2 / SMALL_NETWORK_LINKS, 1)
+    size = max(cost_in_links(network) / SMALL_NETWORK_LINKS, 1)
     usual = max(SMALL_NETWORK_SLOTS / size**0.55, FEWEST_SLOTS)
     # Runs too short for a large battery to settle mistake the spending of its store for a steady rate.
     slots_to_empty = network.battery_capacity.max() / network.power_levels[-1]
@@ -106,7 +103,5 @@ def _variations(best: TunedParameters) -> list[TunedParameters]:
 
 def _plain_esa(network: Network) -> TunedParameters:
     """The paper's parameters, at the largest V whose theta and queues fit the hardware."""
-    constants = paper_constants(network)
-    room = smallest_hardware(network)[0] - constants.battery_bound(0)
-    V = max(min(room / (constants.delta * constants.beta or 1), largest_V_for_buffers(network)), 1)
+    constants, V = paper_constants(network), largest_V_for_esa(network)
     return TunedParameters(V=V, gamma=constants.gamma, theta=constants.theta(V), energy_price=1)

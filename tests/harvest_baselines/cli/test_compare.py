@@ -8,6 +8,7 @@ import pytest
 from harvest_baselines import ESA
 from harvest_baselines.agents import shipped_agents
 from harvest_baselines.report import files
+from harvest_baselines.tuned.search import search
 from harvest_gym import Codec, evaluate, load_scenario
 from harvest_gym.cli.main import main
 from harvest_gym.evaluation import whole_runs
@@ -44,17 +45,21 @@ def compare(capfd):
 
 
 @pytest.fixture
-def _quick(monkeypatch):
-    """Drawing and starting workers take most of a short comparison's time."""
+def _quick(monkeypatch, _in_process):
+    """No drawing, and one job at a time."""
     monkeypatch.setattr(files, "write_report", lambda *_: None)
     monkeypatch.setattr(whole_runs, "usable_cores", lambda: 1)
 
 
-def test_the_main_job_with_a_users_policy(compare):
+def test_the_main_job_with_a_users_policy(compare, monkeypatch):
+    monkeypatch.setattr(
+        "harvest_baselines.tuned.policy.search", lambda codec, _, seed: search(codec, 0.02, seed)
+    )
     document, _ = compare("mine:Thrifty", *SHORT)
     rows, out = document["rows"], Path("results/compare")
     names = {"mine:Thrifty", "learned", "tuned", "esa", "mesa", "mesa-keep", "greedy", "random"}
     assert {row["policy"] for row in rows} >= names
+    assert any("understate ESA from V=20 up" in note for note in document["notes"])
     assert document["optimum"] == pytest.approx(2.035522, abs=1e-6)
     bounds = {bound["battery"]: bound["utility"] for bound in document["battery_bounds"]}
     assert [bounds[size] for size in (8, 16, 204)] == pytest.approx([1.8939, 1.9685, 2.0316], abs=1e-3)
@@ -77,6 +82,7 @@ def test_the_main_job_with_a_users_policy(compare):
     assert "mine:Thrifty" in (out / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.usefixtures("_in_process")
 def test_a_network_that_delivers_nothing_on_one_seed_still_gets_its_table_and_figures(capfd):
     save_scenario(line(2, harvest=Constant(value=0)).replace(name="dark\x1b[2J"), "dark.toml")
     arguments = ["--scenario", "dark.toml", "--battery", "5", "--slots", "50", "--seeds", "1"]
@@ -89,8 +95,8 @@ def test_a_network_that_delivers_nothing_on_one_seed_still_gets_its_table_and_fi
 
 @pytest.mark.usefixtures("_quick")
 def test_the_printed_command_resumes_and_a_change_is_never_served_from_the_store(compare):
-    save_scenario(line(3), "net.toml")
-    first, _ = compare("mine:Thrifty", "greedy", "--only", "--scenario", "net.toml", "--battery", "9", *SHORT)
+    save_scenario(line(3), "net-1.0")
+    first, _ = compare("mine:Thrifty", "greedy", "--only", "--scenario", "net-1.0", "--battery", "9", *SHORT)
     again = shlex.split(first["command"])[2:]
     document, messages = compare(*again)
     assert document == first
@@ -101,7 +107,7 @@ def test_the_printed_command_resumes_and_a_change_is_never_served_from_the_store
     assert "reused 3 saved jobs" in messages
     assert document["rows"][0]["utility"] == 0 < first["rows"][0]["utility"]
 
-    save_scenario(line(3, harvest=Constant(value=0.25)), "net.toml")
+    save_scenario(line(3, harvest=Constant(value=0.25)), "net-1.0")
     document, messages = compare(*again)
     assert "reused" not in messages
     assert document["rows"][1]["utility"] < first["rows"][1]["utility"]
@@ -121,6 +127,14 @@ def test_a_training_run_brings_its_scenario_and_a_new_agent_is_scored_anew(compa
         assert row["utility"] == evaluate(agent.policy(small), small, 400, 2).utility
         scores.append(row["utility"])
     assert scores[0] != scores[1]
+
+
+@pytest.mark.usefixtures("_quick")
+def test_a_score_above_the_optimum_is_explained(compare):
+    save_scenario(line(2, harvest=Constant(value=0.01)).with_hardware(500, 50, 500), "charged.toml")
+    document, messages = compare("greedy", "--only", "--scenario", "charged.toml", "--battery", "500", *SHORT)
+    assert document["rows"][0]["share_of_optimum"] > 1
+    assert "above the optimum" in messages
 
 
 @pytest.mark.usefixtures("_quick")

@@ -21,6 +21,7 @@ def test_measures_judges_and_draws(tmp_path, capsys):
     assert main(["reproduce", "--slots", str(SLOTS), "--seeds", str(SEEDS), "--out", str(tmp_path)]) == 0
     printed, document = capsys.readouterr(), json.loads((tmp_path / "reproduction.json").read_text())
     assert "warning" not in printed.err
+    assert "because the runs are short" in printed.err
     assert (document["version"], layout(document)) == (SAMPLE["version"], layout(SAMPLE))
     for name in ("esa", "sample-paths", "mesa", "mesa-drops"):
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
@@ -47,8 +48,8 @@ def test_measures_judges_and_draws(tmp_path, capsys):
     assert cause["treatments"]["none"]["dropped"] == [run.dropped for run in plain.per_seed]
 
 
-@pytest.mark.parametrize("options", [["--slots", "10"], ["--seeds", "1"]])
-def test_too_little_to_judge_is_refused(options, tmp_path, capsys):
+@pytest.mark.parametrize("options", [["--slots", "10"], ["--seeds", "1"], ["--seeds", str(10**11)]])
+def test_too_little_to_judge_or_too_much_is_refused(options, tmp_path, capsys):
     assert main(["reproduce", *options, "--out", str(tmp_path / "out")]) == 2
     assert options[0] in capsys.readouterr().err
     assert not (tmp_path / "out").exists()

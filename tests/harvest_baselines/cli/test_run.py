@@ -51,6 +51,14 @@ def test_a_V_too_large_warns_and_keeps_the_hardware(run):
     assert result["peak_energy"] == result["battery"] == 204
 
 
+def test_a_run_too_short_for_esa_to_fill_its_batteries_warns(run):
+    result, messages = run("esa", "--battery", "1e12", "--buffer", "1e12", *SHORT)
+    assert result["utility"] == 0
+    assert "understate ESA" in messages
+    assert "--slots 10100 or more" in run("esa", *SHORT)[1]
+    assert not run("esa", "--slots", "10100", "--seeds", "2")[1]
+
+
 def test_a_training_run_is_scored_on_its_own_scenario_unless_told_otherwise(run, capsys):
     small = load_scenario("HarvestNet-Small-v0")
     save_scenario(small, "run")

@@ -13,19 +13,10 @@ SAMPLE = json.loads((Path(__file__).parents[2] / "fixtures" / "sizing-v1.json").
 QUICK = ["--slots", "5000", "--seeds", "8", "--workers", "1"]
 
 
+@pytest.mark.usefixtures("_in_process")
 def test_sizes_the_papers_network_and_resumes(tmp_path, capsys):
-    command = [
-        "size",
-        "esa",
-        "greedy",
-        "random",
-        "--target",
-        "0.92",
-        "--json",
-        "--out",
-        str(tmp_path),
-        *QUICK,
-    ]
+    command = ["size", "esa", "greedy", "random", "--target", "0.92", "--json", "--out", str(tmp_path)]
+    command += QUICK
     assert main(command) == 0
     printed = capsys.readouterr()
     document = json.loads(printed.out)
@@ -48,18 +39,11 @@ def test_sizes_the_papers_network_and_resumes(tmp_path, capsys):
     assert saved == {path: path.stat().st_mtime_ns for path in (tmp_path / "jobs").iterdir()}
 
 
+@pytest.mark.usefixtures("_in_process")
 def test_a_trace_is_bounded_in_hindsight_and_shown_in_joules(tmp_path, capsys):
     save_scenario(load_scenario("HarvestNet-Solar-v0").replace(name="roof\x1b[2J"), tmp_path / "roof.toml")
-    options = [
-        "--scenario",
-        str(tmp_path / "roof.toml"),
-        "--target",
-        "0.2",
-        "--battery",
-        "30",
-        "--out",
-        str(tmp_path),
-    ]
+    options = ["--scenario", str(tmp_path / "roof.toml"), "--target", "0.2", "--battery", "30"]
+    options += ["--out", str(tmp_path)]
     assert main(["size", "greedy", *options, "--slots", "500", "--seeds", "8", "--workers", "1"]) == 0
     document, text = json.loads((tmp_path / "sizing.json").read_text()), capsys.readouterr().out
     assert document["policies"][0]["battery_joules"] == 30 * 40
@@ -73,6 +57,7 @@ def test_the_stored_sample_still_prints(capsys):
     rows = {line.split()[0]: line.split()[1:] for line in capsys.readouterr().out.splitlines()}
     assert rows["esa"][:2] == ["118", "60"]
     assert "out of reach" in " ".join(rows["random"])
+    assert "--slots" in rows["Sizes"]
 
 
 @pytest.mark.parametrize(
@@ -82,6 +67,7 @@ def test_the_stored_sample_still_prints(capsys):
         (["--target", "0"], "above 0"),
         (["--target", "nan"], "finite"),
         (["--seeds", "1"], "--seeds"),
+        (["--seeds", str(10**11)], "--seeds"),
         (["tunde"], "did you mean 'tuned'"),
         (["--battery", "-1"], "battery"),
     ],

@@ -88,6 +88,18 @@ def test_nodes_keep_their_own_hardware_in_the_head_to_head():
     assert [point.scenario for point in plan.points if point.hardware == (204, 103)] == [scenario]
 
 
+def test_rows_that_show_the_same_hardware_ran_on_the_same_hardware():
+    scenario = PAPER.replace(node={"1": Node(battery_capacity=20)})
+    plan = plan_of("esa", "esa:V=100", "tuned", scenario=scenario, only=True)
+    assert [point.scenario for point in plan.points if point.hardware == (204, 103)] == [scenario] * 3
+
+
+def test_the_head_to_head_is_never_empty():
+    plan = plan_of("esa:V=300", only=True)
+    assert plan.hardware == (604, 303)
+    assert [point.scenario for point in plan.points] == [plan.scenario]
+
+
 def test_larger_networks_get_less_effort():
     efforts = [default_effort(build_network(grid(side, side))) for side in (2, 5, 12)]
     assert efforts[0] == (100_000, 20)

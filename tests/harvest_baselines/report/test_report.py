@@ -3,6 +3,8 @@ import dataclasses
 import io
 import json
 import re
+import shutil
+import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -11,7 +13,7 @@ import pytest
 from scipy import stats
 
 from harvest_baselines.comparison.results import Comparison
-from harvest_baselines.report import figures, tables
+from harvest_baselines.report import figures, formats, tables
 from harvest_baselines.report.page import PICTURES, to_html
 from harvest_baselines.report.style import LOOKS, styled
 from harvest_gym import InputError
@@ -65,7 +67,7 @@ def test_differences_are_paired_t_tests_on_equal_hardware():
 
 
 def test_the_csv_file_keeps_full_precision_and_signs():
-    lines = list(csv.DictReader(io.StringIO(tables.to_csv(SAMPLE))))
+    lines = list(csv.DictReader(io.StringIO(formats.to_csv(SAMPLE))))
     assert [float(line["utility"]) for line in lines] == [row.evaluation.utility for row in SAMPLE.rows]
     assert min(float(line["versus_tuned"] or 0) for line in lines) < 0
 
@@ -87,21 +89,44 @@ def test_names_stay_text_in_the_page_and_tables(name):
     for delimiter in ",;":
         cells = [
             cell
-            for line in csv.reader(io.StringIO(tables.to_csv(comparison)), delimiter=delimiter)
+            for line in csv.reader(io.StringIO(formats.to_csv(comparison)), delimiter=delimiter)
             for cell in line
         ]
         assert not any(re.match(r"[=+@]|-\D", cell) for cell in cells)
 
-    markdown = re.sub(r"\\.", "", tables.to_markdown(table, name))
+    markdown = re.sub(r"\\.", "", formats.to_markdown(table, name))
     assert {line.count("|") for line in markdown.splitlines()[2:]} == {len(table.header) + 1}
     assert not set(markdown) & set("<[$_\x1b")
 
-    latex, plain = tables.to_latex(table, name), tables.to_latex(tables.results_table(SAMPLE), "plain")
+    latex, plain = formats.to_latex(table, name), formats.to_latex(tables.results_table(SAMPLE), "plain")
     for special in "&%#_$":
         assert len(re.findall(rf"(?<!\\)[{special}]", latex)) == plain.count(special) - plain.count(
             f"\\{special}"
         )
     assert r"\frac" not in latex
+
+
+def test_latex_gets_only_characters_that_it_can_set():
+    latex = formats.to_latex(tables.Table(["Müller í e\u0301", "μ节🙂ð", "a--b !`"], []), "")
+    assert r"M\"{u}ller \'{\i} \'{e} & (U+03BC)(U+8282)(U+1F642)(U+00F0) & a-{}-b !{}` \\" in latex
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_table_compiles_whatever_the_names(tmp_path):
+    names = [*NAMES, "*[x]", r"\input{x}^^M~", *map(chr, [*range(32, 0x250), 0x3BC, 0x1E63, 0x8282, 0x1F642])]
+    floats = [formats.to_latex(tables.results_table(SAMPLE), " ".join(NAMES))]
+    for first in range(0, len(names), 50):
+        floats.append(
+            formats.to_latex(tables.Table(["name"], [[name] for name in names[first:][:50]]), "names")
+        )
+    body = "\\clearpage\n".join(floats)
+    document = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
+    (tmp_path / "paper.tex").write_text(document, encoding="utf-8")
+    command = ["pdflatex", "-interaction=batchmode", "-no-shell-escape", "paper.tex"]
+    status = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False).returncode
+    log = (tmp_path / "paper.log").read_text(encoding="latin-1")
+    assert not re.findall(r"^(?:!|Missing character).*", log, re.MULTILINE)
+    assert status == 0
 
 
 def test_names_stay_text_in_figures():
@@ -123,6 +148,17 @@ def test_the_headline_figure_draws_the_scores_and_bounds():
         (by_backlog, [(0, SAMPLE.optimum), (1, SAMPLE.optimum)]),
     ):
         assert any(np.array_equal(line.get_xydata(), expected) for line in axes.lines)
+
+
+def test_policies_that_never_queue_anything_are_still_drawn():
+    idle = dataclasses.replace(SAMPLE.rows[0].evaluation, utility=0, mean_backlog=0, mean_delay=np.nan)
+    comparison = dataclasses.replace(
+        SAMPLE, rows=[dataclasses.replace(SAMPLE.ranked_on(SAMPLE.hardware)[0], evaluation=idle)]
+    )
+    with styled():
+        for figure in (figures.utility_figure(comparison), figures.costs_figure(comparison)):
+            figure.draw_without_rendering()
+            assert figure.axes[-1].get_xlim()[0] > 0
 
 
 def test_policies_differ_without_colour():

@@ -78,6 +78,14 @@ def test_each_explanation_can_go_the_other_way(document, number):
     assert judge_explanations(document)[number]["holds"] != before["holds"]
 
 
+def test_a_burst_that_never_happened_is_not_mitigated(document):
+    for paths in document["readings"]["stay"]["paths"].values():
+        paths["queues"]["early_peak"][0] = 0
+    assert not any(
+        each["stay"]["holds"] for each in judge_claims(document) if each["key"] == "initial_energy"
+    )
+
+
 def test_the_two_readings():
     assert paper_network("switch").fingerprint() == load_scenario("HarvestNet-v0").fingerprint()
     staying = paper_network("stay")

@@ -8,7 +8,7 @@ from harvest_baselines.catalog import parse_policy
 from harvest_baselines.comparison.jobs import BoundJob
 from harvest_baselines.sizing.ladder import ladder
 from harvest_baselines.sizing.running import size_hardware
-from harvest_gym import HarvestError, load_scenario
+from harvest_gym import HarvestError, HarvestWarning, load_scenario
 from harvest_gym.evaluation import FIRST_PRIVATE_SEED
 
 PAPER = load_scenario("HarvestNet-v0")
@@ -140,6 +140,24 @@ def test_least_battery_of_the_bound(solvable, least, expected):
     for fixed in ({}, {"battery": 5}, {"battery": 500}):
         found = sized(MadeUp(needs(1, 1), bound), **fixed)["bound"]
         assert (found["kind"], found["battery"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("on_seed_0", "on_others"), [(37, 37), (37, 36), (37, 9), (37, 1), (1e9, 50), (1e9, 1e9)]
+)
+def test_one_seeds_bad_weather_rules_out_no_battery(on_seed_0, on_others):
+    def bound(job):
+        if job.kind != "hindsight":
+            return {"utility": 1} if job.kind == "average" else {"unavailable": "a trace"}
+        return {"utility": 1 if hardware(job)[0] >= (on_others if job.seed else on_seed_0) else 0.8}
+
+    found = sized(MadeUp(needs(1, 1), bound))["bound"]
+    assert found["battery"] == (on_others if on_others < 1e9 else None)
+
+
+def test_a_target_set_by_a_relaxation_is_flagged():
+    with pytest.warns(HarvestWarning, match="Interference is ignored"):
+        sized(MadeUp(needs(1, 1), lambda job: {"utility": 1, "relaxation": "Interference is ignored."}))
 
 
 def test_joules():

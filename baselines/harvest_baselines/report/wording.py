@@ -1,0 +1,30 @@
+"""How numbers and flows are written in every table."""
+
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from harvest_gym.scenario import Scenario
+
+NOTHING = "-"
+
+
+def amount(value: float, form: str | None = None) -> str:
+    if math.isnan(value):
+        return NOTHING
+    if value and abs(value) < 1:
+        return f"{value:.3g}"
+    return form.format(value) if form else f"{value:,.1f}".removesuffix(".0")
+
+
+def percentage(share: float, decimals: int = 1) -> str:
+    return NOTHING if math.isnan(share) else f"{share:.{decimals}%}"
+
+
+def interval(mean: float, half_width: float, sign: str = "") -> str:
+    form = ".4f" if not mean or max(abs(mean), half_width) >= 1e-4 else ".1e"
+    return f"{mean:{sign}{form}}" + ("" if math.isnan(half_width) else f" ± {half_width:{form}}")
+
+
+def flow_labels(scenario: "Scenario") -> list[str]:
+    return [f"{flow.source} -> {flow.destination}" for flow in scenario.flows]
