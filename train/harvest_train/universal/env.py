@@ -25,7 +25,7 @@ WARM_UP_SLOTS, MOST_COPIES = 1024, 64
 class NodeVecEnv(VecEnv):
     """A step holds each node's action, its coefficients, for `settings.hold` slots.
 
-    All nodes of a copy get one reward: what the copy earned, in standard deviations above the other copies.
+    All nodes of a copy get one reward: what the copy earned above the mean of the copies.
     The first half of the copies sit in the first half of the envs, and the rest in the same places of the
     second half. Envs that a network leaves over see zeros and earn nothing.
 
@@ -66,7 +66,7 @@ class NodeVecEnv(VecEnv):
         outputs[:, copies.facts.sends] = self._actions[self._seats]
         earned = copies.earnings(outputs, self._hold)
         rewards = np.zeros(self.num_envs, dtype=np.float32)
-        rewards[self._seats] = ((earned - earned.mean()) / (earned.std() + 1e-9))[:, None]
+        rewards[self._seats] = _rewards(earned)[:, None]
         self._steps += 1
         observations, ended = self._observations(), self._steps == self._settings.steps_per_network
         infos = [{"terminal_observation": last} if ended else {} for last in observations]
@@ -91,6 +91,11 @@ class NodeVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+def _rewards(earned: np.ndarray) -> np.ndarray:
+    """Scaled halfway between per cent, which neglects easy networks, and spread, which neglects large losses."""
+    return (earned - earned.mean()) / (np.sqrt(earned.std() * np.abs(earned).mean() / 100) + 1e-9)
 
 
 def private_seed(random: Generator) -> int:

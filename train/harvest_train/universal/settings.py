@@ -18,10 +18,10 @@ class Settings:
         seed: For the networks, their weather and the noise.
     """
 
-    updates: int = 700
-    hold: int = 4096
-    steps_per_network: int = 4
-    learning_rate: float = 3e-3
+    updates: int = 420
+    hold: int = 6144
+    steps_per_network: int = 3
+    learning_rate: float = 2.5e-3
     exploration: float = 0.6
     seed: int = 0
 
