@@ -94,7 +94,7 @@ class NodeVecEnv(VecEnv):
 
 
 def _rewards(earned: np.ndarray) -> np.ndarray:
-    """Scaled halfway between per cent, which neglects easy networks, and spread, which neglects large losses."""
+    """Between per cent, which neglects easy networks, and deviations, which neglect large losses."""
     return (earned - earned.mean()) / (np.sqrt(earned.std() * np.abs(earned).mean() / 100) + 1e-9)
 
 
