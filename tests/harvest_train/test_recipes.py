@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from harvest_gym import InputError, load_scenario
@@ -54,12 +55,28 @@ def test_settings_beat_the_file_which_beats_the_defaults(tmp_path):
         ({"tau": 0.1}, "ppo has no such setting"),
         ({"envs": 13}, "multiple of envs_per_weather"),
         ({"algorithm": "sac", "control": "discrete"}, "needs the algorithm ppo or a2c"),
+        ({"source": 1}, "unknown key"),
+        ({"steps": 1.5}, "steps"),
+        ({"steps": float("inf")}, "steps"),
+        ({"validation_seeds": 10**9}, "validation_seeds"),
+        ({"layers": [10**6]}, "layers"),
+        ({"slots_per_step": 4}, "direct"),
         ({"version": 2}, "version"),
     ],
 )
 def test_bad_settings_name_the_key(settings, message):
     with pytest.raises(InputError, match=message):
         find_recipe(SMALL, **settings)
+
+
+def test_a_count_may_be_any_whole_number():
+    recipe = find_recipe(SMALL, envs=np.int64(16), **parse_settings(["steps=1e6"]))
+    assert repr((recipe.envs, recipe.steps)) == "(16, 1000000)"
+
+
+def test_a_trace_turns_the_default_prices_off():
+    assert find_recipe(SMALL.replace(max_admission=2)).priced
+    assert not find_recipe(SMALL.replace(harvest={"kind": "trace", "values": [0, 2]})).priced
 
 
 def test_bad_sources_and_assignments_are_named():

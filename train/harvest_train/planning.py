@@ -114,6 +114,10 @@ def _command(request: Request) -> str:
     if request.recipe is not None:
         words += ["--recipe", os.fspath(request.recipe)]
     for key, value in request.settings.items():
-        text = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"), default=int)
+        text = (
+            value
+            if isinstance(value, str)
+            else json.dumps(value, separators=(",", ":"), default=lambda array: array.tolist())
+        )
         words += [f"--{key.replace('_', '-')}", text] if key in OWN_OPTIONS else ["--set", f"{key}={text}"]
     return shlex.join(words)

@@ -12,7 +12,7 @@ from pydantic import Field, StrictInt, model_validator
 from harvest_gym import limits
 from harvest_gym.scenario.fields import KeyProblem, Table
 
-MAX_VALUES_PER_LAYER = 2**25  # computed for one observation
+MAX_VALUES_PER_LAYER = 2**23  # computed for one observation
 MAX_LAYERS = 16
 MAX_MAGNITUDE = 1e30  # well inside float32
 

@@ -37,10 +37,12 @@ class Learned(AgentPolicy):
 
 def shipped_agents(scenario: Any) -> list[Agent]:
     """The shipped agents for the network of a scenario or env, at any hardware, smallest battery first."""
-    wanted = Codec.of(scenario).scenario
+    codec = Codec.of(scenario)
     for folder in sorted(WEIGHTS_FOLDER.glob("*/")):
-        if same_network(wanted, _scenario_of(folder.name)):
-            return list(_agents_in(folder))
+        agents = [agent for agent in _agents_in(folder) if agent.spaces.topology == codec.topology_digest]
+        # In this order, since loading a scenario may mean reading a year of weather.
+        if agents and same_network(codec.scenario, _scenario_of(folder.name)):
+            return agents
     return []
 
 

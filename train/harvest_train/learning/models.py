@@ -89,6 +89,9 @@ def _on_policy_keys(codec: Codec, recipe: Recipe, network: dict[str, Any]) -> di
 
 def _off_policy_keys(codec: Codec, recipe: Recipe, network: dict[str, Any]) -> dict[str, Any]:
     keys: dict[str, Any] = {"policy": "MlpPolicy", "policy_kwargs": network}
+    if recipe.algorithm == "sac" and recipe.ent_coef is None:
+        # The usual start of 1 would drown rewards on this scale for most of a run.
+        keys["ent_coef"] = "auto_0.01"
     if recipe.algorithm == "td3":
         zeros = np.zeros(len(codec.scales.action_top))
         keys["action_noise"] = NormalActionNoise(zeros, zeros + recipe.noise)

@@ -32,12 +32,11 @@ class Session:
         self._folder, self._plan = folder, folder.plan()
         self._recipe, (seed,) = self._plan.recipe, self._plan.seeds
         model: Any = build_model(self._plan.scenario, self._recipe, seed)
-        self.model = model
-        last = folder.checkpoint("last")
-        self._history = checkpoints.restore(self.model, last) if last.exists() else []
-        for_envs, for_optimiser = training_seeds(seed, self.model.num_timesteps)
-        self.model.env.seed(for_envs)
-        self.model.action_space.seed(for_optimiser)
+        self.model, last = model, folder.checkpoint("last")
+        self._history = checkpoints.restore(model, last) if last.exists() else []
+        for_envs, for_optimiser = training_seeds(seed, model.num_timesteps)
+        model.env.seed(for_envs)
+        model.action_space.seed(for_optimiser)
         set_random_seed(for_optimiser)
         self._began = time.monotonic() - (self._history[-1].seconds if self._history else 0)
 
@@ -50,10 +49,8 @@ class Session:
             # An untrained correction is tuned ESA itself, which training then has to beat.
             if recipe.corrects and not self._history:
                 self._evaluate_and_save()
-            schedules, interval = (
-                Schedules(model, recipe, progress),
-                math.ceil(recipe.steps / recipe.evaluations),
-            )
+            schedules = Schedules(model, recipe, progress)
+            interval = math.ceil(recipe.steps / recipe.evaluations)
             rollouts = interval // (recipe.envs * model.n_steps) if recipe.on_policy else 0
             while (done := model.num_timesteps) < recipe.steps:
                 model.learn(

@@ -19,7 +19,9 @@ FOLDER = Path(__file__).parent
 MOST_LINKS_OF_A_SMALL_NETWORK = 24
 
 
-def find_recipe(scenario: Scenario, source: str | os.PathLike[str] | None = None, **settings: Any) -> Recipe:
+def find_recipe(
+    scenario: Scenario, source: str | os.PathLike[str] | None = None, /, **settings: Any
+) -> Recipe:
     """The recipe in `source`, a file or a built-in name, or else the scenario's own; with `settings` changed.
 
     A scenario's own recipe is written for one algorithm and policy. With others, the defaults stand alone.
@@ -30,6 +32,9 @@ def find_recipe(scenario: Scenario, source: str | os.PathLike[str] | None = None
     require_choice("algorithm", algorithm, ALGORITHMS)
     if source is None and not _suits(keys, settings):
         keys = {}
+    if source is None and scenario.traces():
+        # Lemma 1 assumes unlimited batteries, and so overvalues energy that a sunny day would spill.
+        keys["priced"] = False
     with readable_errors("recipe" if source is None else path):
         return Recipe.model_validate(_keys_in(FOLDER / "algorithms" / f"{algorithm}.toml") | keys | settings)
 

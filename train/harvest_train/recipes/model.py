@@ -1,8 +1,9 @@
 """The keys of a recipe."""
 
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
 from harvest_gym.codec import Control
 from harvest_gym.registration import EPISODE_SLOTS
@@ -18,9 +19,16 @@ ALGORITHMS = {
     "td3": _OFF_POLICY_KEYS,
 }
 
-Count = Annotated[StrictInt, Field(ge=1, le=10**15)]
-CountOrZero = Annotated[StrictInt, Field(ge=0, le=10**15)]
-Width = Annotated[StrictInt, Field(ge=1, le=4096)]
+
+def _whole(value: Any) -> Any:
+    """Lets in 1e6 and NumPy's integers, but not True or a word."""
+    whole = isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0
+    return int(value) if whole else value
+
+
+CountOrZero = Annotated[StrictInt, Field(ge=0, le=10**15), BeforeValidator(_whole)]
+Count = Annotated[StrictInt, Field(ge=1, le=10**15), BeforeValidator(_whole)]
+Width = Annotated[Count, Field(le=1024)]
 
 
 class Recipe(Table):
@@ -52,7 +60,7 @@ class Recipe(Table):
 
     evaluations: Count = 10
     validation_slots: Count = 10_000
-    validation_seeds: Count = 16
+    validation_seeds: Annotated[Count, Field(le=10_000)] = 16
 
     n_steps: Count | None = None
     batch_size: Annotated[Count, Field(ge=2)] | None = None
