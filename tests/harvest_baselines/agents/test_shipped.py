@@ -1,4 +1,5 @@
 import shlex
+from pathlib import Path
 
 import gymnasium as gym
 import pytest
@@ -97,3 +98,10 @@ def test_beats_esa_and_mesa_on_the_further_ids(name):
     full = Codec(scenario, "full")
     learned = evaluate(Learned(scenario), scenario, 10_000, 4)
     assert all(learned.utility > evaluate(policy(full), full, 10_000, 4).utility for policy in (ESA, MESA))
+
+
+def test_the_manual_gives_each_agents_command():
+    manual = (Path(__file__).parents[3] / "docs" / "agents.md").read_text(encoding="utf-8")
+    for path in FILES:
+        options = load_agent(path).origin.command.removeprefix("harvest-gym train ").removesuffix(" --seed 0")
+        assert f"| `{path.parent.name}/{path.name}` | `{options}` |" in manual
