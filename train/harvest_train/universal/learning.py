@@ -54,7 +54,7 @@ def train(
         settings=settings,
     )
     model = _new_model(env, settings, start)
-    origin = {"algorithm": "PPO", "scenario": own and (own.name or own.fingerprint())}
+    origin: dict[str, Any] = {"algorithm": "PPO", "scenario": own and (own.name or own.fingerprint())}
     origin |= dataclasses.asdict(settings) | {"start": start and start.origin}
     exporter = _Exporter(env, origin, on_update or (lambda _: None))
     model.learn(settings.updates * STEPS_PER_UPDATE * env.num_envs, exporter)
