@@ -45,7 +45,7 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     with blaming(source):
         path = _file_of(source)
     with blaming(path):
-        keys = {"name": path.stem} | _read_toml(path)
+        keys = {"name": path.stem} | read_toml(path)
     with readable_errors(path):
         return Scenario.model_validate(keys, context={"folder": path.parent, "readings": {}})
 
@@ -87,7 +87,7 @@ def _to_toml(scenario: Scenario, describe_file: Callable[[Trace], dict[str, str]
     return to_toml({key: keys.get(key, value) for key, value in scenario if key in keys or key in CORE_KEYS})
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         text, encoding, guessed = read_text(path, MAX_SCENARIO_BYTES)
     except FileNotFoundError as error:

@@ -12,7 +12,7 @@ from harvest_gym.readers.messages import blaming
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import Scenario, load_scenario
 from harvest_gym.scenario.fields import readable_errors
-from harvest_gym.scenario.files import _read_toml
+from harvest_gym.scenario.files import read_toml
 from harvest_train.recipes.model import ALGORITHMS, Recipe
 
 FOLDER = Path(__file__).parent
@@ -86,4 +86,4 @@ def _located(source: str | os.PathLike[str]) -> Path:
 
 def _keys_in(path: Path) -> dict[str, Any]:
     with blaming(path):
-        return _read_toml(path)
+        return read_toml(path)
