@@ -10,7 +10,7 @@ from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 from harvest_gym.errors import require_choice
 from harvest_gym.evaluation.whole_runs import usable_cores
 
-PARTS = ("throughput", "scaling", "startup", "training")
+PARTS = ("throughput", "scaling", "startup", "training", "endurance")
 
 
 def hardware() -> str:

@@ -117,8 +117,9 @@ class Simulation:
         """Begin a new episode in the `chosen` networks (all by default), from one weather key each."""
         world, shape, initial_energy = self.world, self.shape, self.codec.network.initial_energy
         totals = [getattr(world.ledger, name) for name in world.ledger.layout()]
-        for array in (world.backlog, world.share, world.plan.power, world.plan.carried, *totals):
+        for array in (world.backlog, world.plan.power, world.plan.carried, *totals):
             shape.write(array, 0, chosen)
+        shape.write(world.share, 1, chosen)
         shape.write(world.energy, initial_energy, chosen)
         shape.write(world.ledger.peak_energy, initial_energy.max(), chosen)
         seed_weather(world.weather, shape, keys, chosen)

@@ -92,12 +92,17 @@ class Engine:
         if self._own_reward is not None:
             self._apply_own_reward(self._own_reward)
 
-    def infos(self) -> dict[str, Any]:
-        """A copy of the last report, as one array per key."""
-        amounts = self.report[1:-1].copy()
-        infos = {key: amounts[row] for row, key in enumerate(INFO_KEYS[:-1])}
-        infos["energy_limited"] = self.report[-1].astype(np.int64)
-        return infos
+    def outcome(self) -> tuple[NDArray[np.float64], dict[str, Any]]:
+        """A copy of the last report: the rewards, and one array per info key."""
+        report = self.report.copy()
+        return report[0], {
+            "utility": report[1],
+            "admitted": report[2],
+            "delivered": report[3],
+            "dropped": report[4],
+            "backlog": report[5],
+            "energy_limited": report[6].astype(np.int64),
+        }
 
     def action_masks(self) -> NDArray[np.bool_]:
         if self.codec.discrete is None:
@@ -116,7 +121,7 @@ class Engine:
         self.report = stepper.report.reshape(len(stepping.REPORT_ROWS), -1)[:, :size]
 
     def _apply_own_reward(self, reward: RewardFunction) -> None:
-        infos = self.infos()
+        _, infos = self.outcome()
         earned = np.asarray(reward(self.codec.observe(self.observations), infos), dtype=np.float64)
         if earned.shape not in ((), (self._shape.size,)) or not np.isfinite(earned).all():
             raise InputError(f"the reward function must return one finite number per env, not {earned!r}")

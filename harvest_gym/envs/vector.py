@@ -107,14 +107,15 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
             self._steps += 1
         else:
             self._step_and_restart_ended(actions)
-        rewards, infos = self.engine.report[0].copy(), self._infos()
+        rewards, infos = self.engine.outcome()
+        infos.update(dict.fromkeys(MASK_KEYS, self._all_envs.copy()))
         terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         if self._steps >= self._next_deadline:
             truncated = self._deadlines <= self._steps
             if self.autoreset_mode is AutoresetMode.SAME_STEP:
                 ending = self._final_entries(truncated)
                 self._restart(truncated)
-                infos = self._infos() | ending
+                infos = self._infos(self._all_envs) | ending
         if self.render_mode == "human":
             self.render()
         return self.engine.observations.copy("K"), rewards, terminated, truncated, infos
@@ -159,15 +160,9 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
         self._steps += 1
         self._restart(ended)
 
-    def _infos(self, present: Flags | None = None) -> dict[str, Any]:
-        infos = self.engine.infos()
-        if present is None:
-            present = self._all_envs
-        else:
-            infos = {key: column * present for key, column in infos.items()}
-        for key in MASK_KEYS:
-            infos[key] = present.copy()
-        return infos
+    def _infos(self, present: Flags) -> dict[str, Any]:
+        infos = {key: column * present for key, column in self.engine.outcome()[1].items()}
+        return infos | dict.fromkeys(MASK_KEYS, present.copy())
 
     def _final_entries(self, ended: Flags) -> dict[str, Any]:
         final = np.full(self.num_envs, None, dtype=object)

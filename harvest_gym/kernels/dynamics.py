@@ -110,9 +110,7 @@ def _mix_flows(world: World, queue: int, relayed: Lanes, admitted: Lanes, queued
     """Work out each flow's new share of a queue. Overflow has hit the arriving flows in proportion."""
     routes, tally = world.routes, world.tally
     first, end = routes.parcel_start[queue], routes.parcel_start[queue + 1]
-    if end - first <= 1:
-        if end > first:
-            world.share[first] = 1.0
+    if end - first <= 1:  # a flow alone in its queue keeps its share of 1
         return
     per_packet = 1.0 / maximum(queued, NEGLIGIBLE)
     old_part = world.plan.staying[queue] * per_packet

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from harvest_gym.bundle import Indices, LaneArray
-from harvest_gym.kernels.simd import Lanes, as_float, as_single, from_bits, maximum, routine, to_bits, where
+from harvest_gym.kernels.simd import Lanes, as_float, from_bits, maximum, routine, to_bits, where
 
 STREAM_STEP = np.uint64(0x9E3779B97F4A7C15)
 MIX_FIRST, MIX_SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 ONE_BITS, SQRT_HALF_BITS = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
 MANTISSA = (1 << 52) - 1
 BELOW_FLOAT32 = (1 << 29) - 1
+DRIFT_IN_LAST_PLACES = 512
 LN2 = math.log(2)
 
 
@@ -53,9 +54,8 @@ def round_to_odd_single(x: Lanes) -> Lanes:
 
 @routine
 def without_drift(x: Lanes) -> Lanes:
-    """Makes ten times 0.1 exactly 1, by moving `x` onto a float32 that is within rounding of it."""
-    single = as_single(x)
-    return where(maximum(x - single, single - x) < 1e-13 * x, single, x)
+    """Makes ten times 0.1 exactly 1, by lifting `x` onto a float32 that it misses only by rounding."""
+    return maximum(x, from_bits((to_bits(x) + DRIFT_IN_LAST_PLACES) & ~BELOW_FLOAT32))
 
 
 @routine
