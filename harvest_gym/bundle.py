@@ -70,7 +70,8 @@ class Bundle:
     @functools.cached_property
     def table_address(self) -> int:
         words = [_table_entry(name, kind, getattr(self, name)) for name, kind in self.layout().items()]
-        table = self.__dict__["_table"] = np.array(words, dtype=np.int64)
+        # If two threads get here at once, both must hand out the table that is kept.
+        table = self.__dict__.setdefault("_table", np.array(words, dtype=np.int64))
         return int(table.ctypes.data)
 
     @functools.cached_property

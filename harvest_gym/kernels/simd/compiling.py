@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 import platformdirs
+from numba.core.compiler_lock import global_compiler_lock
 
 import harvest_gym.bundle
 from harvest_gym.bundle import Bundle
@@ -53,6 +54,8 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        self._digest = _source_digest(Path(inspect.getfile(function)).parent)
+        self._dispatchers: dict[int, Any] = {}
         self.__module__ = function.__module__
 
     def __reduce__(self) -> str:
@@ -70,18 +73,22 @@ class Kernel:
     def _compiled(self, bundle: Bundle) -> Any:
         integers = [numba.int64] * (self._function.__code__.co_argcount - 1)
         signature = (BundleType(type(bundle), bundle.lane_count), *integers)
-        self._dispatcher.compile(signature)
-        return self._dispatcher.overloads[signature]
+        if bundle.lane_count not in self._dispatchers:
+            with global_compiler_lock:
+                self._dispatchers.setdefault(bundle.lane_count, self._new_dispatcher(bundle.lane_count))
+        dispatcher = self._dispatchers[bundle.lane_count]
+        if signature not in dispatcher.overloads:
+            dispatcher.compile(signature)
+        return dispatcher.overloads[signature]
 
-    @functools.cached_property
-    def _dispatcher(self) -> Any:
-        folder = _cache_folder(Path(inspect.getfile(self._function)).parent)
+    def _new_dispatcher(self, lanes: int) -> Any:
+        # Each width has its own folder: processes that add to one numba index at once can mix up its entries.
+        folder = _cache_folder(f"{self._digest}/{lanes}")
+        decorate = numba.njit(pipeline_class=KernelPipeline, cache=folder is not None, nogil=True, **OPTIONS)
         # numba reads this setting as it decorates, and has no argument for it.
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            return numba.njit(pipeline_class=KernelPipeline, cache=folder is not None, nogil=True, **OPTIONS)(
-                self._function
-            )
+            return decorate(self._function)
         finally:
             numba.config.CACHE_DIR = users_folder
 
@@ -91,19 +98,18 @@ def kernel(function: Callable[..., Any]) -> Kernel:
 
 
 @functools.cache
-def _cache_folder(kernel_folder: Path) -> Path | None:
-    """A folder named after all the source that a kernel can include; None if it cannot be written.
-
-    numba itself only watches the file that a kernel is in, not the files of the routines it calls.
-    """
+def _cache_folder(name: str) -> Path | None:
+    """None if it cannot be written."""
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("harvest-gym")
     try:
-        return prepare_folder(Path(root) / source_digest(kernel_folder))
+        return prepare_folder(Path(root) / name)
     except InputError:
         return None
 
 
-def source_digest(kernel_folder: Path) -> str:
+@functools.cache
+def _source_digest(kernel_folder: Path) -> str:
+    """Covers all the source that a kernel can include; numba watches only the file that the kernel is in."""
     digest = hashlib.sha256(f"boundscheck {numba.config.BOUNDSCHECK}".encode())
     for source in (
         *SHARED_SOURCES,

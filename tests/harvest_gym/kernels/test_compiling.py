@@ -58,7 +58,7 @@ def test_log_and_rounding_are_exact_enough(python):
 
 
 def test_editing_a_routine_in_another_file_recompiles_the_kernel(python, tmp_path):
-    code = "print(round(run(apply, [np.e])[0]), sum(apply._dispatcher.stats.cache_hits.values()))"
+    code = "print(round(run(apply, [np.e])[0]), sum(apply._dispatchers[16].stats.cache_hits.values()))"
     assert python(code).stdout == "1 0\n"
     assert python(code).stdout == "1 1\n"
     (tmp_path / "factor.py").write_text(FACTOR.format(2.0))
