@@ -6,7 +6,17 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _RoutineLibrary(JITCodeLibrary):
+class _KernelLibrary(JITCodeLibrary):
+    """Loops here run a few times over whole vectors, so unrolling or vectorising them only costs."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
+
+
+class _RoutineLibrary(_KernelLibrary):
     """Code that only ever runs as part of a kernel.
 
     numba would optimise it and generate machine code for it again at every level of calls.
@@ -22,16 +32,6 @@ class _RoutineLibrary(JITCodeLibrary):
             if not function.is_declaration:
                 function.linkage = "available_externally"
         super()._finalize_final_module()
-
-
-class _KernelLibrary(JITCodeLibrary):
-    """Loops here run a few times over whole vectors, so unrolling or vectorising them only costs."""
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.add_function_attribute("optsize")
-        super()._optimize_final_module()
 
 
 class _Pipeline(Compiler):
