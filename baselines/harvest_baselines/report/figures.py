@@ -223,7 +223,7 @@ def _draw_ranking(axes: Axes, comparison: Comparison) -> None:
 def _add_share_axis(axes: Axes, optimum: float) -> None:
     percent = optimum / 100
     shares = axes.secondary_yaxis(
-        "right", (lambda y: np.divide(y, percent), lambda y: np.multiply(y, percent))
+        "right", functions=(lambda y: np.divide(y, percent), lambda y: np.multiply(y, percent))
     )
     shares.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
     shares.yaxis.set_major_formatter(PercentFormatter(decimals=0))
