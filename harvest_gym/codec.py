@@ -163,6 +163,12 @@ class Codec:
             )
         return array
 
+    def checked_finite(self, observation: ArrayLike) -> NDArray[Any]:
+        array = self.checked(observation)
+        if not np.isfinite(array).all():
+            raise InputError("an observation must be finite, with no NaN")
+        return array
+
     def summary(self) -> str:
         network = self.network
         return (

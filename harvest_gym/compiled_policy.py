@@ -52,9 +52,7 @@ class CompiledPolicy(ABC):
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], Any]:
         """The action for one observation, or for each of a batch. `state` is handed back unused."""
-        observations = self.codec.checked(observation)
-        if not np.isfinite(observations).all():
-            raise InputError("an observation must be finite, with no NaN")
+        observations = self.codec.checked_finite(observation)
         size = len(observations) if observations.ndim == 2 else 1
         if self._predictor is None or self._predictor.shape.size != size:
             require_count("the number of observations", size)

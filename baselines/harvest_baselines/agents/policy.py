@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 from harvest_baselines.agents.correction import CorrectedRule
 from harvest_baselines.agents.layers import MAX_MAGNITUDE, Forward, Singles
 from harvest_gym.codec import Codec
-from harvest_gym.errors import InputError
 
 if TYPE_CHECKING:
     from harvest_baselines.agents.agent import Agent
@@ -47,9 +46,7 @@ class AgentPolicy:
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], Any]:
         """The action for one observation, or for each of a batch. `state` is handed back unused."""
-        observations = self.codec.checked(observation)
-        if not np.isfinite(observations).all():
-            raise InputError("an observation must be finite, with no NaN")
+        observations = self.codec.checked_finite(observation)
         batch = observations.reshape(-1, len(self._mean))
         actions = self._actions(self._forward(self._normalised(batch)))
         if self._rule is not None:
