@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING
 
 from harvest_gym.errors import HarvestError, HarvestWarning, InfeasibleActionError, InputError
-from harvest_gym.lazy import lazy_attributes
 from harvest_gym.registration import register_envs
+from harvest_gym.support.lazy import lazy_attributes
+from harvest_gym.support.moved import forward_moved_modules
 
 __all__ = [
     "Codec",
@@ -26,29 +27,30 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from harvest_gym.codec import Codec, Observation
     from harvest_gym.envs.parallel import parallel_env
     from harvest_gym.envs.single import HarvestEnv
     from harvest_gym.envs.vector import HarvestVectorEnv
     from harvest_gym.evaluation import Evaluation, evaluate
-    from harvest_gym.history import RecordHistory, record_history
-    from harvest_gym.physical_policy import PhysicalPolicy
+    from harvest_gym.evaluation.history import RecordHistory, record_history
+    from harvest_gym.policies.physical import PhysicalPolicy
     from harvest_gym.scenario import Scenario, load_scenario
+    from harvest_gym.simulator.codec import Codec, Observation
 else:
     __getattr__ = lazy_attributes(
         __name__,
         {
             "bounds": [],
-            "codec": ["Codec", "Observation"],
+            "simulator.codec": ["Codec", "Observation"],
             "envs.parallel": ["parallel_env"],
             "envs.single": ["HarvestEnv"],
             "envs.vector": ["HarvestVectorEnv"],
             "evaluation": ["Evaluation", "evaluate"],
-            "history": ["RecordHistory", "record_history"],
-            "physical_policy": ["PhysicalPolicy"],
+            "evaluation.history": ["RecordHistory", "record_history"],
+            "policies.physical": ["PhysicalPolicy"],
             "rendering": [],
             "scenario": ["Scenario", "load_scenario"],
         },
     )
 
+forward_moved_modules()
 register_envs()

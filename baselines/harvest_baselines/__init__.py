@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from harvest_gym.lazy import lazy_attributes
+from harvest_gym.support.lazy import lazy_attributes
 
 __all__ = [
     "ESA",
@@ -20,9 +20,10 @@ __all__ = [
 if TYPE_CHECKING:
     from harvest_baselines.agents import Learned, load_agent
     from harvest_baselines.esa import ESA
+    from harvest_baselines.esa.per_node import NodeESA
+    from harvest_baselines.greedy import Greedy
     from harvest_baselines.mesa import MESA
-    from harvest_baselines.node_esa import NodeESA
-    from harvest_baselines.simple import Greedy, Random
+    from harvest_baselines.random import Random
     from harvest_baselines.tuned import Tuned, TunedParameters
     from harvest_baselines.universal import Universal
 else:
@@ -32,8 +33,9 @@ else:
             "agents": ["Learned", "load_agent"],
             "esa": ["ESA"],
             "mesa": ["MESA"],
-            "node_esa": ["NodeESA"],
-            "simple": ["Greedy", "Random"],
+            "esa.per_node": ["NodeESA"],
+            "greedy": ["Greedy"],
+            "random": ["Random"],
             "tuned": ["Tuned", "TunedParameters"],
             "universal": ["Universal"],
         },

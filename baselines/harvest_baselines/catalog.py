@@ -5,7 +5,7 @@ import dataclasses
 import importlib
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,10 +15,9 @@ from harvest_baselines.user_code.loading import UserCode
 from harvest_gym.errors import InputError, require_choice, suggestion
 
 if TYPE_CHECKING:
-    from harvest_gym.cli.options import NetworkOptions
-    from harvest_gym.codec import Control
     from harvest_gym.evaluation import Evaluation
     from harvest_gym.scenario import Scenario
+    from harvest_gym.simulator.codec import Control
     from harvest_gym.sweeps import Progress
 
 
@@ -36,8 +35,8 @@ BUILT_IN = {
     "mesa": BuiltIn("mesa:MESA", "the paper's Modified ESA, for smaller batteries", "full", MESA_OPTIONS),
     "mesa-keep": BuiltIn("mesa:MESA", "MESA without its deliberate discards", "full", MESA_OPTIONS),
     "tuned": BuiltIn("tuned:Tuned", "ESA with its parameters searched for the given hardware"),
-    "greedy": BuiltIn("simple:Greedy", "admits all it can and sends at full power on shortest paths"),
-    "random": BuiltIn("simple:Random", "uniformly random actions"),
+    "greedy": BuiltIn("greedy:Greedy", "admits all it can and sends at full power on shortest paths"),
+    "random": BuiltIn("random:Random", "uniformly random actions"),
     "learned": BuiltIn("agents:Learned", "the shipped agent for this network and hardware", compiled=False),
     "universal": BuiltIn("universal:Universal", "one shipped agent for any network", compiled=False),
 }
@@ -78,7 +77,7 @@ class PolicySpec:
     @contextlib.contextmanager
     def built(self, scenario: "Scenario") -> Iterator[tuple[Any, Any]]:
         """Yield the policy, and the codec that it acts through, which stands for the env in `evaluate`."""
-        from harvest_gym.codec import Codec
+        from harvest_gym.simulator.codec import Codec
 
         codec = Codec(scenario, self.control)
         if self.code is not None:
@@ -137,16 +136,6 @@ def parse_policy(text: str) -> PolicySpec:
         return _parse(text)
     except (OSError, RuntimeError) as error:  # an unreadable path, or an unknown ~user
         raise InputError(f"cannot read the policy {text!r}: {error}") from error
-
-
-def scenario_for(policies: Sequence[PolicySpec], network: "NetworkOptions") -> "Scenario":
-    """The scenario that the options name; failing that, the one of the first training run."""
-    from harvest_baselines.agents import run_scenario
-
-    runs = [policy.name for policy in policies if policy.kind == "agent"]
-    if runs and network.env is None and network.scenario is None:
-        return network.load(run_scenario(Path(runs[0]).expanduser()))
-    return network.load()
 
 
 def _parse(text: str) -> PolicySpec:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from harvest_gym.bounds import limits, traffic
+from harvest_gym.bounds import affordable, traffic
 from harvest_gym.bounds.programme import Programme, Solution
 from harvest_gym.bounds.radio import Radio
 from harvest_gym.bounds.result import Bound, as_sentence, require_size
 from harvest_gym.bounds.states import States
-from harvest_gym.network import build_network
 from harvest_gym.scenario import Scenario, load_scenario
 from harvest_gym.scenario.files import ScenarioSource
+from harvest_gym.simulator.network import build_network
 
 TRACE_NOTE = (
     "traces count by how often each value occurs, as if energy could be kept from any slot for any other, "
@@ -27,7 +27,7 @@ class AverageProblem:
     """Theorem 1's programme. With a `hop_cost`, each packet loses that much utility on each link."""
 
     def __init__(self, scenario: Scenario, hop_cost: float = 0, harvest_factor: float = 1) -> None:
-        require_size("links times commodities", routing_size(scenario), limits.MAX_BOUND_ROUTES)
+        require_size("links times commodities", routing_size(scenario), affordable.MAX_BOUND_ROUTES)
         self.network = network = build_network(scenario)
         self.states = states = States(scenario)
         self.units = units = traffic.typical_units(network)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harvest_gym.bounds import limits
+from harvest_gym.bounds import affordable
 from harvest_gym.bounds.average import AverageProblem
 from harvest_gym.bounds.decisions import DecisionProcess, common_step, whole_steps
 from harvest_gym.bounds.power import power_vectors, vector_rates
@@ -17,9 +17,9 @@ from harvest_gym.bounds.radio import links_of
 from harvest_gym.bounds.result import Bound, BoundUnavailableError, Flags, Floats, Ints, require_size
 from harvest_gym.bounds.states import Scaled, States, joint_transitions
 from harvest_gym.errors import require_number
-from harvest_gym.network import Network, build_network
 from harvest_gym.scenario import Scenario, Trace, load_scenario
 from harvest_gym.scenario.files import ScenarioSource
+from harvest_gym.simulator.network import Network, build_network
 
 GAP = 1e-6
 NO_TRACES = "it needs finite chains, not traces; for a trace use the hindsight bound"
@@ -36,7 +36,7 @@ class NodeModel(NamedTuple):
     levels: int
 
 
-def battery_bound(scenario: ScenarioSource, *, max_size: float = limits.MAX_DECISION_SIZE) -> Bound:
+def battery_bound(scenario: ScenarioSource, *, max_size: float = affordable.MAX_DECISION_SIZE) -> Bound:
     """A utility that no policy exceeds in the long run on the scenario's batteries, with any buffers.
 
     Raises `BoundUnavailableError` without finite chains and discrete energy, or past `max_size`.
@@ -80,8 +80,8 @@ def node_models(scenario: Scenario, network: Network, states: States, max_size: 
         weathers = min(states.count(weather), 2**100)  # an int of any size may not convert to a float
         size += levels * weathers * weathers
         require_size(SIZE, size, max_size)
-        require_size("the number of links of one node", len(links), limits.MAX_LINKS_IN_GROUP)
-        most = min((max_size - size) / levels, limits.MAX_JOINT_PLAN_ENTRIES / len(links)) / weathers
+        require_size("the number of links of one node", len(links), affordable.MAX_LINKS_IN_GROUP)
+        most = min((max_size - size) / levels, affordable.MAX_JOINT_PLAN_ENTRIES / len(links)) / weathers
         vectors = power_vectors(network, links, [network.power_levels] * len(links), most)
         if vectors is None:
             raise BoundUnavailableError(f"too large: {SIZE} is over the limit of {max_size:,.0f}")

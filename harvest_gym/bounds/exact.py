@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harvest_gym.bounds import limits
+from harvest_gym.bounds import affordable
 from harvest_gym.bounds.battery import NO_TRACES, battery_moves, node_models
 from harvest_gym.bounds.decisions import DecisionProcess, common_step, whole_steps
 from harvest_gym.bounds.result import (
@@ -15,15 +15,15 @@ from harvest_gym.bounds.result import (
     require_size,
 )
 from harvest_gym.bounds.states import States, joint_transitions
-from harvest_gym.network import build_network
 from harvest_gym.scenario import load_scenario
 from harvest_gym.scenario.files import ScenarioSource
+from harvest_gym.simulator.network import build_network
 
 SIZE = "the dynamic programme's size"
 ACCEPTED_GAP = 1e-5
 
 
-def exact_optimum(scenario: ScenarioSource, *, max_size: float = limits.MAX_DECISION_SIZE) -> Bound:
+def exact_optimum(scenario: ScenarioSource, *, max_size: float = affordable.MAX_DECISION_SIZE) -> Bound:
     """The long-run utility of the best policy for a scenario with one link.
 
     With one flow the most utility is the most throughput, and admitting all that fits is never worse.

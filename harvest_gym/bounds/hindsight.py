@@ -10,14 +10,14 @@ import math
 
 import numpy as np
 
-from harvest_gym.bounds import limits, traffic
+from harvest_gym.bounds import affordable, traffic
 from harvest_gym.bounds.power import best_power, peak_power
 from harvest_gym.bounds.programme import Programme
 from harvest_gym.bounds.result import Bound, Floats, Ints, as_sentence, require_size
 from harvest_gym.errors import require_count
-from harvest_gym.network import Network, build_network
 from harvest_gym.scenario import load_scenario
 from harvest_gym.scenario.files import ScenarioSource
+from harvest_gym.simulator.network import Network, build_network
 
 GAP = 1e-7
 MAX_SLOPES = 12  # straight pieces in one link's curve of rate against power
@@ -33,15 +33,17 @@ def hindsight_bound(scenario: ScenarioSource, seed: int, slots: int, *, periods:
     scenario = load_scenario(scenario)
     seed, slots = require_count("seed", seed, least=0), require_count("slots", slots)
     nodes, links, flows = len(scenario.nodes), len(scenario.links), len(scenario.flows)
-    require_size("slots times (nodes + links + flows)", slots * (nodes + links + flows), limits.MAX_WEATHER)
+    require_size(
+        "slots times (nodes + links + flows)", slots * (nodes + links + flows), affordable.MAX_WEATHER
+    )
     period_size = (nodes + links) * len({flow.destination for flow in scenario.flows})
     if periods is None:
-        periods = max(limits.DEFAULT_HINDSIGHT_SIZE // period_size, 1)
+        periods = max(affordable.DEFAULT_HINDSIGHT_SIZE // period_size, 1)
     periods = require_count("periods", periods)
     size = min(periods, slots) * period_size
-    require_size("periods times (nodes + links) times commodities", size, limits.MAX_HINDSIGHT_SIZE)
+    require_size("periods times (nodes + links) times commodities", size, affordable.MAX_HINDSIGHT_SIZE)
 
-    from harvest_gym.weather import sample_weather
+    from harvest_gym.simulator.climate import sample_weather
 
     weather = sample_weather(scenario, seed, slots)
     run = Run(build_network(scenario), slots, math.ceil(slots / periods))

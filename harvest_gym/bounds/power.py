@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from harvest_gym.bounds.result import Floats, Ints
-from harvest_gym.network import Network
+from harvest_gym.simulator.network import Network
 
 Chooser = Callable[[Floats, Floats], tuple[Floats, Floats]]
 

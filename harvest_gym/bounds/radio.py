@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from harvest_gym.bounds import limits, power
+from harvest_gym.bounds import affordable, power
 from harvest_gym.bounds.programme import Menu, Plan
 from harvest_gym.bounds.result import Floats, Ints
 from harvest_gym.bounds.states import States
-from harvest_gym.network import Network
 from harvest_gym.scenario import Scenario
+from harvest_gym.simulator.network import Network
 
 MAX_SINGLE_LINK_STATES = 1_000_000  # over all links
 MIN_STATES_PER_LINK = 8
@@ -29,7 +29,7 @@ class Radio:
         self._channels, self._peak = scenario.channel_processes(), power.peak_power(network)
         self._best_yield = network.rate(network.max_channel * network.max_link_power) / network.max_link_power
         self._alone = np.ones(network.links, dtype=bool)
-        self._entries_left = 2 * limits.MAX_JOINT_PLAN_ENTRIES
+        self._entries_left = 2 * affordable.MAX_JOINT_PLAN_ENTRIES
 
     def menus(self) -> Iterator[Menu]:
         network = self._network
@@ -59,11 +59,11 @@ class Radio:
         return power.crowded_nodes(self._network)
 
     def _group_menu(self, links: Ints) -> Menu | None:
-        if len(links) > limits.MAX_LINKS_IN_GROUP:
+        if len(links) > affordable.MAX_LINKS_IN_GROUP:
             return None
         processes = [self._channels[link] for link in links]
         entries = self._states.count(processes) * len(links)
-        most = min(limits.MAX_JOINT_PLAN_ENTRIES, self._entries_left) // entries
+        most = min(affordable.MAX_JOINT_PLAN_ENTRIES, self._entries_left) // entries
         if (search := power.joint_search(self._network, links, self._peak[links], most)) is None:
             return None
         self._entries_left -= entries * search.trials

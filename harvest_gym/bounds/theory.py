@@ -8,10 +8,10 @@ import numpy as np
 from harvest_gym.bounds.average import AverageProblem
 from harvest_gym.bounds.result import Floats, as_sentence
 from harvest_gym.errors import InputError
-from harvest_gym.limits import MAX_QUANTITY, MIN_QUANTITY
-from harvest_gym.network import Network, build_network, paper_constants
 from harvest_gym.scenario import Markov, Scenario, load_scenario
 from harvest_gym.scenario.files import ScenarioSource
+from harvest_gym.simulator.network import Network, build_network, paper_constants
+from harvest_gym.support.limits import MAX_QUANTITY, MIN_QUANTITY
 
 NUDGE = 1e-6
 

@@ -10,7 +10,7 @@ import numpy as np
 from harvest_gym.bounds.power import crowded_nodes, peak_power
 from harvest_gym.bounds.programme import Menu, Plan, Programme
 from harvest_gym.bounds.result import Floats, Ints
-from harvest_gym.network import Network
+from harvest_gym.simulator.network import Network
 
 OPENING_RATES = 0.5 ** np.arange(6)  # as shares of a flow's highest rate
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter, validators
 
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, at_least_one
-from harvest_gym.cli.output import print_json, print_table, printable
 from harvest_gym.registration import EPISODE_SLOTS
+from harvest_gym.support.terminal import print_json, print_table, printable
 
 if TYPE_CHECKING:
     from harvest_gym.bounds import Bound

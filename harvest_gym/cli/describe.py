@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from harvest_gym.cli.options import DEFAULT_ENV, DEFAULT_NETWORK, Json, NetworkOptions
-from harvest_gym.cli.output import print_json, print_table
 from harvest_gym.errors import InputError
+from harvest_gym.support.terminal import print_json, print_table
 
 if TYPE_CHECKING:
     from harvest_gym.scenario import Scenario
@@ -38,8 +38,8 @@ def describe(
 
 
 def _facts(scenario: "Scenario") -> dict[str, Any]:
-    from harvest_gym.codec import Codec
-    from harvest_gym.network import hops_to_destinations, paper_constants
+    from harvest_gym.simulator.codec import Codec
+    from harvest_gym.simulator.network import hops_to_destinations, paper_constants
 
     codec = Codec(scenario)
     network, constants = codec.network, paper_constants(codec.network)

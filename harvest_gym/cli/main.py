@@ -8,13 +8,13 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
 
-from harvest_gym.cli.output import print_note
 from harvest_gym.errors import HarvestError, InputError
+from harvest_gym.support.terminal import print_note
 
 COMMANDS = {
     "compare": ("harvest_baselines.cli.compare:compare", "Compare policies on utility against hardware."),
     "run": ("harvest_baselines.cli.run:run", "Score one policy."),
-    "train": ("harvest_train.cli:train", "Train, evaluate and save an agent."),
+    "train": ("harvest_train.cli.train:train", "Train, evaluate and save an agent."),
     "bound": ("harvest_gym.cli.bound:bound", "Compute upper bounds on utility."),
     "size": ("harvest_baselines.cli.size:size", "Find the least hardware that reaches a target."),
     "reproduce": ("harvest_baselines.cli.reproduce:reproduce", "Check the paper's figures and claims."),

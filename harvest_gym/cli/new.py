@@ -9,14 +9,14 @@ from cyclopts import Parameter
 
 from harvest_gym.cli.new_options import EnergyFlags, NetworkFiles, amount
 from harvest_gym.cli.options import DEFAULT_ENV, Json, named_source
-from harvest_gym.cli.output import print_json, print_note
-from harvest_gym.cli.reading import DEFAULT_READING, ReadingFlags
+from harvest_gym.cli.trace_options import DEFAULT_READING, ReadingFlags
 from harvest_gym.errors import InputError
-from harvest_gym.storage import prepare_folder, write_text
+from harvest_gym.support.atomic_files import prepare_folder, write_text
+from harvest_gym.support.terminal import print_json, print_note
 
 if TYPE_CHECKING:
     from harvest_gym.scenario import Scenario
-    from harvest_gym.scenario.layout import Layout
+    from harvest_gym.topologies.outline import Layout
 
 TEXT_OPTIONS = {"decimal", "encoding"}
 
@@ -92,7 +92,7 @@ def _free_path(out: Path) -> Path:
 
 def _energy_keys(energy: EnergyFlags, reading: ReadingFlags) -> dict[str, Any]:
     from harvest_gym.scenario import Trace
-    from harvest_gym.scenario.deployments import powered_by
+    from harvest_gym.topologies.from_files import powered_by
 
     physical = _without_none(
         panel_area=energy.panel_area, efficiency=energy.efficiency, scale=energy.scale, days=energy.days
@@ -134,8 +134,8 @@ def _changed(
 
 
 def _from_files(network: NetworkFiles, reading: ReadingFlags, keys: dict[str, Any]) -> "Scenario":
-    from harvest_gym.scenario.deployments import likely_sink
-    from harvest_gym.scenario.graphs import collection_scenario
+    from harvest_gym.topologies.from_files import likely_sink
+    from harvest_gym.topologies.graphs import collection_scenario
 
     layout = _layout(network, reading)
     sink = likely_sink(layout) if network.sink is None else network.sink
@@ -143,10 +143,10 @@ def _from_files(network: NetworkFiles, reading: ReadingFlags, keys: dict[str, An
 
 
 def _layout(network: NetworkFiles, reading: ReadingFlags) -> "Layout":
-    from harvest_gym.readers.links import read_links
-    from harvest_gym.readers.node_tables import TableOptions
-    from harvest_gym.readers.positions import read_positions
-    from harvest_gym.scenario import deployments
+    from harvest_gym.readers.networks.links import read_links
+    from harvest_gym.readers.networks.node_tables import TableOptions
+    from harvest_gym.readers.networks.positions import read_positions
+    from harvest_gym.topologies import from_files
 
     links, graphml = network.links, network.graphml
     if graphml is None and links is not None and links.suffix.lower() in (".graphml", ".xml"):
@@ -158,7 +158,7 @@ def _layout(network: NetworkFiles, reading: ReadingFlags) -> "Layout":
             "give --positions with --range, or --links (with or without --positions), or --graphml"
         )
     if graphml is not None:
-        return deployments.layout_of_graphml(
+        return from_files.layout_of_graphml(
             graphml, reading.encoding, network.min_probability, network.two_way
         )
     options = TableOptions(network.columns, reading.decimal, reading.encoding)
@@ -166,12 +166,12 @@ def _layout(network: NetworkFiles, reading: ReadingFlags) -> "Layout":
         positions = (
             read_positions(network.positions, options._replace(columns=None)) if network.positions else {}
         )
-        return deployments.layout_of_links(
+        return from_files.layout_of_links(
             read_links(links, options), positions, network.min_probability, network.two_way
         )
     if network.positions is None or network.range is None:
         raise InputError("--range needs --positions")
-    return deployments.layout_in_range(read_positions(network.positions, options), network.range)
+    return from_files.layout_in_range(read_positions(network.positions, options), network.range)
 
 
 def _print_utf8(text: str) -> None:

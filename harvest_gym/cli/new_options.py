@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter, validators
 
-from harvest_gym.limits import MAX_QUANTITY, MIN_QUANTITY
+from harvest_gym.support.limits import MAX_QUANTITY, MIN_QUANTITY
 
 LEAST_PROBABILITY = 0.5
 

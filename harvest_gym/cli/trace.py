@@ -7,8 +7,8 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from harvest_gym.cli.options import Json
-from harvest_gym.cli.output import print_json, print_table
-from harvest_gym.cli.reading import DEFAULT_READING, ReadingFlags
+from harvest_gym.cli.trace_options import DEFAULT_READING, ReadingFlags
+from harvest_gym.support.terminal import print_json, print_table
 
 
 def trace(
@@ -18,9 +18,9 @@ def trace(
     json: Json = False,
 ) -> None:
     """Show how a harvest trace is read, and what had to be repaired."""
-    from harvest_gym.readers.stamps import SECONDS_PER_DAY
-    from harvest_gym.readers.traces import ReadingOptions, read_trace
-    from harvest_gym.readers.weather import SITE_FILES, site_path
+    from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
+    from harvest_gym.readers.traces.published_formats import SITE_FILES, site_path
+    from harvest_gym.readers.traces.trace_file import ReadingOptions, read_trace
 
     path = site_path(str(file)) if str(file) in SITE_FILES and not file.exists() else file
     readings, report = read_trace(path, ReadingOptions(**reading.given()))

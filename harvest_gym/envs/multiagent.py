@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv  # type: ignore[import-untyped, unused-ignore]
 
-from harvest_gym.envs.local import LocalCodec
+from harvest_gym.envs.node_views import LocalCodec
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import require_count
 from harvest_gym.registration import EPISODE_SLOTS

@@ -6,11 +6,11 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from harvest_gym.envs.engine import Engine, numeric_action
 from harvest_gym.rendering.viewer import FRAMES_PER_SECOND, RENDER_MODES, Viewer, checked_render_mode
 from harvest_gym.scenario import Scenario
 from harvest_gym.scenario.files import ScenarioSource
-from harvest_gym.simulation import Ledger, State
+from harvest_gym.simulator.engine import Engine, numeric_action
+from harvest_gym.simulator.simulation import Ledger, State
 
 
 class HarvestEnv(gym.Env[NDArray[np.float32], NDArray[Any]]):

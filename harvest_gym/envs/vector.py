@@ -11,14 +11,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from harvest_gym.envs.engine import INFO_KEYS, Engine, numeric_action
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError, require_choice, require_count
 from harvest_gym.registration import EPISODE_SLOTS
 from harvest_gym.rendering.viewer import Viewer, checked_render_mode
 from harvest_gym.scenario import Scenario
 from harvest_gym.scenario.files import ScenarioSource
-from harvest_gym.simulation import Ledger, State
+from harvest_gym.simulator.engine import INFO_KEYS, Engine, numeric_action
+from harvest_gym.simulator.simulation import Ledger, State
 
 MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 

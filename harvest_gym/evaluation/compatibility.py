@@ -7,8 +7,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from harvest_gym.codec import Codec
 from harvest_gym.errors import InputError
+from harvest_gym.simulator.codec import Codec
 
 # Wrappers that leave observations and actions alone, so that a run without them is the same run.
 PASSIVE_WRAPPERS = {

@@ -8,13 +8,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from harvest_gym.codec import Codec
-from harvest_gym.compiled_policy import CompiledPolicy
-from harvest_gym.envs.engine import numeric_action
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError, require_count
 from harvest_gym.evaluation.compatibility import active_wrappers, require_fit, without_time_limit
 from harvest_gym.evaluation.stepped import Actor
+from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.engine import numeric_action
 
 
 def env_to_play(policy: Any, env: Any) -> gym.Env[Any, Any]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from harvest_gym.errors import InputError
 
 if TYPE_CHECKING:
-    from harvest_gym.simulation import Simulation
+    from harvest_gym.simulator.simulation import Simulation
 
 MAXIMA = ("peak_queue", "peak_energy")
 

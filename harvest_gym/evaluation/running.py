@@ -5,14 +5,14 @@ from typing import Any
 
 import gymnasium as gym
 
-from harvest_gym import limits
-from harvest_gym.codec import Codec
-from harvest_gym.compiled_policy import CompiledPolicy
 from harvest_gym.errors import InputError, require_count
 from harvest_gym.evaluation.compatibility import active_wrappers, require_fit, without_time_limit
 from harvest_gym.evaluation.results import Evaluation
 from harvest_gym.evaluation.stepped import run_stepped, run_through_env
 from harvest_gym.evaluation.whole_runs import run_compiled, usable_cores
+from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.support import limits
 
 DEFAULT_SLOTS, DEFAULT_SEEDS = 100_000, 20
 # Training, tuning and searching take their seeds from here upwards, far from the counted 0, 1, 2, ...

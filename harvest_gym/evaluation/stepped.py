@@ -7,11 +7,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from harvest_gym.codec import Codec
-from harvest_gym.envs.engine import Engine, numeric_action
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError
 from harvest_gym.evaluation.results import Run, finished_runs
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.engine import Engine, numeric_action
 
 SLOTS_PER_REPORT = 500
 

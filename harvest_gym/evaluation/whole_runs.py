@@ -8,14 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from harvest_gym.bundle import BatchShape, Call
-from harvest_gym.codec import Codec
-from harvest_gym.compiled_policy import CompiledPolicy
 from harvest_gym.evaluation.results import Run, finished_runs
-from harvest_gym.kernels.control import WholeRun, run_slots
-from harvest_gym.kernels.dynamics import advance
-from harvest_gym.simulation import Simulation
-from harvest_gym.weather import episode_key
+from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simulator.climate import episode_key
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.kernels.control import WholeRun, run_slots
+from harvest_gym.simulator.kernels.dynamics import advance
+from harvest_gym.simulator.simulation import Simulation
 
 # Kernels cannot be interrupted, so a run is cut into stretches of about this many seconds.
 STRETCH_SECONDS = 0.1

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harvest_gym.errors import InputError
-from harvest_gym.limits import require_at_most
+from harvest_gym.support.limits import require_at_most
 
 GUESSED_ENCODING = "cp1252"
 BLOCK = 2**20

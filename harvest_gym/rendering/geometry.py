@@ -6,10 +6,10 @@ from matplotlib.text import Text
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from harvest_gym.cli.output import printable
-from harvest_gym.codec import Floats
-from harvest_gym.rendering.layout import node_positions
+from harvest_gym.rendering.placement import node_positions
 from harvest_gym.scenario import Scenario
+from harvest_gym.simulator.codec import Floats
+from harvest_gym.support.terminal import printable
 
 INK, PAPER = "#22272e", "#ffffff"
 MARGIN, LEAST_GAP, LONGEST_GAP = 2.4, 1.15, 2.6

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from harvest_gym.codec import Floats
-from harvest_gym.envs.engine import INFO_KEYS, Engine
-from harvest_gym.simulation import State
+from harvest_gym.simulator.codec import Floats
+from harvest_gym.simulator.engine import INFO_KEYS, Engine
+from harvest_gym.simulator.simulation import State
 
 
 @dataclasses.dataclass(frozen=True)

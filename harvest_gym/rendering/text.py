@@ -2,9 +2,9 @@
 
 import math
 
-from harvest_gym.cli.output import printable
-from harvest_gym.codec import Codec
 from harvest_gym.rendering.scene import Scene
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.support.terminal import printable
 
 GAUGE_CELLS = 10
 # Above this, only the links that transmit are listed.

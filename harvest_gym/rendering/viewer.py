@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from harvest_gym.envs.engine import Engine
 from harvest_gym.errors import require_choice
 from harvest_gym.rendering.scene import Scene, scenes
 from harvest_gym.rendering.text import describe
+from harvest_gym.simulator.engine import Engine
 
 if TYPE_CHECKING:
     from harvest_gym.rendering.picture import Picture

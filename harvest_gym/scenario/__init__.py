@@ -1,12 +1,13 @@
 """Networks as data: the scenario type, its files and its generators."""
 
+from typing import TYPE_CHECKING
+
 from harvest_gym.scenario.chains import IID, Constant, Markov
 from harvest_gym.scenario.files import load_scenario, save_scenario, scenario_to_toml
-from harvest_gym.scenario.generators import grid, line, random_geometric, tree
-from harvest_gym.scenario.graphs import scenario_from_graph
 from harvest_gym.scenario.model import Scenario
 from harvest_gym.scenario.parts import Flow, Link, Node, Sinr
 from harvest_gym.scenario.trace import Trace
+from harvest_gym.support.lazy import lazy_attributes
 
 __all__ = [
     "IID",
@@ -27,3 +28,15 @@ __all__ = [
     "scenario_to_toml",
     "tree",
 ]
+
+if TYPE_CHECKING:
+    from harvest_gym.topologies.generators import grid, line, random_geometric, tree
+    from harvest_gym.topologies.graphs import scenario_from_graph
+else:
+    __getattr__ = lazy_attributes(
+        __name__,
+        {
+            ".topologies.generators": ["grid", "line", "random_geometric", "tree"],
+            ".topologies.graphs": ["scenario_from_graph"],
+        },
+    )

@@ -2,19 +2,17 @@
 
 from collections.abc import Hashable, Iterable, Sized
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from harvest_gym import limits
 from harvest_gym.errors import InputError, suggestion
 from harvest_gym.scenario.chains import IID, Markov
 from harvest_gym.scenario.fields import KeyProblem
+from harvest_gym.scenario.keys import ScenarioKeys
 from harvest_gym.scenario.paths import hops_to
 from harvest_gym.scenario.trace import Trace
-
-if TYPE_CHECKING:
-    from harvest_gym.scenario.model import Scenario
+from harvest_gym.support import limits
 
 
 def check_version(version: object, newest: int) -> None:
@@ -50,7 +48,7 @@ def sorted_power_levels(levels: Any, most: int) -> tuple[float, ...] | str:
     return tuple(sorted({float(level) for level in listed}))
 
 
-def check_scenario(scenario: "Scenario") -> None:
+def check_scenario(scenario: ScenarioKeys) -> None:
     _check_nodes(scenario)
     _check_links(scenario)
     _check_flows(scenario)
@@ -71,7 +69,7 @@ def _require_distinct(key: str, items: Iterable[Hashable]) -> None:
             raise KeyProblem(f"{key}[{index}]", f"duplicate of {key}[{first_seen[item]}], {item!r}")
 
 
-def _check_nodes(scenario: "Scenario") -> None:
+def _check_nodes(scenario: ScenarioKeys) -> None:
     _require_distinct("nodes", scenario.nodes)
     known = set(scenario.nodes)
     for name in scenario.node:
@@ -80,7 +78,7 @@ def _check_nodes(scenario: "Scenario") -> None:
         raise KeyProblem("node", "some positions have two coordinates and some have three")
 
 
-def _check_links(scenario: "Scenario") -> None:
+def _check_links(scenario: ScenarioKeys) -> None:
     known = set(scenario.nodes)
     for index, link in enumerate(scenario.links):
         _require_node(f"links[{index}].from", link.sender, known)
@@ -94,7 +92,7 @@ def _check_links(scenario: "Scenario") -> None:
     _require_distinct("links", ((link.sender, link.receiver) for link in scenario.links))
 
 
-def _check_flows(scenario: "Scenario") -> None:
+def _check_flows(scenario: ScenarioKeys) -> None:
     known, ends = set(scenario.nodes), ((link.sender, link.receiver) for link in scenario.links)
     upstream = hops_to({flow.destination for flow in scenario.flows}, ends)
     for index, flow in enumerate(scenario.flows):
@@ -112,7 +110,7 @@ def _check_flows(scenario: "Scenario") -> None:
     _require_distinct("flows", ((flow.source, flow.destination) for flow in scenario.flows))
 
 
-def _check_batteries(scenario: "Scenario") -> None:
+def _check_batteries(scenario: ScenarioKeys) -> None:
     for name in dict.fromkeys(link.sender for link in scenario.links):
         if scenario.node_value(name, "harvest") is None:
             raise KeyProblem(
@@ -129,7 +127,7 @@ def _check_batteries(scenario: "Scenario") -> None:
         raise KeyProblem("leakage", "give this or leakage_per_day, not both")
 
 
-def _check_radio(scenario: "Scenario") -> None:
+def _check_radio(scenario: ScenarioKeys) -> None:
     if scenario.power_levels == "continuous" and scenario.max_link_power is None:
         raise KeyProblem("max_link_power", 'is required with power_levels = "continuous"')
     if scenario.power_levels != "continuous" and scenario.max_link_power is not None:
@@ -145,7 +143,7 @@ def _check_radio(scenario: "Scenario") -> None:
             raise KeyProblem(f"node.{unplaced[0]}.position", "interference by distance needs every position")
 
 
-def _check_processes(scenario: "Scenario") -> None:
+def _check_processes(scenario: ScenarioKeys) -> None:
     first_sharer: dict[str, tuple[str, IID | Markov]] = {}
     for key, process in scenario.keyed_processes():
         if isinstance(process, Trace):

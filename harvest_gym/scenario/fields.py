@@ -18,7 +18,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from harvest_gym.errors import InputError, suggestion
-from harvest_gym.limits import MAX_QUANTITY, MIN_QUANTITY
+from harvest_gym.support.limits import MAX_QUANTITY, MIN_QUANTITY
 
 PROCESS_KINDS = ("constant", "iid", "markov", "trace")
 MOST_PROBLEMS_SHOWN = 8
@@ -99,6 +99,12 @@ class Table(BaseModel, metaclass=_RaisesInputError):
     def _keep_kind(self, dump: SerializerFunctionWrapHandler) -> Any:
         """`kind` has a default in Python, but a file cannot do without it."""
         return {"kind": self.kind} | dump(self) if hasattr(self, "kind") else dump(self)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the keys that were added since."""
+        fields = type(self).model_fields
+        defaults = {name: field.get_default(call_default_factory=True) for name, field in fields.items()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""

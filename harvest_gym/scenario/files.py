@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from harvest_gym.errors import HarvestWarning, InputError, suggestion
-from harvest_gym.limits import MAX_SCENARIO_BYTES
 from harvest_gym.readers.messages import blaming
-from harvest_gym.readers.readings import SAVED_SUFFIX
 from harvest_gym.readers.text import read_text
+from harvest_gym.readers.traces.readings import SAVED_SUFFIX
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario.fields import readable_errors
 from harvest_gym.scenario.model import Scenario
 from harvest_gym.scenario.toml_text import to_toml
 from harvest_gym.scenario.trace import Trace
-from harvest_gym.storage import prepare_folder, write_text
+from harvest_gym.support.atomic_files import prepare_folder, write_text
+from harvest_gym.support.limits import MAX_SCENARIO_BYTES
 
 BUILTIN_FOLDER = Path(__file__).parent / "builtin"
 NAME_IN_FOLDER = "scenario.toml"

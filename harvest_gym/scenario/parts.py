@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from harvest_gym.limits import MAX_QUANTITY
 from harvest_gym.scenario.chains import IID, Constant, Markov
 from harvest_gym.scenario.fields import Amount, KeyProblem, Name, Number, Positive, Table
 from harvest_gym.scenario.trace import Trace
+from harvest_gym.support.limits import MAX_QUANTITY
 
 Process = Annotated[Constant | IID | Markov | Trace, Field(discriminator="kind")]
 Coordinate = Annotated[Number, Field(ge=-MAX_QUANTITY, le=MAX_QUANTITY)]

@@ -21,11 +21,11 @@ from pydantic import (
 
 from harvest_gym.errors import HarvestWarning, InputError, require_choice
 from harvest_gym.readers.messages import blaming, option
-from harvest_gym.readers.readings import SAVED_SUFFIX, Readings
-from harvest_gym.readers.stamps import DateOrder
-from harvest_gym.readers.timeline import Fill
-from harvest_gym.readers.traces import ReadingOptions, read_trace
-from harvest_gym.readers.weather import SITE_FILES, site_path
+from harvest_gym.readers.tables.date_spellings import DateOrder
+from harvest_gym.readers.traces.published_formats import SITE_FILES, site_path
+from harvest_gym.readers.traces.readings import SAVED_SUFFIX, Readings
+from harvest_gym.readers.traces.repairs import Fill
+from harvest_gym.readers.traces.trace_file import ReadingOptions, read_trace
 from harvest_gym.scenario.fields import Amount, KeyProblem, Number, Positive, Table, readable_errors
 from harvest_gym.scenario.replay import Days, Replay, replay_of
 

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from harvest_gym.errors import InputError, require_count
 from harvest_gym.sweeps.cluster import ClusterWorkers
+from harvest_gym.sweeps.core_pool import LocalWorkers
 from harvest_gym.sweeps.job import Job, Progress, result_key
-from harvest_gym.sweeps.local import LocalWorkers
 from harvest_gym.sweeps.store import Store, decode
 
 

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from harvest_gym.storage import prepare_folder, write_text
+from harvest_gym.support.atomic_files import prepare_folder, write_text
 
 STORE_VERSION = 1
 BYTES_TAG = "$bytes"

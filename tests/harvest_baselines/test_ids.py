@@ -9,7 +9,7 @@ from harvest_baselines import ESA, MESA, Greedy
 from harvest_gym import Codec, evaluate, load_scenario
 from harvest_gym.bounds import average_bound, exact_optimum
 from harvest_gym.scenario import Constant
-from harvest_gym.weather import sample_weather
+from harvest_gym.simulator.climate import sample_weather
 from tests.baseline_runs import on_needed_hardware
 
 pytestmark = pytest.mark.filterwarnings("error::harvest_gym.HarvestWarning")

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from harvest_gym.lazy import lazy_attributes
+from harvest_gym.support.lazy import lazy_attributes
 
 __all__ = ["HarvestVecEnv", "load_model", "train"]
 

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from harvest_baselines.report.style import BOUND_LOOK, look, save_figure, styled
-from harvest_gym.cli.output import printable
+from harvest_baselines.studies.report.style import BOUND_LOOK, look, save_figure, styled
+from harvest_gym.support.terminal import printable
 from harvest_train.folder import Plan, Record, best_of
 
 MOST_SEEDS_NAMED = 8

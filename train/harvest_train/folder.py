@@ -18,7 +18,7 @@ from harvest_gym.readers.messages import blaming
 from harvest_gym.scenario import Scenario, load_scenario
 from harvest_gym.scenario.fields import Table, readable_errors
 from harvest_gym.scenario.files import save_scenario
-from harvest_gym.storage import prepare_folder, replacing, write_text
+from harvest_gym.support.atomic_files import prepare_folder, replacing, write_text
 from harvest_train.recipes import Recipe, read_recipe
 from harvest_train.recipes.model import CountOrZero
 

@@ -9,12 +9,13 @@ from typing import Any
 
 from harvest_baselines.agents import load_agent
 from harvest_baselines.agents.agent import SCENARIO_FILE
-from harvest_gym.cli.output import print_note, progress_bar, to_json
 from harvest_gym.errors import HarvestWarning, require_count
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import load_scenario
 from harvest_gym.scenario.files import ScenarioSource
-from harvest_gym.storage import write_text
+from harvest_gym.support.atomic_files import write_text
+from harvest_gym.support.json_text import to_json
+from harvest_gym.support.terminal import print_note, progress_bar
 from harvest_gym.sweeps import Executor, Job
 from harvest_train.folder import Plan, RunFolder, best_of
 from harvest_train.jobs import ReferenceJob, TrainJob

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from harvest_gym.envs.engine import Engine, numeric_action
 from harvest_gym.errors import InputError, require_count
 from harvest_gym.registration import EPISODE_SLOTS
 from harvest_gym.scenario.files import ScenarioSource
+from harvest_gym.simulator.engine import Engine, numeric_action
 
 
 class HarvestVecEnv(VecEnv):

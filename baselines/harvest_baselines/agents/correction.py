@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from harvest_baselines.agents.layers import Array
-from harvest_gym.codec import Codec
 from harvest_gym.scenario.fields import Number, Table
+from harvest_gym.simulator.codec import Codec
 
 REACH = 0.5  # of a store's capacity, for an output of 1
 TRACE = 2.0**-20  # of an observation's unit

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, StrictInt, model_validator
 
-from harvest_gym import limits
 from harvest_gym.scenario.fields import KeyProblem, Table
+from harvest_gym.support import limits
 
 MAX_VALUES_PER_LAYER = 2**23  # computed for one observation
 MAX_LAYERS = 16

@@ -1,16 +1,14 @@
 """An agent at work in an env."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from harvest_baselines.agents.correction import CorrectedRule
 from harvest_baselines.agents.layers import MAX_MAGNITUDE, Forward, Singles
-from harvest_gym.codec import Codec
-
-if TYPE_CHECKING:
-    from harvest_baselines.agents.agent import Agent
+from harvest_baselines.agents.record import AgentRecord
+from harvest_gym.simulator.codec import Codec
 
 
 class AgentPolicy:
@@ -20,7 +18,7 @@ class AgentPolicy:
     beyond the range of its own observations as the top of that range.
     """
 
-    def __init__(self, agent: "Agent", env: Any) -> None:
+    def __init__(self, agent: AgentRecord, env: Any) -> None:
         self.agent, self.codec = agent, Codec.of(env)
         same_control = agent.control == self.codec.control
         self._own_codec = self.codec if same_control else Codec(self.codec.scenario, agent.control)

@@ -8,9 +8,9 @@ from typing import Any
 
 from harvest_baselines.agents.agent import Agent, load_agent
 from harvest_baselines.agents.policy import AgentPolicy
-from harvest_gym.codec import Codec
 from harvest_gym.errors import HarvestWarning, InputError, require_number
 from harvest_gym.scenario import Scenario, load_scenario
+from harvest_gym.simulator.codec import Codec
 
 # One folder for each network, named after an id that has it.
 WEIGHTS_FOLDER = Path(__file__).parent / "weights"

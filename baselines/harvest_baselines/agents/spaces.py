@@ -5,9 +5,9 @@ from typing import Annotated, Self
 from pydantic import Field, StrictInt, model_validator
 
 from harvest_baselines.agents.layers import Array, Size
-from harvest_gym.codec import Codec, Control
 from harvest_gym.errors import InputError
 from harvest_gym.scenario.fields import Table
+from harvest_gym.simulator.codec import Codec, Control
 
 
 class Spaces(Table):

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from harvest_baselines.cli.options import ScaledSeeds, ScaledSlots
+from harvest_baselines.cli.options import ScaledSeeds, ScaledSlots, scenario_for
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Out
-from harvest_gym.cli.output import print_json, print_note, print_table, printable
-from harvest_gym.storage import prepare_folder
-from harvest_gym.sweeps.options import DEFAULT_SWEEP, SweepOptions
+from harvest_gym.cli.sweep_options import DEFAULT_SWEEP, SweepOptions
+from harvest_gym.support.atomic_files import prepare_folder
+from harvest_gym.support.terminal import print_json, print_note, print_table, printable
 
 if TYPE_CHECKING:
-    from harvest_baselines.comparison.results import Comparison
+    from harvest_baselines.studies.comparison.results import Comparison
 
 DEFAULT_OUT = Path("results/compare")
 
@@ -41,10 +41,10 @@ def compare(
     ESA and MESA are swept over V, each on the hardware that it needs. --battery and --buffer fix that part
     of the hardware for every policy. After an interruption the same command resumes.
     """
-    from harvest_baselines.catalog import parse_policy, scenario_for
-    from harvest_baselines.comparison.grid import default_effort
-    from harvest_baselines.comparison.plan import HardwareChoice, Plan
-    from harvest_baselines.comparison.running import run_comparison
+    from harvest_baselines.catalog import parse_policy
+    from harvest_baselines.studies.comparison.plan import HardwareChoice, Plan
+    from harvest_baselines.studies.comparison.running import run_comparison
+    from harvest_baselines.studies.grid import default_effort
 
     named = [parse_policy(text) for text in policies]
     scenario = scenario_for(named, network)
@@ -62,7 +62,7 @@ def compare(
     if executor.reused:
         print_note(f"reused {executor.reused} saved jobs; --fresh runs them again")
 
-    from harvest_baselines.report.files import PAGE_NAME, write_report
+    from harvest_baselines.studies.report.files import PAGE_NAME, write_report
 
     write_report(comparison, scenario, out)
     if json:
@@ -89,7 +89,7 @@ def _word(value: object) -> str:
 
 
 def _print(comparison: "Comparison") -> None:
-    from harvest_baselines.report import tables
+    from harvest_baselines.studies.report import tables
 
     print_table(*tables.results_table(comparison), title=tables.method(comparison))
     print(f"\n{printable(tables.bounds_line(comparison))}")

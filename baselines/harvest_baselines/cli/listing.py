@@ -2,8 +2,8 @@
 
 from harvest_baselines.catalog import BUILT_IN, OTHER_FORMS
 from harvest_gym.cli.options import Json
-from harvest_gym.cli.output import print_json, print_table
 from harvest_gym.registration import ENV_IDS
+from harvest_gym.support.terminal import print_json, print_table
 
 
 def list_all(*, json: Json = False) -> None:

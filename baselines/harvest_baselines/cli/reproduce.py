@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from harvest_baselines.report.wording import interval
+from harvest_baselines.studies.wording import interval
 from harvest_gym.cli.options import Json, Out, Seeds, Slots
-from harvest_gym.cli.output import print_json, print_note, print_table, progress_bar, to_json
-from harvest_gym.storage import write_text
-from harvest_gym.sweeps.options import DEFAULT_SWEEP, SweepOptions
+from harvest_gym.cli.sweep_options import DEFAULT_SWEEP, SweepOptions
+from harvest_gym.support.atomic_files import write_text
+from harvest_gym.support.json_text import to_json
+from harvest_gym.support.terminal import print_json, print_note, print_table, progress_bar
 
 DEFAULT_OUT = Path("results/reproduce")
 DOCUMENT_NAME = "reproduction.json"
@@ -27,10 +28,10 @@ def reproduce(
     Runs the paper's simulation section under both readings of its Markov chain, and the experiments that
     explain MESA's drops. After an interruption the same command resumes.
     """
-    from harvest_baselines.reproduction.cause import judge_explanations
-    from harvest_baselines.reproduction.claims import judge_claims
-    from harvest_baselines.reproduction.figures import write_figures
-    from harvest_baselines.reproduction.measuring import Experiments
+    from harvest_baselines.studies.report.paper_figures import write_figures
+    from harvest_baselines.studies.reproduction.cause import judge_explanations
+    from harvest_baselines.studies.reproduction.claims import judge_claims
+    from harvest_baselines.studies.reproduction.measuring import Experiments
 
     experiments = Experiments(slots, seeds)
     with sweep.executor(out) as executor, progress_bar("reproducing", len(experiments.jobs)) as progress:
@@ -50,7 +51,7 @@ def reproduce(
 
 
 def _print_claims(document: dict[str, Any]) -> None:
-    from harvest_baselines.reproduction.networks import READINGS
+    from harvest_baselines.studies.reproduction.networks import READINGS
 
     rows = [
         (number, claim["claim"], *(_verdict(claim[name], "holds", "FAILS") for name in READINGS))

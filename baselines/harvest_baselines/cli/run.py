@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter, validators
 
-from harvest_baselines.report.wording import amount, flow_labels, interval, percentage
+from harvest_baselines.cli.options import scenario_for
+from harvest_baselines.studies.wording import amount, flow_labels, interval, percentage
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Seeds, Slots
-from harvest_gym.cli.output import print_json, print_note, print_table, progress_bar
 from harvest_gym.errors import InputError
-from harvest_gym.storage import prepare_folder, replacing
+from harvest_gym.support.atomic_files import prepare_folder, replacing
+from harvest_gym.support.terminal import print_json, print_note, print_table, progress_bar
 
 if TYPE_CHECKING:
     from harvest_gym.evaluation import Evaluation
@@ -37,9 +38,9 @@ def run(
     network: NetworkOptions = DEFAULT_NETWORK,
 ) -> None:
     """Score one policy. A training run is scored on its own scenario and hardware unless others are given."""
-    from harvest_baselines.catalog import parse_policy, scenario_for
-    from harvest_baselines.comparison.grid import Hardware
-    from harvest_baselines.lyapunov import too_short_for_esa
+    from harvest_baselines.catalog import parse_policy
+    from harvest_baselines.esa.lyapunov import too_short_for_esa
+    from harvest_baselines.studies.grid import Hardware
     from harvest_gym.evaluation import evaluate
 
     spec = parse_policy(policy)
@@ -79,7 +80,7 @@ def _require_writable(files: dict[str, Path | None]) -> None:
 
 
 def _save_history(policy: Any, codec: Any, path: Path, slots: int) -> None:
-    from harvest_gym.history import record_history
+    from harvest_gym.evaluation.history import record_history
 
     with progress_bar("recording the history", slots) as progress, replacing(path) as draft:
         record_history(policy, codec, slots, progress=progress).to_csv(draft, index=False)

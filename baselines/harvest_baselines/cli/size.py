@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from harvest_baselines.cli.options import ScaledSeeds, ScaledSlots
-from harvest_baselines.report.wording import NOTHING, amount
+from harvest_baselines.cli.options import ScaledSeeds, ScaledSlots, scenario_for
+from harvest_baselines.studies.wording import NOTHING, amount
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Out
-from harvest_gym.cli.output import print_json, print_note, print_table, printable, progress_bar, to_json
-from harvest_gym.storage import write_text
-from harvest_gym.sweeps.options import DEFAULT_SWEEP, SweepOptions
+from harvest_gym.cli.sweep_options import DEFAULT_SWEEP, SweepOptions
+from harvest_gym.support.atomic_files import write_text
+from harvest_gym.support.json_text import to_json
+from harvest_gym.support.terminal import print_json, print_note, print_table, printable, progress_bar
 
 if TYPE_CHECKING:
     from harvest_gym.scenario import Scenario
@@ -40,10 +41,10 @@ def size(
     The least battery is found first, then the least buffer for it, and both are confirmed on fresh seeds.
     --battery or --buffer fixes that part. After an interruption the same command resumes.
     """
-    from harvest_baselines.catalog import parse_policy, scenario_for
-    from harvest_baselines.comparison.grid import default_effort
-    from harvest_baselines.sizing.running import check_request, size_hardware
-    from harvest_gym.network import build_network
+    from harvest_baselines.catalog import parse_policy
+    from harvest_baselines.studies.grid import default_effort
+    from harvest_baselines.studies.sizing.running import check_request, size_hardware
+    from harvest_gym.simulator.network import build_network
 
     named = [parse_policy(text) for text in dict.fromkeys(policies)]
     scenario = scenario_for(named, network)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from harvest_baselines.tuned.parameters import TunedParameters
-from harvest_gym.codec import Floats
-from harvest_gym.network import Network, paper_constants
+from harvest_gym.simulator.codec import Floats
+from harvest_gym.simulator.network import Network, paper_constants
 
 DIMENSIONS = 4
 # How far one unit goes along each axis: V, theta and the price as logarithms, gamma as an asinh.

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harvest_baselines.kernels.esa import decide_esa
-from harvest_baselines.lyapunov import build_esa
-from harvest_gym.bundle import BatchShape, Call
-from harvest_gym.codec import Codec, Floats
+from harvest_baselines.esa.lyapunov import build_esa
+from harvest_baselines.esa.rule import decide_esa
 from harvest_gym.errors import require_number
-from harvest_gym.kernels.control import View
-from harvest_gym.kernels.state import Decision
-from harvest_gym.network import Network
+from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simulator.codec import Codec, Floats
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.network import Network
 
 
 @dataclasses.dataclass(frozen=True)

@@ -4,11 +4,11 @@ from typing import Any
 
 from harvest_baselines.tuned.parameters import TunedParameters, build_rule
 from harvest_baselines.tuned.search import search
-from harvest_gym.bundle import BatchShape, Call
-from harvest_gym.compiled_policy import CompiledPolicy
 from harvest_gym.errors import InputError, require_number
-from harvest_gym.kernels.control import View
-from harvest_gym.kernels.state import Decision
+from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.state import Decision
 
 
 class Tuned(CompiledPolicy):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harvest_gym.codec import Floats
+from harvest_gym.simulator.codec import Floats
 
 OUTPUT_LIMIT = 4.0
 

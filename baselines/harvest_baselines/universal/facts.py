@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from harvest_baselines.universal.kernels.rule import CLOSER, DEAD_END, FARTHER, LEVEL
-from harvest_gym.codec import Floats
-from harvest_gym.network import Network, hops_to_destinations
+from harvest_gym.simulator.codec import Floats
+from harvest_gym.simulator.network import Network, hops_to_destinations
 
 TINY = 1e-30
 

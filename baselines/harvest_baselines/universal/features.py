@@ -4,7 +4,7 @@ import numpy as np
 
 from harvest_baselines.universal.facts import TINY, Facts
 from harvest_baselines.universal.memory import Memory
-from harvest_gym.codec import Floats
+from harvest_gym.simulator.codec import Floats
 
 FEATURES = (
     "buffer",

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harvest_baselines.universal.facts import Facts
-from harvest_gym.codec import Floats
+from harvest_gym.simulator.codec import Floats
 
 REVIEW_SLOTS = 128
 WEATHER_SLOTS, SWING_SLOTS, TRAFFIC_SLOTS = 8192, 512, 1024

@@ -10,7 +10,7 @@ from harvest_baselines.universal.features import features_of
 from harvest_baselines.universal.memory import Memory
 from harvest_baselines.universal.price_rule import PriceRule
 from harvest_baselines.universal.weights import SHIPPED, Weights
-from harvest_gym.codec import Codec, Floats
+from harvest_gym.simulator.codec import Codec, Floats
 
 
 class Universal:

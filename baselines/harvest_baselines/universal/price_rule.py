@@ -7,11 +7,11 @@ from harvest_baselines.universal.facts import Facts
 from harvest_baselines.universal.kernels.decide import decide
 from harvest_baselines.universal.kernels.rule import DIRECTIONS, Rule, Sender, Tariff, Totals
 from harvest_baselines.universal.review import Reviewer, Steering
-from harvest_gym.bundle import BatchShape, Call, indices, values
-from harvest_gym.codec import Codec
-from harvest_gym.compiled_policy import CompiledPolicy
-from harvest_gym.kernels.control import View
-from harvest_gym.kernels.state import Decision
+from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.simd.bundle import BatchShape, Call, indices, values
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.state import Decision
 
 # How far below its power a request may lie, and still be granted that power or all but a trace of it.
 SHARE_OF_LEVEL_GAP, SHARE_OF_CONTINUOUS_POWER = 0.4, 1e-3

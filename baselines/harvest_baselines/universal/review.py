@@ -9,8 +9,8 @@ from harvest_baselines.universal.coefficients import coefficients_of
 from harvest_baselines.universal.facts import Facts
 from harvest_baselines.universal.kernels.rule import Rule
 from harvest_baselines.universal.memory import REVIEW_SLOTS, Memory
-from harvest_gym.bundle import BatchShape
-from harvest_gym.codec import Floats
+from harvest_gym.simd.bundle import BatchShape
+from harvest_gym.simulator.codec import Floats
 
 LEAST_SWING = 4  # transmissions; so that a steady harvest is still saved up for good channels
 # A young node's base prices are guesses, so it corrects them faster.

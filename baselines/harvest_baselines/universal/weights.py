@@ -10,9 +10,9 @@ import numpy as np
 
 from harvest_baselines.universal.coefficients import COEFFICIENTS
 from harvest_baselines.universal.features import FEATURES
-from harvest_gym.codec import Floats
 from harvest_gym.errors import InputError
-from harvest_gym.storage import write_text
+from harvest_gym.simulator.codec import Floats
+from harvest_gym.support.atomic_files import write_text
 
 FORMAT, VERSION = "harvest-gym universal weights", 1
 SHIPPED = Path(__file__).with_name("weights.json")

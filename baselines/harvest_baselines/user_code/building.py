@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from harvest_gym.codec import Control
     from harvest_gym.scenario import Scenario
+    from harvest_gym.simulator.codec import Control
 
 
 def instantiate(target: Any, scenario: "Scenario", control: "Control") -> Any:

@@ -20,7 +20,7 @@ from harvest_baselines.user_code.files import (
     sources_of,
 )
 from harvest_gym.errors import HarvestError, InputError, suggestion
-from harvest_gym.limits import MAX_DATA_FILE_BYTES, require_at_most
+from harvest_gym.support.limits import MAX_DATA_FILE_BYTES, require_at_most
 
 CACHES = (".nbi", ".nbc")  # numba's
 

@@ -1,6 +1,6 @@
 import pytest
 
-from harvest_baselines.comparison.jobs import BoundJob, ScoreJob
+from harvest_baselines.studies.jobs import BoundJob, ScoreJob
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 
 from harvest_baselines import ESA
 from harvest_baselines.agents import shipped_agents
-from harvest_baselines.report import files
+from harvest_baselines.studies.report import files
 from harvest_baselines.tuned.search import search
 from harvest_gym import Codec, evaluate, load_scenario
 from harvest_gym.cli.main import main

@@ -13,11 +13,11 @@ from harvest_baselines.universal.facts import Facts
 from harvest_baselines.universal.features import features_of
 from harvest_baselines.universal.memory import REVIEW_SLOTS, Memory
 from harvest_gym import evaluate
-from harvest_gym.codec import Codec
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import Constant, Markov, Scenario, line, load_scenario, random_geometric
+from harvest_gym.simulator.codec import Codec
 from tests.random_scenarios import random_scenario
 
 SMALL = "HarvestNet-Small-v0"

@@ -12,15 +12,15 @@ from scipy.optimize import linprog
 from harvest_gym.bounds import (
     BoundUnavailableError,
     SolverError,
+    affordable,
     average_bound,
-    limits,
     programme,
     radio,
     solver,
 )
 from harvest_gym.errors import HarvestError, InputError
-from harvest_gym.network import build_network
 from harvest_gym.scenario import IID, Constant, Trace, load_scenario
+from harvest_gym.simulator.network import build_network
 from tests.harvest_gym.bounds.cases import GOOD_OR_BAD, network, random_scenario, single_link
 
 CONTINUOUS = {"power_levels": "continuous", "max_link_power": 4}
@@ -176,7 +176,7 @@ def test_equals_the_programme_listed_in_full(seed):
 def test_past_the_size_limit_it_is_a_stated_relaxation(keys, monkeypatch):
     scenario = network("ab ac bc", "ab ac bc", channel=GOOD_OR_BAD, **keys)
     exact, unconstrained = average_bound(scenario), 3 * math.log(2.5)
-    monkeypatch.setattr(limits, "MAX_JOINT_PLAN_ENTRIES", 4)
+    monkeypatch.setattr(affordable, "MAX_JOINT_PLAN_ENTRIES", 4)
     relaxed = average_bound(scenario)
     assert exact.relaxation is None
     assert relaxed.relaxation

@@ -93,6 +93,6 @@ def test_bad_arguments_are_named(arguments):
 
 @pytest.mark.parametrize(("slots", "periods"), [(10**15, None), (10**6, 10**6)])
 def test_too_large_is_refused_before_any_weather_is_drawn(slots, periods, monkeypatch):
-    monkeypatch.delattr("harvest_gym.weather.sample_weather")
+    monkeypatch.delattr("harvest_gym.simulator.climate.sample_weather")
     with pytest.raises(BoundUnavailableError, match="too large"):
         hindsight_bound("HarvestNet-v0", 0, slots, periods=periods)

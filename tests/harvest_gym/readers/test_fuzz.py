@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from harvest_gym.errors import InputError
-from harvest_gym.readers.links import read_links
-from harvest_gym.readers.node_tables import TableOptions
-from harvest_gym.readers.positions import read_positions
-from harvest_gym.scenario import Trace, deployments, line, load_scenario, scenario_to_toml
-from harvest_gym.scenario.graphs import collection_scenario
+from harvest_gym.readers.networks.links import read_links
+from harvest_gym.readers.networks.node_tables import TableOptions
+from harvest_gym.readers.networks.positions import read_positions
+from harvest_gym.scenario import Trace, line, load_scenario, scenario_to_toml
+from harvest_gym.topologies import from_files
+from harvest_gym.topologies.graphs import collection_scenario
 
 ROUNDS = 60
 SPLINTERS = [
@@ -47,7 +48,7 @@ def trace(path):
 
 
 def network(layout):
-    collection_scenario(layout, deployments.likely_sink(layout), None, {})
+    collection_scenario(layout, from_files.likely_sink(layout), None, {})
 
 
 GRAPH = nx.path_graph(3)
@@ -71,15 +72,15 @@ SAMPLES = {
         '{"properties": {"parameter": {"A": {"2024010100": 1, "2024010101": 2}}}, "parameters": {}}',
     ),
     "positions": (
-        lambda path: network(deployments.layout_in_range(read_positions(path, TableOptions()), 30)),
+        lambda path: network(from_files.layout_in_range(read_positions(path, TableOptions()), 30)),
         "id,x,y\n" + rows("{0},{1},{0}"),
     ),
     "links": (
-        lambda path: network(deployments.layout_of_links(read_links(path, TableOptions()), {}, 0.5, False)),
+        lambda path: network(from_files.layout_of_links(read_links(path, TableOptions()), {}, 0.5, False)),
         rows("{0} 1 0.{0}"),
     ),
     "graphml": (
-        lambda path: network(deployments.layout_of_graphml(path, None, 0.5, False)),
+        lambda path: network(from_files.layout_of_graphml(path, None, 0.5, False)),
         "\n".join(nx.generate_graphml(GRAPH)),
     ),
     "scenario": (load_scenario, scenario_to_toml(line(3))),

@@ -6,9 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harvest_gym import limits
 from harvest_gym.errors import HarvestWarning, InputError
-from harvest_gym.network import build_network
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import (
     IID,
@@ -27,6 +25,8 @@ from harvest_gym.scenario import (
     scenario_to_toml,
 )
 from harvest_gym.scenario.fields import readable_errors
+from harvest_gym.simulator.network import build_network
+from harvest_gym.support import limits
 
 SAMPLE = Path(__file__).parents[2] / "fixtures" / "scenario-v1.toml"
 SMALL = """nodes = ["a", "süd", "sink"]

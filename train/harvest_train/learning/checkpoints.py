@@ -10,7 +10,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from harvest_baselines.agents.correction import Correction
 from harvest_gym.errors import InputError, require_choice
-from harvest_gym.storage import prepare_folder, replacing
+from harvest_gym.support.atomic_files import prepare_folder, replacing
 from harvest_train.folder import Record, RunFolder
 from harvest_train.learning.models import build_model
 

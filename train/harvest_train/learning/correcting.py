@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from harvest_baselines.agents.correction import CorrectedRule, Correction
-from harvest_gym.kernels.stepping import REPORT_ROWS
+from harvest_gym.simulator.kernels.stepping import REPORT_ROWS
 from harvest_train.vec_env import HarvestVecEnv
 
 REWARD, DROPPED = 0, REPORT_ROWS.index("dropped")

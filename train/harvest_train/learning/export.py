@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from harvest_baselines.agents.agent import Agent, Normalisation, Origin
+from harvest_baselines.agents.agent import Agent
 from harvest_baselines.agents.layers import Array, Layer, Perceptron
+from harvest_baselines.agents.record import Normalisation, Origin
 from harvest_baselines.agents.shipped import capacities
 from harvest_baselines.agents.spaces import Spaces
-from harvest_gym.codec import Codec
-from harvest_train.learning.local import LocalNetworks
+from harvest_gym.simulator.codec import Codec
+from harvest_train.learning.node_policy import LocalNetworks
 from harvest_train.learning.scaling import OBSERVATION_LIMIT
 from harvest_train.recipes import Recipe
 

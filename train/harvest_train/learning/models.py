@@ -11,9 +11,9 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
 from harvest_baselines.agents.correction import Correction
-from harvest_gym import limits
-from harvest_gym.codec import Codec
 from harvest_gym.scenario import Scenario
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.support import limits
 from harvest_train.learning.correcting import Correcting
 from harvest_train.learning.policies import CorrectionPolicy, DirectPolicy
 from harvest_train.learning.scaling import CentredRewards, Normaliser

@@ -9,9 +9,9 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from harvest_gym.codec import Codec
-from harvest_gym.network import hops_to_destinations
-from harvest_train.learning.local import LocalNetworks
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.network import hops_to_destinations
+from harvest_train.learning.node_policy import LocalNetworks
 
 FAR = 1e4  # beyond any action
 NEVER = -4.0  # so far below -1 that noise does not lift it

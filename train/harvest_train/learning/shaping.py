@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from harvest_gym.codec import Codec
 from harvest_gym.errors import HarvestError
-from harvest_gym.network import hops_to_destinations
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.network import hops_to_destinations
 
 
 class DropCost(VecEnvWrapper):

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
-from harvest_gym.codec import Control
 from harvest_gym.registration import EPISODE_SLOTS
 from harvest_gym.scenario.fields import Amount, KeyProblem, Positive, Share, Table
+from harvest_gym.simulator.codec import Control
 
 _ON_POLICY_KEYS = ("n_steps", "gae_lambda", "ent_coef", "vf_coef", "max_grad_norm")
 _OFF_POLICY_KEYS = ("batch_size", "buffer_size", "learning_starts", "tau", "train_freq", "gradient_steps")

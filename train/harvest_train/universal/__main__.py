@@ -2,6 +2,6 @@
 
 import sys
 
-from harvest_train.universal.command import main
+from harvest_train.cli.universal import main
 
 sys.exit(main())

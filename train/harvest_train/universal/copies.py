@@ -9,14 +9,14 @@ from harvest_baselines.universal.features import features_of
 from harvest_baselines.universal.memory import REVIEW_SLOTS, Memory
 from harvest_baselines.universal.price_rule import PriceRule
 from harvest_baselines.universal.weights import Weights
-from harvest_gym.bundle import BatchShape, Call
-from harvest_gym.codec import Codec, Floats
 from harvest_gym.evaluation.running import DEFAULT_SLOTS
-from harvest_gym.kernels.control import WholeRun, run_slots
-from harvest_gym.kernels.dynamics import advance
 from harvest_gym.scenario import Scenario
-from harvest_gym.simulation import Simulation
-from harvest_gym.weather import build_climate, episode_key, new_weather
+from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simulator.climate import build_climate, episode_key, new_weather
+from harvest_gym.simulator.codec import Codec, Floats
+from harvest_gym.simulator.kernels.control import WholeRun, run_slots
+from harvest_gym.simulator.kernels.dynamics import advance
+from harvest_gym.simulator.simulation import Simulation
 
 # The score does not mind a dropped packet, but users do: it costs this share of a delivered one.
 DROP_COST = 0.1

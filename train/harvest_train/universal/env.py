@@ -13,9 +13,9 @@ from harvest_baselines.universal.coefficients import COEFFICIENTS, OUTPUT_LIMIT
 from harvest_baselines.universal.features import FEATURE_LIMIT, FEATURES
 from harvest_baselines.universal.memory import REVIEW_SLOTS
 from harvest_baselines.universal.weights import Weights
-from harvest_gym.bundle import LANES_PER_BLOCK
 from harvest_gym.evaluation import FIRST_PRIVATE_SEED
 from harvest_gym.scenario import Scenario
+from harvest_gym.simd.bundle import LANES_PER_BLOCK
 from harvest_train.universal.copies import Copies
 from harvest_train.universal.settings import Settings
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from harvest_gym.scenario import IID, Markov, Scenario, Sinr, Trace, grid, line, random_geometric, tree
+from harvest_gym.scenario import IID, Markov, Scenario, Sinr, Trace
+from harvest_gym.topologies.generators import grid, line, random_geometric, tree
 
 SHAPES = ("geometric", "grid", "tree", "line", "mesh")
 HARDWARE = ("small", "medium", "ample")

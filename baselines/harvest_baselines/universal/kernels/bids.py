@@ -2,9 +2,9 @@
 
 from harvest_baselines.universal.kernels.prices import TINY
 from harvest_baselines.universal.kernels.rule import DEAD_END, DIRECTIONS, Rule
-from harvest_gym.kernels.numerics import LN2
-from harvest_gym.kernels.radio import rate_of_signal
-from harvest_gym.kernels.simd import Lanes, any_lane, exp, maximum, minimum, routine, where
+from harvest_gym.simd.language import Lanes, any_lane, exp, maximum, minimum, routine, where
+from harvest_gym.simulator.kernels.numerics import LN2
+from harvest_gym.simulator.kernels.radio import rate_of_signal
 
 
 @routine

@@ -3,9 +3,9 @@
 from harvest_baselines.universal.kernels.bids import bid
 from harvest_baselines.universal.kernels.prices import admit, post_prices
 from harvest_baselines.universal.kernels.rule import Rule
-from harvest_gym.kernels.numerics import fill
-from harvest_gym.kernels.radio import LIMIT_SLACK
-from harvest_gym.kernels.simd import Lanes, any_lane, kernel, minimum, routine, where
+from harvest_gym.simd.language import Lanes, any_lane, kernel, minimum, routine, where
+from harvest_gym.simulator.kernels.numerics import fill
+from harvest_gym.simulator.kernels.radio import LIMIT_SLACK
 
 # A node picks this many links best first and the rest in their order, which keeps the cost linear.
 PICKED_LINKS = 3

@@ -1,8 +1,8 @@
 """What a node charges for a packet and for a unit of energy, and the new data it admits at that price."""
 
 from harvest_baselines.universal.kernels.rule import Rule
-from harvest_gym.kernels.numerics import log
-from harvest_gym.kernels.simd import Lanes, exp, maximum, minimum, routine
+from harvest_gym.simd.language import Lanes, exp, maximum, minimum, routine
+from harvest_gym.simulator.kernels.numerics import log
 
 TINY = 1e-100
 LIFT_LIMIT = 4.0

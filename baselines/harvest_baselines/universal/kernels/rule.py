@@ -1,9 +1,9 @@
 """The memory of the price rule. The queue of a node and commodity is `node * commodities + commodity`."""
 
-from harvest_gym.bundle import Bundle, Indices, LaneArray, LaneValue, Values
-from harvest_gym.kernels.control import View
-from harvest_gym.kernels.state import Decision
-from harvest_gym.network import Network
+from harvest_gym.simd.bundle import Bundle, Indices, LaneArray, LaneValue, Values
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.network import Network
 
 # Where a link takes a commodity, in hops to its destination.
 CLOSER, LEVEL, FARTHER, DEAD_END = 0, 1, 2, 3

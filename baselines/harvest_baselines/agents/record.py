@@ -1,0 +1,94 @@
+"""What an agent file holds, and the checks on it."""
+
+import hashlib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, StrictInt, model_validator
+
+from harvest_baselines.agents.correction import Correction
+from harvest_baselines.agents.layers import Activation, Array, Perceptron
+from harvest_baselines.agents.spaces import Spaces
+from harvest_gym.scenario.fields import Amount, KeyProblem, Positive, Table
+from harvest_gym.simulator.codec import Control
+from harvest_gym.support.atomic_files import write_text
+
+FORMAT_VERSION = 1
+
+
+class Origin(Table):
+    """How an agent was made. It has no effect on the actions."""
+
+    command: str
+    algorithm: str
+    seed: Annotated[StrictInt, Field(ge=0)]
+    steps: Annotated[StrictInt, Field(ge=0)]  # taken when these weights were saved
+
+
+class Normalisation(Table):
+    """An observation becomes (observation - mean) / deviation, cut to [-limit, limit]."""
+
+    mean: Array
+    deviation: Array
+    limit: Positive
+
+
+class AgentRecord(Table):
+    """The keys of an agent file."""
+
+    version: int = FORMAT_VERSION
+    origin: Origin
+    battery: Positive  # the capacities it was trained on; the largest, where nodes differ
+    buffer: Positive
+    backlog_cost: Amount
+    spaces: Spaces
+    normalisation: Normalisation
+    activation: Activation
+    output: Literal["clip", "tanh"]  # how outputs are brought into [-1, 1], unless control is discrete
+    correction: Correction | None = None  # if given, the outputs go to this rule and not to the env
+    perceptron: Perceptron = Field(repr=False)
+
+    @property
+    def control(self) -> Control:
+        return self.spaces.control
+
+    @property
+    def digest(self) -> str:
+        """Changes with anything that can change an action."""
+        return hashlib.sha256(self.model_dump_json(exclude={"origin"}).encode()).hexdigest()
+
+    def save(self, path: Path) -> None:
+        write_text(path, self.model_dump_json(indent=1) + "\n")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_version(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and (version := keys.get("version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise KeyProblem(
+                "version",
+                f"this release reads agent format {FORMAT_VERSION}, not {version!r:.20}; upgrade harvest-gym",
+            )
+        return keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        inputs = self.spaces.observation_unit.shape
+        self.normalisation.mean.require("normalisation.mean", "<f4", inputs)
+        self.normalisation.deviation.require_positive("normalisation.deviation", inputs)
+        reads, written = self.perceptron.reads.values(), np.sort(self.perceptron.writes.values(), axis=None)
+        if reads.min() < 0 or reads.max() >= inputs[0]:
+            raise KeyProblem("perceptron.reads", f"must hold indices below {inputs[0]}")
+        if self.perceptron.can_overflow(self.normalisation.limit):
+            raise KeyProblem("perceptron.layers", "the weights are too large to compute with")
+        outputs = self.spaces.outputs if self.correction is None else self._checked_stores(self.correction)
+        if len(written) != outputs or (written != np.arange(len(written))).any():
+            raise KeyProblem("perceptron.writes", f"must name each of the {outputs} outputs once")
+        return self
+
+    def _checked_stores(self, correction: Correction) -> int:
+        stores = sum(self.spaces.observation_parts.get(name, 0) for name in ("queues", "energy"))
+        correction.reach.require("correction.reach", "<f4", (stores,))
+        if self.control != "default":
+            raise KeyProblem("correction", 'goes only with the control "default"')
+        return stores

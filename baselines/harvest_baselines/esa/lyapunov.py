@@ -1,0 +1,150 @@
+"""What ESA, MESA and tuned ESA share: the rule's memory and cost, and what a V asks of the hardware."""
+
+import math
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harvest_baselines.esa.power import power_solver
+from harvest_baselines.esa.power.problem import PowerProblem
+from harvest_baselines.esa.rule import Esa
+from harvest_gym.errors import HarvestWarning
+from harvest_gym.simd.bundle import BatchShape, values
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.network import Network, hops_to_destinations, paper_constants
+
+# So that hardware worked out from a V is found to support that V, whatever the rounding.
+ROUNDING = 1 + 1e-9
+FILLS_IN_A_FAIR_RUN = 100
+# Roughly what the power step multiplies the cost of a slot by.
+NODE_EXCLUSIVE_COST, SINR_COST = 3, 100
+
+
+def build_esa(
+    codec: Codec,
+    shape: BatchShape,
+    view: View,
+    decision: Decision,
+    *,
+    V: ArrayLike,
+    gamma: ArrayLike,
+    theta: ArrayLike,
+    energy_price: ArrayLike = 1,
+) -> Esa:
+    """The ESA rule. Each parameter is broadcast to one row per network; theta has a column per node."""
+    network = codec.network
+    parameters = {}
+    for name, value in {"V": V, "gamma": gamma, "theta": theta, "energy_price": energy_price}.items():
+        parameters[name] = shape.zeros(network.nodes if name == "theta" else 1)
+        shape.write(parameters[name], value)
+    problem = PowerProblem(
+        network=network,
+        channel=view.channel,
+        link_weight=shape.scratch(network.links),
+        energy_weight=shape.scratch(network.nodes),
+        budget=shape.scratch(network.nodes),
+        power=decision.power,
+    )
+    return Esa(
+        network=network,
+        seen=view,
+        decision=decision,
+        **parameters,
+        admission_step=values(
+            network.max_admission / codec.discrete.admission_steps if codec.discrete else []
+        ),
+        reception_reserve=_reception_reserve(network),
+        commodity=shape.scratch(network.links),
+        problem=problem,
+        maximise_power=power_solver(problem, shape),
+    )
+
+
+def cost_in_links(network: Network) -> float:
+    """What a slot costs, counting a link with several commodities or with interference as more than one."""
+    interference = SINR_COST if network.sinr else NODE_EXCLUSIVE_COST if network.node_exclusive else 1
+    return network.links * (1 + network.commodities) / 2 * interference
+
+
+def smallest_hardware(network: Network) -> tuple[float, float]:
+    """The smallest battery among the nodes that send, and the smallest buffer that data can enter."""
+    queueing = np.union1d(network.sender, network.receiver)
+    if network.commodities == 1:
+        queueing = np.setdiff1d(queueing, network.destination)
+    batteries, buffers = network.battery_capacity[network.sender], network.buffer_capacity[queueing]
+    return float(batteries.min()), float(buffers.min())
+
+
+def largest_V_for_buffers(network: Network) -> float:
+    constants = paper_constants(network)
+    return (smallest_hardware(network)[1] - constants.R_max) / constants.beta
+
+
+def largest_V_for_esa(network: Network) -> float:
+    """The largest whose theta and queues fit the hardware, but at least 1."""
+    constants = paper_constants(network)
+    room, per_V = smallest_hardware(network)[0] - constants.battery_bound(0), constants.delta * constants.beta
+    return max(min(room / per_V if per_V else math.inf, largest_V_for_buffers(network)), 1)
+
+
+def blocking_V(network: Network) -> float:
+    """The V up to which no source's queue grows tall enough to push data past gamma on every hop."""
+    constants = paper_constants(network)
+    hops = hops_to_destinations(network)[network.source, network.commodity]
+    needed_backlog = hops * constants.gamma - (hops - 1) * constants.mu_max
+    return float((needed_backlog / network.marginal_utilities(0)).min())
+
+
+def warn_if_unsuited(policy: str, network: Network, V: float, battery_needed: float) -> None:
+    constants = paper_constants(network)
+    needs = {"battery": battery_needed, "buffer": constants.queue_bound(V)}
+    for (part, needed), capacity in zip(needs.items(), smallest_hardware(network), strict=True):
+        if needed > capacity * ROUNDING:
+            warn(
+                f"{policy} at V={V:g} needs a {part} of {needed:.4g}, "
+                f"but the smallest is {capacity:g}: V is too large"
+            )
+    if (blocking := blocking_V(network)) >= V:
+        warn(
+            f"{policy} at V={V:g} delivers next to nothing: gamma={constants.gamma:g} blocks all traffic "
+            f"up to V={blocking:g}, and a larger V needs a larger battery and buffer"
+        )
+    if (reserve := _reception_reserve(network)[network.sender].max()) > constants.battery_bound(V):
+        warn(
+            f"{policy} at V={V:g} aims for batteries of {constants.theta(V):.4g}, but with this "
+            f"reception_energy it sends nothing to a relay that holds less than {reserve:.4g}: V is too small"
+        )
+
+
+def too_short_for_esa(network: Network, values_of_V: Iterable[float], slots: int) -> str | None:
+    """Why a run of `slots` understates ESA at some of these V, if it does."""
+    understated = [V for V in values_of_V if slots < _slots_esa_needs(network, V)]
+    if not understated:
+        return None
+    return (
+        f"runs this short understate ESA from V={min(understated):g} up, as it must first fill its "
+        f"batteries; give --slots {_slots_esa_needs(network, max(understated)):.0f} or more, or a smaller V"
+    )
+
+
+def warn(message: str, calls_below_user: int = 2) -> None:
+    warnings.warn(message, HarvestWarning, stacklevel=calls_below_user + 2)
+
+
+def _reception_reserve(network: Network) -> np.ndarray:
+    """Enough for a node's own transmissions and all that it could receive in one slot."""
+    fastest = network.rate(network.max_channel * network.max_link_power)
+    most_received = np.zeros(network.nodes)
+    (np.maximum if network.node_exclusive else np.add).at(most_received, network.receiver, fastest)
+    return network.power_limit + network.reception_energy * most_received
+
+
+def _slots_esa_needs(network: Network, V: float) -> float:
+    """A shorter run spends over 1% of its time filling batteries up to theta, even at the highest harvest."""
+    constants = paper_constants(network)
+    lacking = constants.theta(V) - network.initial_energy[network.sender].min()
+    return float(np.ceil(FILLS_IN_A_FAIR_RUN * lacking / constants.h_max)) if constants.h_max else 0.0

@@ -1,0 +1,33 @@
+"""ESA as the paper's distributed algorithm, for the multi-agent env."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+from harvest_baselines.esa.policy import ESA
+from harvest_gym.envs.node_views import LocalCodec
+from harvest_gym.errors import InputError
+from harvest_gym.simulator.codec import Codec
+
+
+class NodeESA:
+    """Each node decides from its local observation alone, and together they do exactly what `ESA` does.
+
+    Without interference the power step splits by sender. So a node runs ESA's own kernel on a network
+    that is empty wherever the node cannot see, and keeps its own part of the answer.
+    """
+
+    def __init__(self, env: Any, V: float | None = None) -> None:
+        codec = Codec.of(env)
+        if codec.scenario.interference != "none":
+            raise InputError(
+                f"under {codec.scenario.interference} interference ESA's power step does not split by node; "
+                "use env.local.split_action(ESA(env).predict(env.state())[0])"
+            )
+        self._rule, self._local = ESA(codec, V), LocalCodec(codec)
+        self.V = self._rule.V
+
+    def act(self, agent: str, observation: ArrayLike) -> NDArray[Any]:
+        """One agent's action, from its own observation."""
+        action, _ = self._rule.predict(self._local.widen_observation(agent, observation))
+        return self._local.narrow_action(agent, action)

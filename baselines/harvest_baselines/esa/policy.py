@@ -1,0 +1,41 @@
+"""ESA as a policy."""
+
+from typing import Any
+
+from harvest_baselines.esa.lyapunov import build_esa, largest_V_for_esa, warn_if_unsuited
+from harvest_baselines.esa.rule import decide_esa
+from harvest_gym.errors import require_number
+from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.network import paper_constants
+
+
+class ESA(CompiledPolicy):
+    """Huang and Neely's Energy-limited Scheduling Algorithm.
+
+    `V` trades utility against hardware; by default it is the largest that the env's battery and buffer
+    support. ESA refuses energy above theta only under control="full".
+    """
+
+    def __init__(self, env: Any, V: float | None = None) -> None:
+        super().__init__(env)
+        network = self.codec.network
+        constants = paper_constants(network)
+        V = largest_V_for_esa(network) if V is None else V
+        require_number("V", V, least=1)
+        self.V, self.gamma, self.theta = float(V), constants.gamma, constants.theta(V)
+        warn_if_unsuited("ESA", network, V, constants.battery_bound(V))
+
+    @staticmethod
+    def hardware_needed(env: Any, V: float) -> tuple[float, float]:
+        """The battery and buffer of Theorem 2(a)."""
+        require_number("V", V, least=1)
+        constants = paper_constants(Codec.of(env).network)
+        return constants.battery_bound(V), constants.queue_bound(V)
+
+    def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
+        rule = build_esa(self.codec, shape, view, decision, V=self.V, gamma=self.gamma, theta=self.theta)
+        return Call(decide_esa, rule)

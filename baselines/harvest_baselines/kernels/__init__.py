@@ -1,1 +1,0 @@
-"""The decision rules of the built-in policies, compiled. Equation names follow Huang and Neely."""

@@ -1,0 +1,180 @@
+"""MESA as a policy."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harvest_baselines.esa.lyapunov import (
+    build_esa,
+    largest_V_for_buffers,
+    smallest_hardware,
+    warn,
+    warn_if_unsuited,
+)
+from harvest_baselines.esa.rule import decide_esa
+from harvest_baselines.mesa.rule import Mesa, Traffic, decide_mesa, run_phase_one
+from harvest_gym.errors import InputError, require_count, require_number
+from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simulator.climate import build_climate, new_weather, seed_weather
+from harvest_gym.simulator.codec import Codec, Floats
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.network import paper_constants
+
+PHASE_ONE_SLOTS_PER_V = 50
+# Hardware that stands in for "unlimited" would otherwise imply a Phase I that never ends.
+LARGEST_DEFAULT_V = 100_000
+LONGEST_PHASE_ONE = 100_000_000
+SMALLEST_V = 2
+SLOTS_BETWEEN_INTERRUPTS = 1000
+
+
+@dataclasses.dataclass(frozen=True)
+class VirtualState:
+    """MESA's own queues, with one row for each env of the last `predict`."""
+
+    queues: Floats  # (envs, nodes, commodities)
+    energy: Floats  # (envs, nodes)
+    queue_placeholders: Floats
+    energy_placeholders: Floats
+
+
+class MESA(CompiledPolicy):
+    """Huang and Neely's Modified ESA, which needs a battery of only M = 4 ln(V)^2.
+
+    Phase I runs inside the policy whenever an episode begins, on weather of its own.
+
+    Args:
+        V: by default the largest that the env's battery and buffer support.
+        keep: never discard data or refuse energy on purpose. Only control="full" lets MESA do either.
+        M: the window above the place-holders, in place of the paper's.
+        phase_one_slots: in place of the paper's 50 V.
+        seed: for the weather of Phase I.
+    """
+
+    def __init__(
+        self,
+        env: Any,
+        V: float | None = None,
+        *,
+        keep: bool = False,
+        M: float | None = None,
+        phase_one_slots: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(env, seed)
+        network = self.codec.network
+        constants = paper_constants(network)
+        if V is None:
+            for_battery = math.exp(
+                min(math.sqrt(smallest_hardware(network)[0]) / 2, math.log(LARGEST_DEFAULT_V))
+            )
+            V = max(min(for_battery, largest_V_for_buffers(network)), SMALLEST_V)
+        require_number("V", V, least=SMALLEST_V)
+        if not isinstance(keep, bool | np.bool_):
+            raise InputError(f"keep must be True or False, not {keep!r}")
+        M = _window(V) if M is None else M
+        require_number("M", M, least=0)
+        self.phase_one_slots = _phase_one_length(V, phase_one_slots)
+        self.V, self.M, self.keep = float(V), float(M), keep
+        self.gamma, self.theta = constants.gamma, constants.theta(V)
+        warn_if_unsuited("MESA", network, V, M)
+        if (jump := max(constants.P_max, constants.h_max)) >= M / 2:
+            warn(
+                f"MESA at V={V:g} has M={M:.4g}, but assumes that M/2 "
+                f"exceeds a slot's most power or harvest, {jump:.4g}",
+                calls_below_user=1,
+            )
+        self._rehearsal_climate = build_climate(
+            self.codec.scenario.for_days("train"), always_start_at_random=True
+        )
+
+    @staticmethod
+    def hardware_needed(env: Any, V: float) -> tuple[float, float]:
+        """A battery of M, and ESA's buffer."""
+        require_number("V", V, least=SMALLEST_V)
+        return _window(V), paper_constants(Codec.of(env).network).queue_bound(V)
+
+    @property
+    def virtual(self) -> VirtualState:
+        """The virtual queues at the start of the coming slot, and their place-holders."""
+        mesa, shape = self._memory()
+        per_node = (shape.size, self.codec.network.nodes, -1)
+        return VirtualState(
+            queues=shape.read(mesa.esa.seen.backlog).reshape(per_node),
+            energy=shape.read(mesa.esa.seen.energy),
+            queue_placeholders=shape.read(mesa.backlog_placeholder).reshape(per_node),
+            energy_placeholders=shape.read(mesa.energy_placeholder),
+        )
+
+    def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
+        network = self.codec.network
+        queues = network.nodes * network.commodities
+        virtual_view = dataclasses.replace(
+            view, backlog=shape.zeros(queues), energy=shape.zeros(network.nodes)
+        )
+        virtual_decision = dataclasses.replace(
+            decision, power=shape.scratch(network.links), refusal=shape.scratch(0)
+        )
+        esa = build_esa(
+            self.codec, shape, virtual_view, virtual_decision, V=self.V, gamma=self.gamma, theta=self.theta
+        )
+
+        def traffic() -> Traffic:
+            return Traffic(
+                outflow=shape.scratch(queues),
+                inflow=shape.scratch(queues),
+                spent=shape.scratch(network.nodes),
+            )
+
+        mesa = Mesa(
+            esa=esa,
+            decide_virtually=Call(decide_esa, esa),
+            actual=view,
+            decision=decision,
+            M=self.M,
+            P_max=paper_constants(network).P_max,
+            discards=self.codec.control == "full" and not self.keep,
+            backlog_placeholder=shape.zeros(queues),
+            energy_placeholder=shape.zeros(network.nodes),
+            virtual_traffic=traffic(),
+            actual_traffic=traffic(),
+            rehearsal=new_weather(self._rehearsal_climate, shape),
+        )
+        return Call(decide_mesa, mesa)
+
+    def _begin(
+        self, memory: Mesa, shape: BatchShape, keys: list[int], chosen: NDArray[np.bool_] | None
+    ) -> None:
+        """Run Phase I, then set the place-holders M/2 below where it ended and start Phase II from them."""
+        seed_weather(memory.rehearsal, shape, keys, chosen)
+        restarting = memory.rehearsal.restarting > 0
+        virtual = (memory.esa.seen.backlog, memory.esa.seen.energy)
+        before = [queues.copy() for queues in virtual]
+        for queues in virtual:
+            queues.fill(0)
+        rehearse = run_phase_one.bind(memory)
+        for done in range(0, self.phase_one_slots, SLOTS_BETWEEN_INTERRUPTS):
+            rehearse(min(SLOTS_BETWEEN_INTERRUPTS, self.phase_one_slots - done))
+        placeholders = (memory.backlog_placeholder, memory.energy_placeholder)
+        for queues, placeholder, kept in zip(virtual, placeholders, before, strict=True):
+            np.copyto(placeholder, (queues - self.M / 2).clip(min=0), where=restarting)
+            queues[...] = np.where(restarting, placeholder, kept)
+
+
+def _window(V: float) -> float:
+    return 4 * math.log(V) ** 2
+
+
+def _phase_one_length(V: float, given: int | None) -> int:
+    slots = PHASE_ONE_SLOTS_PER_V * float(V) if given is None else require_count("phase_one_slots", given, 0)
+    if slots > LONGEST_PHASE_ONE:
+        raise InputError(
+            f"MESA's Phase I would take {slots:.3g} slots, over the limit of {LONGEST_PHASE_ONE:,}; "
+            "give a smaller V, or fewer phase_one_slots"
+        )
+    return math.ceil(slots)

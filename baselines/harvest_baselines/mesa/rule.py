@@ -1,0 +1,177 @@
+"""Modified ESA (Section VI): ESA decides on virtual queues, and the network holds only their top part."""
+
+from harvest_baselines.esa.rule import Esa, harvests
+from harvest_gym.simd.bundle import Bundle, Call, LaneArray
+from harvest_gym.simd.language import (
+    Lanes,
+    any_lane,
+    in_block,
+    invoke,
+    kernel,
+    maximum,
+    minimum,
+    routine,
+    where,
+)
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.dynamics import recharged
+from harvest_gym.simulator.kernels.numerics import copy_rows, fill
+from harvest_gym.simulator.kernels.radio import level_within, link_rate
+from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.kernels.weather import Weather, advance_weather
+
+
+class Traffic(Bundle):
+    """What one slot's decisions move."""
+
+    outflow: LaneArray  # (queues,)
+    inflow: LaneArray  # (queues,), admissions included
+    spent: LaneArray  # (nodes,)
+
+
+class Mesa(Bundle):
+    esa: Esa  # what it sees are the virtual queues and batteries
+    decide_virtually: Call
+    actual: View
+    decision: Decision
+    M: float
+    P_max: float
+    discards: bool  # False for mesa-keep
+    backlog_placeholder: LaneArray  # (queues,)
+    energy_placeholder: LaneArray  # (nodes,)
+    virtual_traffic: Traffic
+    actual_traffic: Traffic
+    rehearsal: Weather  # Phase I's own
+
+
+@kernel
+def run_phase_one(batch: Mesa, slots: int) -> None:
+    """Phase I: ESA on the virtual queues alone, in the blocks that are restarting."""
+    for block in range(batch.rehearsal.blocks):
+        mesa = in_block(batch, block)
+        weather, view = mesa.rehearsal, mesa.esa.seen
+        for _ in range(slots if any_lane(weather.restarting > 0) else 0):
+            copy_rows(weather.channel, view.channel)
+            copy_rows(weather.harvest, view.harvest)
+            copy_rows(weather.arrivals, view.arrivals)
+            invoke(mesa.decide_virtually)
+            update_virtual_queues(mesa)
+            advance_weather(weather)
+
+
+@kernel
+def decide_mesa(mesa: Mesa) -> None:
+    """Phase II: ESA's decisions, changed where a virtual queue has left the window above its place-holder."""
+    invoke(mesa.decide_virtually)
+    allocate_power(mesa)
+    if mesa.discards:
+        drop_packets(mesa)
+        refuse_energy(mesa)
+    update_virtual_queues(mesa)
+
+
+@routine
+def may_transmit(mesa: Mesa, node: int) -> Lanes:
+    """The event F: the virtual battery is between P_max and M above its place-holder."""
+    above = mesa.esa.seen.energy[node] - mesa.energy_placeholder[node]
+    return (above >= mesa.P_max) & (above <= mesa.M)
+
+
+@routine
+def allocate_power(mesa: Mesa) -> None:
+    """ESA's power, from the actual battery. A node that would drop its packets keeps the energy."""
+    network = mesa.esa.network
+    for node in range(network.nodes):
+        left = mesa.actual.energy[node]
+        if mesa.discards:
+            left = where(may_transmit(mesa, node), left, 0.0)
+        for position in range(network.out_start[node], network.out_start[node + 1]):
+            link = network.out_links[position]
+            mesa.decision.power[link] = minimum(mesa.esa.decision.power[link], level_within(network, left))
+            left -= mesa.decision.power[link]
+
+
+@routine
+def drop_packets(mesa: Mesa) -> None:
+    """Packet Dropping: what a silent node should have sent, and arrivals below a place-holder."""
+    esa, network, traffic = mesa.esa, mesa.esa.network, mesa.actual_traffic
+    _begin_traffic(esa, traffic)
+    fill(mesa.decision.discard, 0.0)
+    for link in range(network.links):
+        sender = network.sender[link]
+        transmits, sent = may_transmit(mesa, sender), 0.0
+        planned = link_rate(network, esa.seen.channel, esa.decision.power, link)
+        rate = where(transmits, link_rate(network, esa.seen.channel, mesa.decision.power, link), planned)
+        for commodity in range(network.commodities):
+            queue = sender * network.commodities + commodity
+            waiting = mesa.actual.backlog[queue] - traffic.outflow[queue]
+            served = where(esa.commodity[link] == commodity, minimum(rate, waiting), 0.0)
+            traffic.outflow[queue] += served
+            traffic.inflow[network.receiver[link] * network.commodities + commodity] += where(
+                transmits, served, 0.0
+            )
+            mesa.decision.discard[queue] += where(transmits, 0.0, served)
+            sent += where(transmits, served, 0.0)
+        _charge(esa, traffic, link, mesa.decision.power[link], sent)
+    for queue in range(len(traffic.inflow)):
+        shortfall = maximum(mesa.backlog_placeholder[queue] - esa.seen.backlog[queue], 0.0)
+        mesa.decision.discard[queue] += minimum(traffic.inflow[queue], shortfall)
+
+
+@routine
+def refuse_energy(mesa: Mesa) -> None:
+    """Energy harvesting: first make up the virtual battery's shortfall, and never hold more than M."""
+    network = mesa.esa.network
+    per_unit = network.charging_efficiency * network.fresh_retention
+    for node in range(network.nodes):
+        harvest = mesa.actual.harvest[node]
+        shortfall = maximum(mesa.energy_placeholder[node] - mesa.esa.seen.energy[node], 0.0)
+        room = mesa.M - (mesa.actual.energy[node] - mesa.actual_traffic.spent[node]) * network.retention
+        taken = minimum(where(harvests(mesa.esa, node), harvest, 0.0) - shortfall / per_unit, room / per_unit)
+        mesa.decision.refusal[node] = where(taken > 0, harvest - taken, 2 * network.max_harvest[node])
+
+
+@routine
+def update_virtual_queues(mesa: Mesa) -> None:
+    """Equations (5) and (7), as if every one of ESA's decisions had been carried out in full."""
+    esa, network, traffic = mesa.esa, mesa.esa.network, mesa.virtual_traffic
+    view, commodities = esa.seen, network.commodities
+    _begin_traffic(esa, traffic)
+    for link in range(network.links):
+        rate = link_rate(network, view.channel, esa.decision.power, link)
+        for commodity in range(commodities):
+            served = where(esa.commodity[link] == commodity, rate, 0.0)
+            traffic.outflow[network.sender[link] * commodities + commodity] += served
+            traffic.inflow[network.receiver[link] * commodities + commodity] += served
+        _charge(esa, traffic, link, esa.decision.power[link], rate)
+    for queue in range(len(view.backlog)):
+        view.backlog[queue] = (
+            maximum(view.backlog[queue] - traffic.outflow[queue], 0.0) + traffic.inflow[queue]
+        )
+    for commodity in range(commodities):
+        view.backlog[network.destination[commodity] * commodities + commodity] = 0.0
+    for node in range(network.nodes):
+        harvested = where(harvests(esa, node), view.harvest[node], 0.0)
+        view.energy[node] = recharged(
+            network, maximum(view.energy[node] - traffic.spent[node], 0.0), harvested
+        )
+
+
+@routine
+def _begin_traffic(esa: Esa, traffic: Traffic) -> None:
+    network = esa.network
+    fill(traffic.outflow, 0.0)
+    fill(traffic.inflow, 0.0)
+    fill(traffic.spent, 0.0)
+    for flow in range(network.flows):
+        admitted = esa.decision.admission[flow]
+        if len(esa.seen.arrivals):
+            admitted = minimum(admitted, esa.seen.arrivals[flow])
+        traffic.inflow[network.source[flow] * network.commodities + network.commodity[flow]] = admitted
+
+
+@routine
+def _charge(esa: Esa, traffic: Traffic, link: int, power: Lanes, packets: Lanes) -> None:
+    network = esa.network
+    traffic.spent[network.sender[link]] += power
+    traffic.spent[network.receiver[link]] += network.reception_energy * packets

@@ -1,0 +1,1 @@
+"""Questions that take many runs to answer. `report` draws the answers."""

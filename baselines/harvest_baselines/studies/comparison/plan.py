@@ -1,0 +1,150 @@
+"""Which policy is scored on which hardware."""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from harvest_baselines.catalog import PolicySpec, parse_policy
+from harvest_baselines.esa.lyapunov import ROUNDING, smallest_hardware
+from harvest_baselines.studies.grid import Hardware, buffer_for, hardware_sizes, values_of_V
+from harvest_gym.errors import InputError, require_number
+from harvest_gym.scenario import Scenario
+from harvest_gym.simulator.network import build_network
+from harvest_gym.support.limits import MIN_QUANTITY
+
+DEFAULT_POLICIES = ("learned", "tuned", "esa", "mesa", "mesa-keep", "greedy", "random")
+
+
+@dataclasses.dataclass(frozen=True)
+class Point:
+    """One policy on one hardware."""
+
+    policy: PolicySpec
+    scenario: Scenario
+    hardware: Hardware
+    on_curve: bool = True  # False for ESA or MESA on hardware that was not chosen for it
+
+
+@dataclasses.dataclass(frozen=True)
+class HardwareChoice:
+    """What the user has asked for. A battery or buffer given here holds for every policy."""
+
+    battery: float | None = None
+    buffer: float | None = None
+    batteries: Sequence[float] = ()  # the sizes to sweep, in place of those that the scenario implies
+
+    def __post_init__(self) -> None:
+        if self.battery is not None and self.batteries:
+            raise InputError("give --battery for one size or --batteries for several, not both")
+        for battery in self.batteries:
+            require_number("each of --batteries", battery, least=MIN_QUANTITY)
+
+
+class Plan:
+    """The points of a comparison, and notes on what it leaves out."""
+
+    def __init__(
+        self, scenario: Scenario, named: Sequence[PolicySpec], choice: HardwareChoice, *, only: bool = False
+    ) -> None:
+        from harvest_baselines.agents import shipped_agents
+
+        if only and not named:
+            raise InputError("--only needs at least one policy, as in: compare esa tuned --only")
+        self.scenario, self._choice = scenario.with_hardware(choice.battery, choice.buffer), choice
+        self.network = build_network(self.scenario)
+        self.hardware = Hardware.of(self.network)
+        self.notes: list[str] = []
+        self._agents = sorted(shipped_agents(self.scenario), key=lambda a: (a.backlog_cost, a.battery))
+        self.sizes = self._choose_sizes(named)
+        policies = {policy.name: policy for policy in named}
+        self._named = set(policies)
+        policies |= {name: parse_policy(name) for name in DEFAULT_POLICIES if not only}
+        self.points = [point for policy in policies.values() for point in self._points(policy)]
+        if all(point.hardware != self.hardware for point in self.points):
+            # As with `esa:V=300 --only`. The head to head would be empty on the scenario's own hardware.
+            self.scenario, self.hardware = self.points[0].scenario, self.points[0].hardware
+            self.sizes = [self.hardware]
+
+    def on(self, hardware: Hardware) -> Scenario:
+        """The scenario on other hardware. Where a size is its own, its nodes keep their differences."""
+        return self.scenario.with_hardware(
+            *(None if new == own else new for new, own in zip(hardware, self.hardware, strict=True))
+        )
+
+    def _choose_sizes(self, named: Sequence[PolicySpec]) -> list[Hardware]:
+        if self._choice.battery is not None:
+            return [self.hardware]
+        agents = [*self._agents, *(policy.agent for policy in named if policy.agent)]
+        anchors = {self.hardware, *(self._pinned(agent.battery, agent.buffer) for agent in agents)}
+        if batteries := self._choice.batteries:
+            sizes = [Hardware(float(size), buffer_for(self.network, size, anchors)) for size in batteries]
+        else:
+            sizes = hardware_sizes(self.network, anchors)
+        return sorted({self.hardware, *(self._pinned(*size) for size in sizes)})
+
+    def _pinned(self, battery: float, buffer: float) -> Hardware:
+        return Hardware(float(self._choice.battery or battery), float(self._choice.buffer or buffer))
+
+    def _points(self, policy: PolicySpec) -> list[Point]:
+        if policy.takes_V:
+            return self._lyapunov_points(policy)
+        if policy.kind == "learned":
+            return self._learned_points(policy)
+        if policy.agent is not None:
+            sizes = [self._pinned(policy.agent.battery, policy.agent.buffer)]
+        else:
+            # A policy that runs in Python is slow, so it gets a curve only on request.
+            sizes = self.sizes if policy.compiled or self._choice.batteries else [self.hardware]
+        return [Point(policy.checked_on(self.on(size)), self.on(size), size) for size in sizes]
+
+    def _learned_points(self, policy: PolicySpec) -> list[Point]:
+        if not self._agents:
+            lack = "no learned agent is shipped for this network"
+            if policy.name in self._named:
+                raise InputError(f"{lack}; name `universal`, or make one with `harvest-gym train`")
+            self.notes.append(f"{lack}, so `universal` stands in; `harvest-gym train` makes one")
+            return [] if "universal" in self._named else self._points(parse_policy("universal"))
+        points = []
+        for agent in self._agents:
+            if sizes := [size for size in self.sizes if size.battery == agent.battery]:
+                size = min(sizes, key=lambda size: abs(size.buffer - agent.buffer))
+                name = f"learned (backlog cost {agent.backlog_cost:g})" if agent.backlog_cost else "learned"
+                spec = dataclasses.replace(policy, name=name, control=agent.control, agent=agent)
+                points.append(Point(spec, self.on(size), size))
+        if all(point.hardware != self.hardware for point in points):
+            nearest = self._built(policy, self.scenario).agent
+            spec = dataclasses.replace(policy, control=nearest.control, agent=nearest)
+            points.append(Point(spec, self.scenario, self.hardware))
+        return sorted(points, key=lambda point: (point.policy.name, point.hardware))
+
+    def _lyapunov_points(self, policy: PolicySpec) -> list[Point]:
+        if "V" in policy.options:
+            point = self._with_hardware_needed(policy)
+            return [dataclasses.replace(point, policy=self._settled(policy, point.scenario))]
+        swept = [self._with_hardware_needed(policy.with_options(V=V)) for V in values_of_V(self.network)]
+        points = [point for point in swept if self._supports_its_V(point)]
+        as_it_is = Point(self._settled(policy, self.scenario), self.scenario, self.hardware, on_curve=False)
+        if all((p.hardware, p.policy.options) != (self.hardware, as_it_is.policy.options) for p in points):
+            pinned = self._choice.battery is not None
+            points.append(dataclasses.replace(as_it_is, on_curve=pinned or not points))
+        return sorted(points, key=lambda point: (point.hardware, point.policy.options["V"]))
+
+    def _with_hardware_needed(self, policy: PolicySpec) -> Point:
+        size = self._pinned(*policy.hardware_needed(self.scenario))
+        return Point(policy, self.on(size), size)
+
+    def _supports_its_V(self, point: Point) -> bool:
+        needs = point.policy.hardware_needed(self.scenario)
+        have = smallest_hardware(build_network(point.scenario))
+        return all(need <= had * ROUNDING for need, had in zip(needs, have, strict=True))
+
+    def _settled(self, policy: PolicySpec, scenario: Scenario) -> PolicySpec:
+        """The policy with the V that it takes on this hardware."""
+        return policy.with_options(V=self._built(policy, scenario).V)
+
+    def _built(self, policy: PolicySpec, scenario: Scenario) -> Any:
+        """A built-in policy, whose warnings become notes."""
+        with warnings.catch_warnings(record=True, action="always") as caught, policy.built(scenario) as built:
+            self.notes = list(dict.fromkeys([*self.notes, *(str(warning.message) for warning in caught)]))
+            return built[0]

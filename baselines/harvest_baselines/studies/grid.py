@@ -1,0 +1,83 @@
+"""What a scenario implies for a sweep: values of V, sizes of hardware, and the length of runs."""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+from harvest_baselines.esa.lyapunov import blocking_V, cost_in_links
+from harvest_baselines.mesa.policy import PHASE_ONE_SLOTS_PER_V, SMALLEST_V
+from harvest_gym.evaluation import DEFAULT_SEEDS, DEFAULT_SLOTS
+from harvest_gym.simd.bundle import LANES_PER_BLOCK
+from harvest_gym.simulator.network import Network, paper_constants
+
+ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7, 10)
+# From just past the V that blocks all traffic to where utility has levelled off.
+V_OVER_BLOCKING = (1.6, 2.5, 4, 8, 16, 40)
+LONGEST_PHASE_ONE = 5  # times the default length of a run
+MOST_SIZES, NEAREST_SIZES = 7, 1.65
+FULL_SEEDS_UP_TO, FULL_SLOTS_UP_TO, FEWEST_SLOTS = 40, 120, 2_000
+
+
+class Hardware(NamedTuple):
+    battery: float
+    buffer: float
+
+    @classmethod
+    def of(cls, network: Network) -> "Hardware":
+        """The largest among the nodes that send."""
+        senders = network.battery_capacity > 0
+        return cls(float(network.battery_capacity.max()), float(network.buffer_capacity[senders].max()))
+
+
+def default_effort(network: Network) -> tuple[int, int]:
+    """Slots and seeds. Seeds are cut first, to one block of lanes, since a large V needs long runs."""
+    size = cost_in_links(network)
+    slots = _rounded(DEFAULT_SLOTS * min(FULL_SLOTS_UP_TO / size, 1))
+    return max(int(slots), FEWEST_SLOTS), DEFAULT_SEEDS if size <= FULL_SEEDS_UP_TO else LANES_PER_BLOCK
+
+
+def values_of_V(network: Network) -> list[float]:
+    """Ascending, without those whose Phase I would dwarf the runs; but always two at least."""
+    blocking = max(blocking_V(network), SMALLEST_V)
+    values = sorted({_rounded(blocking * factor) for factor in V_OVER_BLOCKING})
+    largest = LONGEST_PHASE_ONE * default_effort(network)[0] / PHASE_ONE_SLOTS_PER_V
+    return values[:2] + [V for V in values[2:] if largest >= V]
+
+
+def hardware_sizes(network: Network, anchors: Collection[Hardware]) -> list[Hardware]:
+    """The `anchors`, and powers of two from about a slot's energy up to where ESA begins to work."""
+    constants = paper_constants(network)
+    largest = max(*(size.battery for size in anchors), constants.battery_bound(values_of_V(network)[1]))
+    last = math.floor(math.log2(largest))
+    first = max(round(math.log2(constants.P_max + constants.h_max)), last - 2 * MOST_SIZES)
+    exponents = range(first, last + 1)
+    takes_all = len(exponents) <= (
+        MOST_SIZES if cost_in_links(network) <= FULL_SEEDS_UP_TO else MOST_SIZES / 2
+    )
+    batteries = [2.0**exponent for exponent in exponents[:: 1 if takes_all else 2]]
+    return sorted(
+        {*anchors}
+        | {
+            Hardware(battery, buffer_for(network, battery, anchors))
+            for battery in batteries
+            if all(max(battery / size.battery, size.battery / battery) > NEAREST_SIZES for size in anchors)
+        }
+    )
+
+
+def buffer_for(network: Network, battery: float, known: Collection[Hardware]) -> float:
+    """In the proportion of the nearest `known` size, but with room for a slot's admission and relaying."""
+    constants = paper_constants(network)
+    nearest = min(sorted(known), key=lambda size: abs(math.log(size.battery / battery)))
+    if nearest.battery == battery:
+        return nearest.buffer
+    buffer = max(nearest.buffer * battery / nearest.battery, constants.gamma)
+    buffer = math.ceil(buffer) if buffer > 1 else buffer
+    below = [size.buffer for size in known if size.battery < battery]
+    above = [size.buffer for size in known if size.battery > battery]
+    return float(min([max([buffer, *below]), *above]))
+
+
+def _rounded(value: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(value))
+    return decade * min(ROUND_NUMBERS, key=lambda number: abs(math.log(number * decade / value)))

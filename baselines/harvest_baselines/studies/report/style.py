@@ -1,0 +1,93 @@
+"""How every figure looks and is saved. Markers and dashes tell policies apart without colour."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from harvest_gym.support.atomic_files import replacing
+
+INK, MUTED = "#1b1f24", "#6a737d"
+SETTINGS: Any = {
+    "font.size": 10,
+    "text.parse_math": False,  # a name with dollar signs stays text
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 11,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8eaed",
+    "legend.frameon": False,
+    "legend.handlelength": 3,
+    "legend.columnspacing": 1.4,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 5.5,
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 150,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "harvest-gym",
+}
+# Colour, marker and dashes. The colours are Okabe and Ito's, which colour-blind readers can tell apart.
+LOOKS = {
+    "esa": ("#0072b2", "o", "-"),
+    "mesa": ("#56b4e9", "s", "--"),
+    "mesa-keep": ("#3b4d8f", "x", ":"),
+    "tuned": ("#009e73", "^", "-."),
+    "learned": ("#d55e00", "D", "-"),
+    "universal": ("#cc79a7", "P", "--"),
+    "greedy": ("#9a9a9a", "v", ":"),
+    "random": ("#b0b0b0", ".", ":"),
+}
+OTHER_COLOURS = ("#000000", "#e69f00", "#7b3294", "#8c510a", "#b2182b")
+OTHER_MARKERS = ("*", "X", "h", "<", ">", "p", "d")
+OPTIMUM_LOOK: dict[str, Any] = {"color": INK, "linewidth": 1.1, "linestyle": "-"}
+BOUND_LOOK: dict[str, Any] = {"color": INK, "linewidth": 1.1, "linestyle": (0, (5, 3))}
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """Make and save figures inside this block, as `matplotlib.figure.Figure`: no window is ever opened."""
+    with mpl.rc_context(SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def look(policy: str, number: int = 0) -> dict[str, Any]:
+    """Arguments for `plot`. Policies that are not built in differ by their `number`."""
+    if policy in LOOKS:
+        return dict(zip(("color", "marker", "linestyle"), LOOKS[policy], strict=True))
+    colour, marker = OTHER_COLOURS[number % len(OTHER_COLOURS)], OTHER_MARKERS[number % len(OTHER_MARKERS)]
+    return {"color": colour, "marker": marker, "linestyle": "-", "markersize": 10 if marker == "*" else 7}
+
+
+def log_x(axes: Axes, *, sparse: bool = False) -> None:
+    """A logarithmic x axis labelled in plain numbers. Call it after plotting."""
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    ratio = (high / low) ** (1.6 if sparse else 1)
+    steps = (1,) if ratio > 600 else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=20))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def save_figure(figure: Figure, stem: Path) -> list[Path]:
+    """Write `stem`.png and `stem`.pdf atomically, without dates, so that equal results give equal files."""
+    paths = []
+    for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
+        paths.append(stem.with_name(stem.name + suffix))
+        with replacing(paths[-1]) as draft, styled():
+            figure.savefig(draft, metadata=metadata)
+        figure.set_layout_engine(None)  # laying out takes as long as drawing, and once is enough
+    return paths

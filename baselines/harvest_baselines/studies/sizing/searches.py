@@ -1,0 +1,93 @@
+"""Two ways to find a policy's least hardware: through V for the paper's algorithms, and directly."""
+
+import itertools
+import math
+
+from harvest_baselines.esa.lyapunov import ROUNDING, blocking_V
+from harvest_baselines.mesa.policy import LARGEST_DEFAULT_V, SMALLEST_V
+from harvest_baselines.studies.sizing.ladder import Search, at_least, growing, ladder, least_passing
+from harvest_baselines.studies.sizing.trials import Design, Trials
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.support.limits import MAX_QUANTITY
+
+# MESA is at its best over a narrow range of V, which longer strides could step over.
+V_STRIDE = math.sqrt(2)
+ROOMY_BUFFER, ONE_SIZE_UP = 4, 1.05
+
+
+class SearchOverV:
+    """Each V gets the hardware that the paper prescribes for it."""
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials, problem = trials, trials.problem
+        codec = Codec(problem.scenario)
+        self._designs = {}
+        # MESA's Phase I grows with V.
+        largest_V = MAX_QUANTITY if trials.policy.kind == "esa" else LARGEST_DEFAULT_V
+        for V in ladder(1, largest_V)[SMALLEST_V - 1 :]:
+            battery, buffer = trials.policy.with_options(V=V).hardware_needed(codec)
+            if battery > problem.batteries[-1] * ROUNDING or buffer > problem.buffers[-1] * ROUNDING:
+                break
+            self._designs[V] = Design(problem.battery or battery, problem.buffer or buffer, V)
+        self._values = list(self._designs)
+
+    def least(self, margin: float) -> Search[Design | None]:
+        def passes(V: float) -> Search[bool]:
+            return self._trials.passes(self._designs[V], margin)
+
+        if not self._values:
+            return None
+        failed = 0.0
+        for V in growing(self._values, blocking_V(self._trials.problem.network), V_STRIDE):
+            if (yield from passes(V)):
+                return self._designs[(yield from least_passing(self._values, failed, V, passes))]
+            failed = V
+        return None
+
+    def one_size_up(self, design: Design) -> Design:
+        return self._designs[at_least(self._values, (design.V or 0) * ONE_SIZE_UP)]
+
+
+class SearchOverHardware:
+    """Doubles battery and buffer until they are enough, then shrinks the battery, then the buffer."""
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials = trials
+        self._batteries, self._buffers = trials.problem.batteries, trials.problem.buffers
+
+    def least(self, margin: float) -> Search[Design | None]:
+        def passes(battery: float, buffer: float) -> Search[bool]:
+            return self._trials.passes(Design(battery, buffer), margin)
+
+        for battery, buffer in self._doublings():
+            if (yield from passes(battery, buffer)):
+                break
+        else:
+            return None
+        # More buffer usually saves some battery, but an agent trained on a small one may do worse with it.
+        roomy = at_least(self._buffers, ROOMY_BUFFER * buffer)
+        if (yield from passes(battery, roomy)):
+            buffer = roomy
+        battery = yield from least_passing(self._batteries, 0, battery, lambda size: passes(size, buffer))
+        buffer = yield from least_passing(self._buffers, 0, buffer, lambda size: passes(battery, size))
+        return Design(battery, buffer)
+
+    def one_size_up(self, design: Design) -> Design:
+        return Design(
+            at_least(self._batteries, design.battery * ONE_SIZE_UP),
+            at_least(self._buffers, design.buffer * ONE_SIZE_UP),
+        )
+
+    def _doublings(self) -> list[tuple[float, float]]:
+        constants = self._trials.problem.constants
+        batteries = growing(self._batteries, constants.P_max + constants.h_max, 2)
+        buffers = growing(self._buffers, 2 * constants.mu_max, 2)
+        return [
+            (battery or batteries[-1], buffer or buffers[-1])
+            for battery, buffer in itertools.zip_longest(batteries, buffers)
+        ]
+
+
+def search_for(trials: Trials) -> SearchOverV | SearchOverHardware:
+    follows_V = trials.policy.takes_V and "V" not in trials.policy.options
+    return SearchOverV(trials) if follows_V else SearchOverHardware(trials)

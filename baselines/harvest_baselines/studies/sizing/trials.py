@@ -1,0 +1,53 @@
+"""Scoring one policy on the hardware that a search asks about."""
+
+from typing import Any, NamedTuple
+
+from harvest_baselines.catalog import PolicySpec
+from harvest_baselines.studies.jobs import ScoreJob
+from harvest_baselines.studies.sizing.ladder import Search
+from harvest_baselines.studies.sizing.problem import Problem
+from harvest_gym.evaluation import FIRST_PRIVATE_SEED
+
+# Apart from the seeds that tuning and training begin with, and from each other.
+FIRST_SEARCH_SEED, FIRST_SPARE_SEED = 3 * FIRST_PRIVATE_SEED, 4 * FIRST_PRIVATE_SEED
+
+
+class Design(NamedTuple):
+    battery: float
+    buffer: float
+    V: float | None = None  # for ESA and MESA, whose hardware follows from it
+
+
+class Score(NamedTuple):
+    design: Design
+    utility: float
+    utility_ci95: float
+    first_seed: int
+    parameters: dict[str, Any]
+
+    def reaches(self, needed: float, margin: float = 1) -> bool:
+        """Whether the mean is above `needed` by `margin` half-widths of its interval."""
+        return self.utility - margin * self.utility_ci95 >= needed
+
+
+class Trials:
+    def __init__(self, problem: Problem, policy: PolicySpec) -> None:
+        self.problem, self.policy = problem, policy
+        self.searched: dict[Design, Score] = {}
+
+    def passes(self, design: Design, margin: float) -> Search[bool]:
+        """On the search's seeds, which are the same for every design."""
+        if design not in self.searched:
+            self.searched[design] = yield from self.score(design, FIRST_SEARCH_SEED)
+        return self.searched[design].reaches(self.problem.needed, margin)
+
+    def score(self, design: Design, first_seed: int) -> Search[Score]:
+        problem = self.problem
+        result = yield ScoreJob(
+            self.policy if design.V is None else self.policy.with_options(V=design.V),
+            problem.scenario.with_hardware(design.battery, design.buffer),
+            problem.slots,
+            tuple(range(first_seed, first_seed + problem.seeds)),
+        )
+        found = result["evaluation"]
+        return Score(design, found["utility"], found["utility_ci95"], first_seed, result["parameters"])

@@ -1,0 +1,198 @@
+"""Each node's share of an observation and of an action."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from harvest_gym.errors import InputError, suggestion
+from harvest_gym.simulator.codec import Codec, Floats, observation_box, part_slices
+from harvest_gym.simulator.engine import numeric_action
+from harvest_gym.support import limits
+
+ABSENT = -1
+MAX_LOCAL_ENTRIES = 50_000_000
+
+Entries = NDArray[np.int64]
+
+
+@dataclasses.dataclass(frozen=True)
+class LocalObservation:
+    """What a node sees, in physical units. Ports and flows that it lacks read 0."""
+
+    queues: Floats  # (commodities,)
+    energy: Floats  # (1,)
+    harvest: Floats  # (1,)
+    channels: Floats  # (ports,)
+    neighbour_queues: Floats  # (ports, commodities)
+    neighbour_energy: Floats  # (ports,)
+    arrivals: Floats  # (commodities,): of the flow that it sends to each; empty without random arrivals
+    rates: Floats  # (commodities,): mean delivered so far, of the same flows
+    time_of_day: Floats  # (2,); empty unless a trace drives the harvest
+
+
+class LocalCodec:
+    """Local entries are the global ones, rearranged so that every node has the same layout.
+
+    A node's ports are the links that it sends on, in the scenario's order, padded to the largest
+    out-degree. It is the source of at most one flow per commodity, so flows are listed by commodity.
+    """
+
+    def __init__(self, codec: Codec) -> None:
+        self.codec, network = codec, codec.network
+        self._node_of = {name: node for node, name in enumerate(codec.scenario.nodes)}
+        degree = np.diff(network.out_start.astype(np.int64))
+        limits.require_at_most(
+            "nodes times largest out-degree times commodities",
+            network.nodes * int(degree.max()) * network.commodities,
+            MAX_LOCAL_ENTRIES,
+        )
+        links = np.full((network.nodes, degree.max()), ABSENT)
+        links[np.arange(degree.max()) < degree[:, None]] = network.out_links
+        flows = np.full((network.nodes, network.commodities), ABSENT)
+        flows[network.source, network.commodity] = np.arange(network.flows)
+        self._seen, self.observation_parts = _side_by_side(_observation_entries(codec, links, flows))
+        self._decided, self.action_parts = _side_by_side(_action_entries(codec, links, flows))
+        self._decides = self._decided != ABSENT
+        self._idle = codec.action(admission=0, power=0)
+        self._choices = None if codec.discrete is None else _pick(codec.discrete.choices, self._decided, 1)
+
+    def node(self, agent: str) -> int:
+        if agent not in self._node_of:
+            raise InputError(f"there is no agent {agent!r}{suggestion(str(agent), self._node_of)}")
+        return self._node_of[agent]
+
+    def observation_space(self) -> "spaces.Box[Any]":
+        return observation_box(self.observation_parts)
+
+    def action_space(self, agent: str) -> spaces.Box | spaces.MultiDiscrete:
+        if self._choices is not None:
+            return spaces.MultiDiscrete(self._choices[self.node(agent)])
+        return spaces.Box(-1.0, 1.0, self._decided.shape[1:], dtype=np.float32)
+
+    def observe(self, agent: str, observation: ArrayLike) -> LocalObservation:
+        """Name the parts of an agent's observation, in physical units."""
+        units = self.codec.scales.observation_unit[self._seen[self.node(agent)]]
+        physical = self._checked(agent, observation) * units
+        parts = {name: physical[part] for name, part in self.observation_parts.items()}
+        parts["neighbour_queues"] = parts["neighbour_queues"].reshape(-1, self.codec.network.commodities)
+        return LocalObservation(**parts)
+
+    def split_observation(self, observation: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
+        return dict(zip(self._node_of, _pick(observation, self._seen, 0), strict=True))
+
+    def split_action(self, action: ArrayLike) -> dict[str, NDArray[Any]]:
+        """The agents' actions that together make one action of the single-agent env."""
+        rows = _pick(numeric_action(action, self._idle.shape), self._decided, 0)
+        return dict(zip(self._node_of, rows, strict=True))
+
+    def join_actions(self, actions: Mapping[str, ArrayLike]) -> Floats:
+        """The inverse of `split_action`. Agents with nothing to decide may be left out."""
+        if not isinstance(actions, Mapping):
+            raise InputError(
+                f"actions must be a dict with one action per agent, not {type(actions).__name__}"
+            )
+        rows, missing = np.zeros(self._decided.shape), self._decides.any(axis=1)
+        for agent, action in actions.items():
+            node = self.node(agent)
+            try:
+                rows[node], missing[node] = numeric_action(action, rows.shape[1:]), False
+            except InputError as error:
+                raise InputError(f"agent {agent!r}: {error}") from None
+        if missing.any():
+            raise InputError(f"agent {self.codec.scenario.nodes[missing.argmax()]!r} was given no action")
+        self._require_valid(rows)
+        joint = self._idle.astype(np.float64)
+        joint[self._decided[self._decides]] = rows[self._decides]
+        return joint
+
+    def split_masks(self, masks: NDArray[np.bool_]) -> dict[str, tuple[NDArray[np.int8], ...]]:
+        """Under control="discrete", each agent's masks as `MultiDiscrete.sample` takes them."""
+        assert self.codec.discrete is not None
+        by_entry = np.split(masks.astype(np.int8), self.codec.discrete.choices.cumsum()[:-1])
+        return {
+            agent: tuple(np.ones(1, np.int8) if entry == ABSENT else by_entry[entry] for entry in entries)
+            for agent, entries in zip(self._node_of, self._decided.tolist(), strict=True)
+        }
+
+    def widen_observation(self, agent: str, observation: ArrayLike) -> Floats:
+        """A global observation that holds what the agent sees, and 0 everywhere else."""
+        entries, whole = self._seen[self.node(agent)], np.zeros(self.codec.observation_size)
+        whole[entries[entries != ABSENT]] = self._checked(agent, observation)[entries != ABSENT]
+        return whole
+
+    def narrow_action(self, agent: str, action: NDArray[Any]) -> NDArray[Any]:
+        """One agent's part of `split_action`."""
+        return _pick(action, self._decided[self.node(agent)], 0)
+
+    def _checked(self, agent: str, observation: ArrayLike) -> NDArray[Any]:
+        array, shape = np.asarray(observation), self._seen.shape[1:]
+        if array.shape != shape:
+            raise InputError(
+                f"agent {agent!r}: an observation must have the shape {shape}, not {array.shape}"
+            )
+        return array
+
+    def _require_valid(self, rows: Floats) -> None:
+        """The single-agent env would refuse these too, but could not name the agent."""
+        valid = np.isfinite(rows)
+        if self._choices is not None:
+            valid &= ~self._decides | ((rows >= 0) & (rows < self._choices) & (rows == np.floor(rows)))
+        for node, entry in np.argwhere(~valid)[:1]:
+            rule = (
+                "finite, with no NaN"
+                if self._choices is None
+                else f"a whole number from 0 to {self._choices[node, entry] - 1}"
+            )
+            raise InputError(
+                f"agent {self.codec.scenario.nodes[node]!r}: "
+                f"action[{entry}] is {rows[node, entry]:g}, but must be {rule}"
+            )
+
+
+def _observation_entries(codec: Codec, links: Entries, flows: Entries) -> dict[str, Entries]:
+    network, parts = codec.network, codec.observation_parts
+    nodes, neighbours = np.arange(network.nodes), _pick(network.receiver.astype(np.int64), links, ABSENT)
+    return {
+        "queues": _entries(parts["queues"], network.nodes, nodes),
+        "energy": _entries(parts["energy"], network.nodes, nodes),
+        "harvest": _entries(parts["harvest"], network.nodes, nodes),
+        "channels": _entries(parts["channels"], network.links, links),
+        "neighbour_queues": _entries(parts["queues"], network.nodes, neighbours),
+        "neighbour_energy": _entries(parts["energy"], network.nodes, neighbours),
+        "arrivals": _entries(parts["arrivals"], network.flows, flows),
+        "rates": _entries(parts["rates"], network.flows, flows),
+        "time_of_day": _entries(parts["time_of_day"], 1, 0 * nodes),
+    }
+
+
+def _action_entries(codec: Codec, links: Entries, flows: Entries) -> dict[str, Entries]:
+    network, parts, nodes = codec.network, codec.action_parts, np.arange(codec.network.nodes)
+    routing = parts["preference"]
+    if codec.discrete is not None:
+        # One choice of commodity per link stands in place of the preferences.
+        routing = slice(routing.start, len(codec.discrete.choices))
+    return {
+        "admission": _entries(parts["admission"], network.flows, flows),
+        "power": _entries(parts["power"], network.links, links),
+        "preference": _entries(routing, network.links, links),
+        "refusal": _entries(parts["refusal"], network.nodes, nodes),
+        "discard": _entries(parts["discard"], network.nodes, nodes),
+    }
+
+
+def _entries(part: slice, owners: int, chosen: Entries) -> Entries:
+    """Per node, the global entries of its `chosen` owners, where `owners` share `part` equally."""
+    table = np.arange(part.start, part.stop).reshape(owners, -1)
+    return np.where(chosen[..., None] == ABSENT, ABSENT, table[chosen]).reshape(len(chosen), -1)
+
+
+def _side_by_side(parts: dict[str, Entries]) -> tuple[Entries, dict[str, slice]]:
+    return np.concatenate(list(parts.values()), axis=1), part_slices(parts)
+
+
+def _pick(source: NDArray[Any], entries: Entries, padding: int) -> NDArray[Any]:
+    return np.where(entries == ABSENT, source.dtype.type(padding), source[entries])

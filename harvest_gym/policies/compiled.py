@@ -1,0 +1,125 @@
+"""The base of policies whose rule is a kernel, so that `evaluate` can run them without Python."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from harvest_gym.errors import InputError, require_count
+from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.kernels import control
+from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.simulation import new_decision
+
+# Keeps a policy's random numbers apart from the weather of the same seed.
+POLICY_STREAM = 0x706F6C
+
+
+class CompiledPolicy(ABC):
+    """A policy with Stable-Baselines3's `predict`, for one env or a batch.
+
+    Its own randomness in an episode comes from `seed` and the episode's number: 0, 1, 2, ... as episodes
+    begin, or the run's seed in `evaluate`.
+    """
+
+    def __init__(self, env: Any, seed: int = 0) -> None:
+        self.codec, self.seed = Codec.of(env), require_count("seed", seed, least=0)
+        self._predictor: _Predictor | None = None
+        self.next_episode = 0
+
+    @abstractmethod
+    def _build(self, shape: BatchShape, view: control.View, decision: Decision) -> Call:
+        """The kernel that fills in `decision` from `view`, with its memory."""
+
+    def _begin(
+        self, memory: Any, shape: BatchShape, keys: list[int], chosen: NDArray[np.bool_] | None
+    ) -> None:
+        """Start the `chosen` networks' part of `memory` afresh, from one random key each."""
+
+    def reset(self) -> None:
+        """Forget the current episode; the next `predict` begins a new one."""
+        self._predictor = None
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[Any], Any]:
+        """The action for one observation, or for each of a batch. `state` is handed back unused."""
+        observations = self.codec.checked_finite(observation)
+        size = len(observations) if observations.ndim == 2 else 1
+        if self._predictor is None or self._predictor.shape.size != size:
+            require_count("the number of observations", size)
+            shape = BatchShape.of(size)
+            self._predictor, episode_start = _Predictor(self._new_controller(shape), shape), True
+        if episode_start is not None and np.any(episode_start):
+            chosen = np.broadcast_to(np.asarray(episode_start, dtype=bool), size)
+            first, self.next_episode = self.next_episode, self.next_episode + int(chosen.sum())
+            keys = self._keys(range(first, self.next_episode))
+            self._begin(*self._memory(), keys, chosen)
+        actions = self.codec.from_box(self._predictor.actions_for(observations))
+        return actions if observations.ndim == 2 else actions[0], state
+
+    def start_whole_runs(self, shape: BatchShape, seeds: Sequence[int]) -> control.Controller:
+        """A controller of its own for one run per seed. What `predict` remembers is left alone."""
+        controller = self._new_controller(shape)
+        self._begin(controller.decide.argument, shape, self._keys(seeds), None)
+        return controller
+
+    def _memory(self) -> tuple[Any, BatchShape]:
+        """The bundle that `predict` works on, and its shape."""
+        if self._predictor is None:
+            raise InputError("this policy has no state before its first predict()")
+        return self._predictor.prediction.controller.decide.argument, self._predictor.shape
+
+    def _keys(self, episodes: Sequence[int]) -> list[int]:
+        sequences = (
+            np.random.SeedSequence(self.seed, spawn_key=(POLICY_STREAM, number)) for number in episodes
+        )
+        return [int(sequence.generate_state(1, np.uint64)[0]) for sequence in sequences]
+
+    def _new_controller(self, shape: BatchShape) -> control.Controller:
+        network = self.codec.network
+        view = control.View(
+            backlog=shape.scratch(network.nodes * network.commodities),
+            energy=shape.scratch(network.nodes),
+            channel=shape.scratch(network.links),
+            harvest=shape.scratch(network.nodes),
+            arrivals=shape.scratch(len(network.max_arrivals)),
+        )
+        decision = new_decision(self.codec, shape)
+        return control.Controller(
+            blocks=shape.blocks,
+            scales=self.codec.scales,
+            seen=view,
+            decision=decision,
+            decide=self._build(shape, view, decision),
+        )
+
+
+class _Predictor:
+    def __init__(self, controller: control.Controller, shape: BatchShape) -> None:
+        self.shape = shape
+        self.prediction = control.Prediction(
+            controller=controller,
+            observations=np.zeros(shape.padded_size * len(controller.scales.observation_unit)),
+            actions=np.zeros(shape.padded_size * len(controller.scales.action_top), dtype=np.float32),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"shape": self.shape, "prediction": self.prediction}
+
+    def actions_for(self, observations: NDArray[Any]) -> NDArray[np.float32]:
+        self.prediction.observations[: observations.size] = observations.reshape(-1)
+        self._predict()
+        return self.prediction.actions.reshape(-1, self.shape.padded_size).T[: self.shape.size].copy()
+
+    @functools.cached_property
+    def _predict(self) -> Callable[[], None]:
+        return control.predict.bind(self.prediction)

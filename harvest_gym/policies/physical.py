@@ -1,0 +1,151 @@
+"""The base of users' own policies, written in packets and units of energy."""
+
+import copy
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from harvest_gym.errors import InputError, require_choice, require_count
+from harvest_gym.simulator.codec import Codec, Floats, Observation
+
+
+@dataclasses.dataclass(frozen=True)
+class Situation(Observation):
+    """An observation, and what stands at the ends of each link and at the source of each flow."""
+
+    commodity: NDArray[np.int64]  # (links,): of those waiting, the one whose queue falls most over the link
+    sender_queue: Floats  # (links,): of that commodity
+    receiver_queue: Floats  # (links,): of that commodity
+    brings_closer: NDArray[np.bool_]  # (links,): whether the link is on a shortest path of that commodity
+    sender_energy: Floats  # (links,)
+    receiver_energy: Floats  # (links,)
+    source_queue: Floats  # (flows,)
+    source_energy: Floats  # (flows,)
+
+
+class PhysicalPolicy(ABC):
+    """Write `decide`, and get Stable-Baselines3's `predict` for one env or a batch.
+
+    `decide` sees one network at a time, and each env of a batch has its own shallow copy of the policy.
+    With `vectorized = True` it is called once for all, with one more axis in front, which is faster.
+    """
+
+    vectorized = False
+    _deciders: tuple["PhysicalPolicy", ...] = ()
+
+    def __init__(self, env: Any) -> None:
+        self.codec = Codec.of(env)
+        self.scenario = self.codec.scenario
+
+    @abstractmethod
+    def decide(self, now: Situation) -> Mapping[str, ArrayLike]:
+        """This slot's `admission` per flow and `power` per link. A single number stands for all.
+
+        Optional: `commodity` per link (`now.commodity` by default), and under control="full", `refusal`
+        per node and `discard` per node and commodity.
+        """
+
+    def begin_episode(self) -> None:
+        """Create here whatever `decide` remembers between slots."""
+
+    def reset(self) -> None:
+        """Forget the current episode; the next `predict` begins a new one."""
+        self._deciders = ()
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[Any], Any]:
+        """The action for one observation, or for each of a batch. `state` is handed back unused."""
+        if not hasattr(self, "codec"):
+            raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(env)")
+        observations = self.codec.checked(observation)
+        batch = np.atleast_2d(observations)
+        require_count("the number of observations", len(batch))
+        seen = _quantities(self.codec, batch)
+        decisions = _Decisions(type(self).__name__, self.codec, seen["commodity"])
+        if self.vectorized:
+            (decider,) = self._started(1, np.any(episode_start))
+            decisions.fill(slice(None), decider.decide(Situation(**seen)))
+        else:
+            deciders = self._started(len(batch), episode_start)
+            for env, quantities in enumerate(zip(*seen.values(), strict=True)):
+                decisions.fill(env, deciders[env].decide(Situation(*quantities)))
+        actions = decisions.actions()
+        return actions if observations.ndim == 2 else actions[0], state
+
+    def _started(self, count: int, episode_start: ArrayLike | None) -> tuple["PhysicalPolicy", ...]:
+        if len(self._deciders) != count or (count == 1 and self._deciders[0] is not self):
+            self._deciders = ()
+            self._deciders = (self,) if count == 1 else tuple(copy.copy(self) for _ in range(count))
+            episode_start = True
+        if episode_start is not None and np.any(episode_start):
+            for env in np.flatnonzero(np.broadcast_to(episode_start, count)):
+                self._deciders[env].begin_episode()
+        return self._deciders
+
+
+def _quantities(codec: Codec, observations: NDArray[Any]) -> dict[str, Any]:
+    """The fields of `Situation`, in its order, for a batch."""
+    network, seen = codec.network, codec.observe(observations)
+    ahead, behind = seen.queues[:, network.receiver], seen.queues[:, network.sender]
+    commodity = np.where(behind > 0, behind - ahead, -np.inf).argmax(axis=-1)
+    envs = np.arange(len(observations))[:, None]
+    return vars(seen) | {
+        "commodity": commodity,
+        "sender_queue": seen.queues[envs, network.sender, commodity],
+        "receiver_queue": seen.queues[envs, network.receiver, commodity],
+        "brings_closer": codec.brings_closer[np.arange(network.links), commodity],
+        "sender_energy": seen.energy[:, network.sender],
+        "receiver_energy": seen.energy[:, network.receiver],
+        "source_queue": seen.queues[:, network.source, network.commodity],
+        "source_energy": seen.energy[:, network.source],
+    }
+
+
+class _Decisions:
+    """Collects and checks what `decide` returns for each env of a batch."""
+
+    def __init__(self, policy: str, codec: Codec, commodity: NDArray[np.int64]) -> None:
+        network, size = codec.network, len(commodity)
+        self._method, self._codec = f"{policy}.decide", codec
+        self._parts: dict[str, Any] = {
+            "admission": np.zeros((size, network.flows)),
+            "power": np.zeros((size, network.links)),
+            "commodity": commodity.astype(np.float64),
+            "refusal": np.zeros((size, network.nodes)),
+            "discard": np.zeros((size, network.nodes, network.commodities)),
+        }
+
+    def fill(self, envs: int | slice, decided: Any) -> None:
+        if not isinstance(decided, Mapping):
+            raise InputError(
+                f"{self._method} must return a dict with 'admission' and 'power', "
+                f"not {type(decided).__name__}"
+            )
+        for name, value in decided.items():
+            if name not in self._parts:
+                require_choice(f"a key that {self._method} returns", name, self._parts)
+            try:
+                self._parts[name][envs] = value
+            except (ValueError, TypeError) as error:
+                shape = self._parts[name][envs].shape
+                raise InputError(
+                    f"{self._method}: {name} must be one number or have the shape {shape} ({error})"
+                ) from None
+        for name in ("admission", "power"):
+            if name not in decided:
+                raise InputError(f"{self._method} returned no {name!r}")
+
+    def actions(self) -> NDArray[Any]:
+        for name, part in self._parts.items():
+            if np.isnan(part).any():
+                raise InputError(f"{self._method}: {name} holds NaN or None")
+        return self._codec.action(**self._parts)

@@ -1,0 +1,1 @@
+"""Reading networks: node positions, link lists and graphs."""

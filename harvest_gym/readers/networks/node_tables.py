@@ -1,0 +1,90 @@
+"""What tables of node positions and of links share: node ids, and columns that are known by their names."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harvest_gym.errors import HarvestWarning, InputError, require_choice
+from harvest_gym.readers.tables.cells import Kind, kind_of, tidy, words
+from harvest_gym.readers.tables.locate import find_table
+from harvest_gym.readers.tables.table import Row, Table
+from harvest_gym.readers.text import read_text
+from harvest_gym.support import limits
+
+
+class TableOptions(NamedTuple):
+    columns: str | None = None  # what each column is, in order, like "id,-,x,y"
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+def node_id(cell: str) -> str:
+    """Tools that hold all cells as floats write the id 7 as 7.0 or 7.000e+00."""
+    cell = tidy(cell)
+    if re.fullmatch(r"-?\d{1,15}([.,]0{1,2}|\.0{4,}|([.,]\d{1,20})?[eE]\+\d\d?)", cell):
+        number = float(cell.replace(",", "."))
+        return f"{number:.0f}" if number.is_integer() else cell
+    return cell
+
+
+def role_of(name: str, known: dict[str, str]) -> str | None:
+    spelt = " ".join(words(re.split(r"[(\[]", name)[0]))
+    return next((role for role, pattern in known.items() if re.fullmatch(pattern, spelt)), None)
+
+
+def read_rows(path: Path, options: TableOptions, known: dict[str, str], most: int) -> tuple[Table, list[Row]]:
+    def is_header(cells: Sequence[str]) -> bool:
+        # Names with a number, like node1, may as well be nodes; they count only beside a plainer name.
+        roles = {role_of(cell, known): cell for cell in cells if kind_of(cell) is Kind.TEXT}
+        named = [cell for role, cell in roles.items() if role]
+        has_number = any(kind_of(cell) is Kind.NUMBER for cell in cells)
+        numbered = all(re.search(r"(?i)node.?[12ab]$", cell.strip()) for cell in named)
+        return len(named) >= 2 and not has_number and not numbered
+
+    text, encoding, guessed = read_text(path, limits.MAX_DATA_FILE_BYTES, options.encoding)
+    limits.require_at_most("lines in the file", text.count("\n"), most)
+    table = find_table(text, options.decimal, is_header)
+    rows = [row for row in table.rows() if not any(table.names) or list(map(tidy, row[1])) != table.names]
+    if not rows:
+        raise InputError("found no rows of data")
+    if guessed and not all(cell.isascii() for _, cells in rows for cell in cells):
+        warn_about(path, f"not UTF-8, so read as {encoding}; if names look wrong, give --encoding")
+    return table, rows
+
+
+def column_roles(table: Table, options: TableOptions, known: dict[str, str]) -> dict[str, int]:
+    if options.columns is None:
+        found = [role_of(name, known) for name in table.names]
+        return {role: column for column, role in reversed(list(enumerate(found))) if role}
+    given = [role.strip().lower() for role in options.columns.split(",")]
+    for role in given:
+        require_choice("each of --columns", role, [*known, "-"])
+    if len(given) > len(table.names) or any(given.count(role) > 1 for role in known):
+        raise InputError(f"--columns must name each of the file's {len(table.names)} columns at most once")
+    return {role: column for column, role in enumerate(given) if role != "-"}
+
+
+def filled_columns(table: Table) -> list[int]:
+    return [column for column in range(len(table.names)) if table.kind(column) is not Kind.BLANK]
+
+
+def column_numbers(table: Table, rows: list[Row], column: int, options: TableOptions) -> NDArray[np.float64]:
+    reader = table.number_column(column, options.decimal)
+    reader.add([cells[column].strip().removesuffix("%") for _, cells in rows], [line for line, _ in rows])
+    return reader.numbers()
+
+
+def unclear_columns(table: Table, wanted: str, example: str) -> InputError:
+    return InputError(
+        f"cannot tell which of the columns {table.labels(range(min(len(table.names), 50)))} are {wanted}; "
+        f"name them in order like --columns {example}, with - for any to leave out"
+    )
+
+
+def warn_about(path: Path, message: str) -> None:
+    warnings.warn(f"{path}: {message}", HarvestWarning, stacklevel=3)

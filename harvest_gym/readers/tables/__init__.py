@@ -1,0 +1,1 @@
+"""Finding a table in a text, and reading its cells."""

@@ -1,0 +1,1 @@
+"""Reading harvest traces: published weather formats and loggers' tables."""

@@ -1,0 +1,222 @@
+"""Which columns of a table tell the time, and how."""
+
+import functools
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from harvest_gym.errors import InputError
+from harvest_gym.readers.messages import option
+from harvest_gym.readers.tables.cells import Kind, tidy, to_number, words
+from harvest_gym.readers.tables.date_spellings import (
+    MIDNIGHT,
+    SECONDS_PER_DAY,
+    Clock,
+    days_of,
+    split_stamp,
+)
+from harvest_gym.readers.tables.table import Table
+from harvest_gym.readers.traces.row_clock import Stamp, TimeColumns
+
+PART_NAMES = {
+    "year": ("year", "yr", "yyyy"),
+    "month": ("month", "mo", "mon"),
+    "day": ("day", "dy", "dd"),
+    "day of year": ("doy", "day of year", "jday", "julian day"),
+    "hour": ("hour", "hr", "hh"),
+    "minute": ("minute", "min", "mn"),
+    "second": ("second", "sec", "ss"),
+    "hhmm": ("hhmm", "time", "utc", "pst", "mst", "cst", "est", "hst", "ast", "akst"),
+}
+TIME_WORDS = {
+    "time",
+    "date",
+    "datetime",
+    "timestamp",
+    "stamp",
+    "epoch",
+    "unix",
+    "unixtime",
+    "elapsed",
+    "ts",
+    "t",
+}
+TIME_UNITS = {
+    **dict.fromkeys(("ms", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("day", "days"), float(SECONDS_PER_DAY)),
+}
+MAYBE_NOT_TIME = ("t", "h", "s", "min")  # temperature, humidity, sunlight, minimum
+UNIX_TIMES = (6e8, 4e9)  # 1989 to 2096
+SPREADSHEET_DAYS = (20_000, 70_000)  # 1954 to 2091
+SPREADSHEET_DAY_OF_1970 = 25_569
+LEAP_YEAR = 2000  # for tables without years
+LONGEST_TIME = 1e12
+NO_DATE = ""
+
+
+def find_times(table: Table, wanted: str | int | None) -> TimeColumns | None:
+    parts = _named_parts(table)
+    stamps = [column for column in range(len(table.names)) if table.kind(column) is Kind.STAMP]
+    dates = [column for column in stamps if _most(table, column, lambda stamp: bool(days_of(stamp[0])))]
+    clocks = [column for column in stamps if column not in dates]
+    if wanted is not None:
+        column = table.find_column(wanted)
+        if column not in dates:
+            return _single_column(table, column, clocks) or _refuse(table, column)
+        dates = [column]
+    full = [column for column in dates if _most(table, column, lambda stamp: stamp[1] is not None)]
+    if full and (not clocks or len({split_stamp(cells[full[0]])[1] for cells in table.sample}) > 1):
+        return TimeColumns(table, full[:1], lambda cells: split_stamp(cells[full[0]]))
+    dates = dates or [column for column in _time_named(table) if _compact_dates(table, column)]
+    if dates or "day of year" in parts or {"month", "day"} <= parts.keys():
+        return _from_parts(
+            table, parts | {key: found[0] for key, found in (("date", dates), ("clock", clocks)) if found}
+        )
+    candidates = (
+        clocks + _time_named(table) + [column for column, name in enumerate(table.names) if name in ("", "t")]
+    )
+    return next(filter(None, (_single_column(table, column, clocks) for column in candidates)), None)
+
+
+def names_time(name: str) -> bool:
+    named = words(name)
+    if " ".join(named) in MAYBE_NOT_TIME:
+        return False
+    is_part = any(" ".join(named) in names for names in PART_NAMES.values())
+    only_time = {*TIME_WORDS, *TIME_UNITS, "utc", "local", "since", "start", "of"}
+    return is_part or (bool(named) and set(named) <= only_time) or bool({"timestamp", "date"} & set(named))
+
+
+def _refuse(table: Table, column: int) -> TimeColumns:
+    raise InputError(
+        f"column {table.label(column)} holds no dates or times that can be read; "
+        f"if the rows are evenly spaced, give {option('step_seconds', 'S')}"
+    )
+
+
+def _time_named(table: Table) -> list[int]:
+    return [column for column, name in enumerate(table.names) if names_time(name)]
+
+
+def _most(table: Table, column: int, test: Callable[[Stamp], bool]) -> bool:
+    return 2 * sum(test(split_stamp(cells[column])) for cells in table.sample) >= len(table.sample)
+
+
+def _compact_dates(table: Table, column: int) -> bool:
+    """Numbers like 20240131 or 2024013112."""
+    return all(
+        re.match(r"\s*(19|20)", cells[column]) and days_of(split_stamp(cells[column])[0])
+        for cells in table.sample
+    )
+
+
+def _named_parts(table: Table) -> dict[str, int]:
+    return {
+        part: column
+        for column, name in reversed(list(enumerate(table.names)))
+        for part, names in PART_NAMES.items()
+        if " ".join(words(re.split(r"[(\[]", name)[0])) in names and table.kind(column) is Kind.NUMBER
+    }
+
+
+@functools.lru_cache(maxsize=2**12)
+def _number(cell: str) -> float:
+    cell = tidy(cell)
+    number = to_number(cell, "." if "." in cell else ",")
+    return number if number is not None and math.isfinite(number) else math.nan
+
+
+def _from_parts(table: Table, parts: dict[str, int]) -> TimeColumns:
+    """A date, or its parts, beside a time of day, or its parts."""
+    if parts.get("hhmm") == parts.get("date") or "hour" in parts:
+        parts.pop("hhmm", None)
+    if "hhmm" in parts and words(table.names[parts["hhmm"]]) == ["time"]:
+        numbers = np.array([_number(cells[parts["hhmm"]]) for cells in table.sample])
+        if (numbers % 1 > 0).any():
+            del parts["hhmm"]  # 12.30 may be a time or a number of hours
+        elif not (numbers > 24).any():
+            parts["hour"] = parts.pop("hhmm")
+    # A lone "min" is a minimum.
+    weights = {"hour": 3600, "minute": 60, "second": 1} if "hour" in parts else {}
+    parts = {
+        part: column for part, column in parts.items() if part in weights or part not in ("minute", "second")
+    }
+    summed = [(parts[part], weight) for part, weight in weights.items() if part in parts]
+
+    def stamp_of(cells: list[str]) -> Stamp:
+        if "date" in parts:
+            date, clock = split_stamp(cells[parts["date"]])
+        else:
+            keys = ("year", "month", "day", "day of year")
+            date, clock = _date_text(*(cells[parts[key]] if key in parts else None for key in keys)), MIDNIGHT
+        if "clock" in parts:
+            clock = split_stamp(cells[parts["clock"]])[1]
+        elif "hhmm" in parts:
+            hours, minutes = divmod(_number(cells[parts["hhmm"]]), 100)
+            clock = Clock(3600 * hours + 60 * minutes) if minutes < 60 else None
+        elif summed:
+            clock = Clock(sum(_number(cells[column]) * weight for column, weight in summed))
+        else:
+            return date, clock
+        return (date, clock) if clock and 0 <= clock.second < 25 * 3600 else (NO_DATE, None)
+
+    return TimeColumns(table, sorted(set(parts.values())), stamp_of)
+
+
+@functools.lru_cache(maxsize=2**12)
+def _date_text(year: str | None, month: str | None, day: str | None, day_of_year: str | None) -> str:
+    full_year = LEAP_YEAR if year is None else _number(year)
+    full_year += 2000 * (full_year < 100)
+    if month is not None and day is not None:
+        return f"{full_year:04.0f}-{_number(month):.0f}-{_number(day):.0f}"
+    count = _number(day_of_year or "")
+    if not (1 <= count <= 366 and 1000 <= full_year <= 9999):
+        return NO_DATE
+    return str(np.datetime64(f"{full_year:04.0f}-01-01") + int(count) - 1)
+
+
+def _single_column(table: Table, column: int, clocks: list[int]) -> TimeColumns | None:
+    """Times of day without dates, or a count of seconds, days or the like."""
+    if column in clocks:
+        return TimeColumns(table, [column], lambda cells: split_stamp(cells[column]), dated=False)
+    if table.kind(column) is not Kind.NUMBER:
+        return None
+    if _compact_dates(table, column):
+        return _from_parts(table, {"date": column})
+    unit = _seconds_per_count(table, column)
+    if unit is None:
+        return None
+    # Spreadsheets round their fractions of a day.
+    digits = 0 if unit > 1 else 6
+    origin = SPREADSHEET_DAY_OF_1970 if unit == SECONDS_PER_DAY else 0
+
+    def stamp_of(cells: list[str]) -> Stamp:
+        second = (_number(cells[column]) - origin) * unit
+        return NO_DATE, Clock(round(second, digits)) if abs(second) < LONGEST_TIME else None
+
+    return TimeColumns(table, [column], stamp_of, dated=False)
+
+
+def _seconds_per_count(table: Table, column: int) -> float | None:
+    counts = np.array([_number(cells[column]) for cells in table.sample])
+    counts = counts[np.isfinite(counts)]
+    if len(counts) < 2:
+        return None
+    named, middle = words(f"{table.names[column]} {table.units[column]}"), np.median(counts)
+    rising = len(table.names) > 1 and bool((np.diff(counts) >= 0).all()) and counts[-1] > counts[0]
+    if not named and not rising:
+        return None
+    for unit in (1, 1e-3, 1e-6, 1e-9):
+        if UNIX_TIMES[0] < middle * unit < UNIX_TIMES[1] and not (
+            unit == 1 and {"ms", "millis"} & set(named)
+        ):
+            return unit
+    if stated := [TIME_UNITS[word] for word in named if word in TIME_UNITS]:
+        return stated[-1]
+    in_days = "date" in "".join(named) or (bool((counts % 1).any()) and np.median(np.diff(counts)) < 1)
+    return SECONDS_PER_DAY if in_days and SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] else None

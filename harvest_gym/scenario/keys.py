@@ -1,0 +1,93 @@
+"""The keys of a scenario, and the value that each takes for one node, link or flow."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from harvest_gym.scenario.chains import Constant
+from harvest_gym.scenario.fields import Amount, Name, Number, Positive, Table
+from harvest_gym.scenario.parts import Flow, Link, Node, Process, Sinr
+from harvest_gym.scenario.trace import Trace
+
+FORMAT_VERSION = 1
+ORDINARY_NODE = Node.model_construct()
+
+Leak = Annotated[Number, Field(ge=0, lt=1)]
+
+
+class ScenarioKeys(Table):
+    """Each key is valid alone. `Scenario` adds the checks that span several."""
+
+    version: int = FORMAT_VERSION
+    name: str | None = None
+    nodes: tuple[Name, ...] = Field(min_length=1)
+    battery_capacity: Positive = 204
+    buffer_capacity: Positive = 103
+    initial_energy: Amount = 0
+    max_admission: Positive = 3
+    power_levels: tuple[Amount, ...] | Literal["continuous"] = (0, 1)
+    max_link_power: Positive | None = None
+    max_node_power: Positive | None = None
+    rate_curve: Literal["linear", "shannon"] = "linear"
+    bandwidth: Positive = 1
+    interference: Literal["none", "node-exclusive", "sinr"] = "none"
+    reception_energy: Amount = 0
+    charging_efficiency: Annotated[Positive, Field(le=1)] = 1
+    leakage: Leak = 0
+    leakage_per_day: Leak = 0
+    slot_seconds: Positive | None = None
+    joules_per_unit: Positive | None = None
+    sinr: Sinr | None = None
+    channel: Process | None = None
+    harvest: Process | None = None
+    arrivals: Process | None = None
+    node: dict[Name, Node] = Field(default_factory=dict)
+    links: tuple[Link, ...] = Field(min_length=1)
+    flows: tuple[Flow, ...] = Field(min_length=1)
+
+    def node_value(self, name: str, key: str) -> Any:
+        """A node's own `key` (battery_capacity, harvest, ...), or else the scenario's."""
+        own = getattr(self.node.get(name, ORDINARY_NODE), key)
+        return (
+            own if own is not None else getattr(self, "max_node_power" if key == "max_power" else key, None)
+        )
+
+    def channel_processes(self) -> list[tuple[Process, float]]:
+        """Each link's process and the factor on its values."""
+        return [(_present(link.channel or self.channel), link.channel_scale) for link in self.links]
+
+    def harvest_processes(self) -> list[tuple[Process, float]]:
+        """Each node's process and the factor on its values. A node that never sends harvests nothing."""
+        senders, nothing = {link.sender for link in self.links}, Constant(value=0)
+        return [
+            (_present(self.node_value(name, "harvest")), self.node_value(name, "harvest_scale"))
+            if name in senders
+            else (nothing, 1.0)
+            for name in self.nodes
+        ]
+
+    def arrival_processes(self) -> list[tuple[Process, float]]:
+        """Each flow's process and the factor on its values; empty if all flows always have data."""
+        if self.arrivals is None and all(flow.arrivals is None for flow in self.flows):
+            return []
+        return [
+            (flow.arrivals or self.arrivals or Constant(value=flow.max_admission or self.max_admission), 1.0)
+            for flow in self.flows
+        ]
+
+    def keyed_processes(self) -> Iterator[tuple[str, Process]]:
+        """Every process written in the scenario, with the key it stands under."""
+        places = [(key, getattr(self, key)) for key in ("channel", "harvest", "arrivals")]
+        places += [(f"node.{name}.harvest", node.harvest) for name, node in self.node.items()]
+        places += [(f"links[{i}].channel", link.channel) for i, link in enumerate(self.links) if link.channel]
+        places += [(f"flows[{i}].arrivals", flow.arrivals) for i, flow in enumerate(self.flows)]
+        return ((key, process) for key, process in places if process is not None)
+
+    def traces(self) -> list[Trace]:
+        return [process for _, process in self.keyed_processes() if isinstance(process, Trace)]
+
+
+def _present(process: Process | None) -> Process:
+    assert process is not None, "check_scenario requires a process for every link and sender"
+    return process

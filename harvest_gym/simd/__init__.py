@@ -1,0 +1,1 @@
+"""Bundles of arrays, and all that touches numba's internals. Nothing here knows about networks."""

@@ -1,0 +1,269 @@
+"""Observations and actions: their layout, and their meaning in physical units."""
+
+import dataclasses
+import functools
+import hashlib
+import os
+from typing import Any, Literal, get_args
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from harvest_gym.errors import InputError, require_choice
+from harvest_gym.scenario import Scenario, load_scenario
+from harvest_gym.scenario.files import ScenarioSource
+from harvest_gym.simd.bundle import values
+from harvest_gym.simulator.climate import daylight_trace
+from harvest_gym.simulator.discrete import CONTINUOUS_POWER_STEPS, DiscreteActions
+from harvest_gym.simulator.kernels.exchange import Scales
+from harvest_gym.simulator.network import build_network, hops_to_destinations
+
+Control = Literal["default", "full", "discrete"]
+Floats = NDArray[np.float64]
+
+# A float32 action pins a value down to 2**-24 of its range, or far more finely near an action of 0.
+GRID_OVER_WHOLE_RANGE, GRID_FROM_ZERO = 2.0**-24, 2.0**-70
+
+
+@dataclasses.dataclass(frozen=True)
+class Observation:
+    """An observation in physical units. A batch has one more axis in front."""
+
+    queues: Floats  # (nodes, commodities)
+    energy: Floats  # (nodes,)
+    channels: Floats  # (links,)
+    harvest: Floats  # (nodes,): harvestable in this slot, usable from the next
+    arrivals: Floats  # (flows,); empty without random arrivals
+    rates: Floats  # (flows,): mean delivered so far
+    time_of_day: Floats  # (2,): sine and cosine; empty unless a trace drives the harvest
+
+
+class Codec:
+    """Turns a scenario's observations into physical quantities, and physical decisions into its actions."""
+
+    def __init__(self, scenario: ScenarioSource, control: Control = "default") -> None:
+        require_choice("control", control, get_args(Control))
+        self.scenario, self.control = load_scenario(scenario), control
+        self.network = network = build_network(
+            _with_power_levels(self.scenario) if control == "discrete" else self.scenario
+        )
+        buffers = np.repeat(network.buffer_capacity, network.commodities)
+        peaks = {
+            "queues": buffers,
+            "energy": network.battery_capacity,
+            "channels": network.max_channel,
+            "harvest": network.max_harvest,
+            "arrivals": network.max_arrivals,
+            "rates": network.max_admission,
+            "time_of_day": np.ones(0 if daylight_trace(self.scenario) is None else 2),
+        }
+        tops = {
+            "admission": network.max_admission,
+            "power": np.full(network.links, network.max_link_power),
+            "preference": np.ones(network.links * network.commodities if network.commodities > 1 else 0),
+            "refusal": _power_of_two_above(network.max_harvest if control == "full" else []),
+            "discard": _power_of_two_above(buffers if control == "full" else []),
+        }
+        self.observation_parts, self.action_parts = part_slices(peaks), part_slices(tops)
+        self.scales = _scales(_joined(peaks), _joined(tops), self.action_parts["refusal"].start)
+        self.discrete = DiscreteActions(network) if control == "discrete" else None
+
+    @staticmethod
+    def of(env: Any) -> "Codec":
+        """The codec of an env, however it is wrapped or vectorised; or a new one for a scenario."""
+        if isinstance(env, Codec):
+            return env
+        if isinstance(env, Scenario | str | os.PathLike):
+            return Codec(env)
+        inner = getattr(env, "unwrapped", env)
+        if isinstance(getattr(inner, "codec", None), Codec):
+            return inner.codec
+        try:
+            return inner.get_attr("codec")[0]
+        except AttributeError:
+            raise InputError(f"expected a harvest-gym env or scenario, not {env!r}") from None
+
+    @property
+    def observation_size(self) -> int:
+        return len(self.scales.observation_unit)
+
+    def observation_space(self) -> "spaces.Box[Any]":
+        return observation_box(self.observation_parts)
+
+    def action_space(self) -> spaces.Box | spaces.MultiDiscrete:
+        if self.discrete is not None:
+            return spaces.MultiDiscrete(self.discrete.choices)
+        return spaces.Box(-1.0, 1.0, self.scales.action_top.shape, dtype=np.float32)
+
+    def observe(self, observation: ArrayLike) -> Observation:
+        """Name the parts of one observation, or of a batch, in physical units."""
+        physical = self.checked(observation) * self.scales.observation_unit
+        parts = {name: physical[..., part] for name, part in self.observation_parts.items()}
+        parts["queues"] = parts["queues"].reshape(*physical.shape[:-1], self.network.nodes, -1)
+        return Observation(**parts)
+
+    def action(
+        self,
+        admission: ArrayLike,
+        power: ArrayLike,
+        *,
+        commodity: ArrayLike | None = None,
+        preference: ArrayLike | None = None,
+        refusal: ArrayLike = 0,
+        discard: ArrayLike = 0,
+    ) -> NDArray[Any]:
+        """The action, or batch of actions, for physical decisions. A single number stands for all.
+
+        Args:
+            admission: packets to admit, per flow.
+            power: power to request, per link.
+            commodity: the one commodity that each link may carry.
+            preference: in place of `commodity`, a value in [0, 1] per link and commodity; 0 is never.
+                With neither, a link carries whatever it brings closer to its destination.
+            refusal: harvest to leave unused, per node. Needs control="full".
+            discard: packets to discard, per node and commodity. Needs control="full".
+        """
+        if self.control != "full" and (np.any(refusal) or np.any(discard)):
+            raise InputError('refusing energy and discarding data need control="full"')
+        network = self.network
+        parts = [_spread("admission", admission, network.flows), _spread("power", power, network.links)]
+        if network.commodities > 1:
+            parts.append(self._preference(commodity, preference))
+        if self.control == "full":
+            parts.append(_spread("refusal", refusal, network.nodes))
+            parts.append(_spread("discard", discard, network.nodes, network.commodities))
+        batch = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+        physical = np.concatenate(
+            [np.broadcast_to(part, (*batch, part.shape[-1])) for part in parts], axis=-1
+        )
+        zero = self.scales.action_zero
+        box = (zero + physical / self.scales.action_top * (1 - zero)).clip(-1, 1).astype(np.float32)
+        return self.from_box(box)
+
+    def from_box(self, box: NDArray[np.float32]) -> NDArray[Any]:
+        """The member of this control's action space that is nearest to an action in Box layout."""
+        return box if self.discrete is None else self.discrete.from_box(box)
+
+    def checked(self, observation: ArrayLike) -> NDArray[Any]:
+        try:
+            array = np.asarray(observation)
+        except ValueError:
+            raise InputError(
+                "an observation must be one array of numbers; note that reset() returns (observation, info)"
+            ) from None
+        if (
+            array.ndim not in (1, 2)
+            or array.shape[-1] != self.observation_size
+            or array.dtype.kind not in "fiu"
+        ):
+            raise InputError(
+                f"an observation of shape {array.shape} does not fit this policy's network "
+                f"({self.summary()}), whose observations are {self.observation_size} numbers"
+            )
+        return array
+
+    def checked_finite(self, observation: ArrayLike) -> NDArray[Any]:
+        array = self.checked(observation)
+        if not np.isfinite(array).all():
+            raise InputError("an observation must be finite, with no NaN")
+        return array
+
+    def summary(self) -> str:
+        network = self.network
+        return (
+            f"{network.nodes} nodes, {network.links} links, {network.flows} flows, control={self.control!r}"
+        )
+
+    def require_same_spaces(self, other: "Codec") -> None:
+        """Raise unless a policy made for this codec reads and acts correctly in an env with the `other`."""
+        if (self.summary(), self.topology_digest) != (other.summary(), other.topology_digest):
+            difference = "other links or flows" if self.summary() == other.summary() else other.summary()
+            raise InputError(
+                f"the policy was made for a network with {self.summary()}; the env has {difference}"
+            )
+        for name in ("observation_unit", "action_top"):
+            if not np.array_equal(getattr(self.scales, name), getattr(other.scales, name)):
+                raise InputError(
+                    "the policy was made for an env with other capacities or weather, "
+                    "whose spaces are scaled differently; make the policy from this env"
+                )
+
+    @functools.cached_property
+    def topology_digest(self) -> str:
+        network = self.network
+        ends = (network.sender, network.receiver, network.source, network.destination[network.commodity])
+        return hashlib.sha256(np.concatenate(ends).astype("<u4").tobytes()).hexdigest()[:16]
+
+    @functools.cached_property
+    def brings_closer(self) -> NDArray[np.bool_]:
+        """Per link and commodity, whether the link is on a shortest path to the destination."""
+        hops = hops_to_destinations(self.network)
+        return hops[self.network.receiver] < hops[self.network.sender]
+
+    def _preference(self, commodity: ArrayLike | None, preference: ArrayLike | None) -> Floats:
+        links, commodities = self.network.links, self.network.commodities
+        if commodity is not None:
+            chosen = _spread("commodity", commodity, links)
+            if preference is not None or not np.isin(chosen, np.arange(commodities)).all():
+                raise InputError(f"commodity must hold indices below {commodities}, and excludes preference")
+            preference = chosen[..., None] == np.arange(commodities)
+        return _spread(
+            "preference", self.brings_closer if preference is None else preference, links, commodities
+        )
+
+
+def part_slices(parts: dict[str, NDArray[Any]]) -> dict[str, slice]:
+    """Where each part lies once they are joined along their last axis."""
+    ends = np.cumsum([part.shape[-1] for part in parts.values()]).tolist()
+    return {name: slice(end - parts[name].shape[-1], end) for name, end in zip(parts, ends, strict=True)}
+
+
+def observation_box(parts: dict[str, slice]) -> "spaces.Box[Any]":
+    low = np.zeros(max(part.stop for part in parts.values()), dtype=np.float32)
+    low[parts["time_of_day"]] = -1
+    return spaces.Box(low, np.ones_like(low), dtype=np.float32)
+
+
+def _with_power_levels(scenario: Scenario) -> Scenario:
+    if scenario.max_link_power is None:
+        return scenario
+    levels = np.linspace(0, scenario.max_link_power, CONTINUOUS_POWER_STEPS + 1)
+    return scenario.replace(power_levels=levels.tolist(), max_link_power=None)
+
+
+def _spread(name: str, decision: ArrayLike, *shape: int) -> Floats:
+    """`decision` with the given last axes, flattened into one."""
+    try:
+        array = np.asarray(decision, dtype=np.float64)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} must be a number or an array of numbers ({error})") from None
+    batch = array.shape[: -len(shape)]
+    try:
+        return np.broadcast_to(array, (*batch, *shape)).reshape(*batch, -1)
+    except ValueError:
+        raise InputError(f"{name} must be one number or have the shape {shape}, not {array.shape}") from None
+
+
+def _power_of_two_above(peaks: ArrayLike) -> Floats:
+    mantissa, exponent = np.frexp(values(peaks))
+    return np.ldexp(1.0, (exponent - (mantissa == 0.5)).clip(min=-200))
+
+
+def _joined(parts: dict[str, Any]) -> Floats:
+    return np.concatenate(list(parts.values()))
+
+
+def _scales(peaks: Floats, tops: Floats, first_from_zero: int) -> Scales:
+    from_zero = np.arange(len(tops)) >= first_from_zero
+    zero = np.where(from_zero, 0.0, -1.0)
+    grid = _power_of_two_above(tops) * np.where(from_zero, GRID_FROM_ZERO, GRID_OVER_WHOLE_RANGE)
+    units = _power_of_two_above(peaks)
+    return Scales(
+        observation_unit=units,
+        observation_factor=1 / units,
+        action_zero=zero,
+        action_top=tops,
+        action_grid=grid,
+        action_steps=tops / (1 - zero) / grid,
+    )

@@ -1,0 +1,72 @@
+"""The MultiDiscrete actions of control="discrete": admission, power level and commodity choices."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harvest_gym.errors import InputError
+from harvest_gym.simulator.kernels.radio import LIMIT_SLACK
+from harvest_gym.simulator.network import Network
+
+MOST_ADMISSION_STEPS = 16
+CONTINUOUS_POWER_STEPS = 8
+
+
+class DiscreteActions:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.admission_steps = np.ceil(network.max_admission).clip(max=MOST_ADMISSION_STEPS)
+        self.choices = np.concatenate(
+            [
+                self.admission_steps + 1,
+                np.full(network.links, len(network.power_levels)),
+                np.full(network.links if network.commodities > 1 else 0, network.commodities),
+            ]
+        ).astype(np.int64)
+        self._part_starts = [network.flows, network.flows + network.links]
+
+    def to_box(self, action: NDArray[Any]) -> NDArray[np.float32]:
+        invalid = ~((action >= 0) & (action < self.choices) & (action == np.floor(action)))
+        if invalid.any():
+            where = tuple(np.argwhere(invalid)[0].tolist())
+            raise InputError(
+                f"action{list(where)} is {action[where]}, "
+                f"but must be a whole number from 0 to {self.choices[where[-1]] - 1}"
+            )
+        network = self._network
+        admission, level, commodity = np.split(action.astype(np.int64), self._part_starts, axis=-1)
+        one_hot = (commodity[..., None] == np.arange(network.commodities)).reshape(*action.shape[:-1], -1)
+        shares = [
+            admission / self.admission_steps,
+            network.power_levels[level] / network.max_link_power,
+            one_hot,
+        ]
+        return (2 * np.concatenate(shares, axis=-1) - 1).astype(np.float32)
+
+    def from_box(self, box: NDArray[np.float32]) -> NDArray[np.int64]:
+        network, levels = self._network, self._network.power_levels
+        admission, power, preference = np.split((box.astype(np.float64) + 1) / 2, self._part_starts, axis=-1)
+        if np.isnan(box).any():
+            raise InputError("a decision is NaN")
+        parts = [
+            np.round(admission * self.admission_steps),
+            np.searchsorted((levels[1:] + levels[:-1]) / 2, power * network.max_link_power),
+            preference.reshape(
+                *box.shape[:-1], preference.shape[-1] // network.commodities, network.commodities
+            ).argmax(axis=-1),
+        ]
+        return np.concatenate(parts, axis=-1).astype(np.int64)
+
+    def masks(self, queues: NDArray[np.float64], energy: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """For a batch, which choices are open: power that the sender has, and commodities that it holds."""
+        network, size = self._network, len(energy)
+        budget = np.minimum(energy, network.power_limit)[:, network.sender] * LIMIT_SLACK
+        parts = [
+            np.ones((size, int(self.choices[: network.flows].sum())), dtype=bool),
+            (network.power_levels <= budget[..., None]).reshape(size, -1),
+        ]
+        if network.commodities > 1:
+            waiting = queues[:, network.sender] > 0
+            parts.append((waiting | ~waiting.any(axis=-1, keepdims=True)).reshape(size, -1))
+        return np.concatenate(parts, axis=-1)

@@ -1,0 +1,156 @@
+"""What the single, vector and multi-agent envs share: their arguments, and stepping a batch."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from harvest_gym.errors import InfeasibleActionError, InputError, require_choice, require_number
+from harvest_gym.scenario.files import ScenarioSource, load_scenario
+from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simulator.climate import episode_key
+from harvest_gym.simulator.codec import Codec, Control, Observation
+from harvest_gym.simulator.kernels import stepping
+from harvest_gym.simulator.kernels.dynamics import advance
+from harvest_gym.simulator.kernels.feasibility import CUT_TOLERANCE
+from harvest_gym.simulator.simulation import Simulation
+
+INFO_KEYS = stepping.REPORT_ROWS[1:]
+
+RewardFunction = Callable[[Observation, dict[str, Any]], ArrayLike]
+
+
+class Engine:
+    """Steps `size` networks. Results land in `observations` and `report`, which the next step overwrites."""
+
+    def __init__(
+        self,
+        size: int,
+        scenario: ScenarioSource = "HarvestNet-v0",
+        *,
+        battery_capacity: float | None = None,
+        buffer_capacity: float | None = None,
+        initial_energy: float | None = None,
+        site: str | None = None,
+        days: str | None = None,
+        control: Control = "default",
+        reward: Literal["delivered", "admitted"] | RewardFunction = "delivered",
+        backlog_cost: float = 0.0,
+        strict: bool = False,
+    ) -> None:
+        if not callable(reward):
+            require_choice("reward", reward, ("delivered", "admitted"))
+        require_number("backlog_cost", backlog_cost, least=0)
+        if strict not in (True, False):
+            raise InputError(f"strict must be True or False, not {strict!r}")
+        hardware = (battery_capacity, buffer_capacity, initial_energy)
+        self.codec = Codec(load_scenario(scenario).with_hardware(*hardware).with_weather(site, days), control)
+        self.strict, self.backlog_cost = strict, backlog_cost
+        self._own_reward = reward if callable(reward) else None
+        self._shape = shape = BatchShape.of(size)
+        self.simulation = Simulation(self.codec, shape, keeps_requests=strict)
+        self._stepper = stepping.Stepper(
+            blocks=shape.blocks,
+            world=self.simulation.world,
+            advance=Call(advance, self.simulation.world),
+            scales=self.codec.scales,
+            rewards_admission=reward == "admitted",
+            backlog_cost=backlog_cost,
+            actions=np.full(shape.padded_size * len(self.codec.scales.action_top), -1.0),
+            observations=shape.output(self.codec.observation_size, np.float32),
+            report=shape.output(len(stepping.REPORT_ROWS), np.float64),
+        )
+        self._attach()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out the views and compiled functions, which belong to this object's memory."""
+        attached = ("observations", "report", "_actions", "_step")
+        return {name: value for name, value in vars(self).items() if name not in attached}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._attach()
+
+    def restart(self, generators: list[np.random.Generator], chosen: NDArray[np.bool_] | None = None) -> None:
+        """Begin a new episode in the `chosen` networks (all by default), given one generator each."""
+        self.simulation.restart([episode_key(generator) for generator in generators], chosen)
+        self.report[:, slice(None) if chosen is None else chosen] = 0
+        stepping.observe.bind(self._stepper)()
+
+    def step(self, actions: NDArray[Any]) -> None:
+        """Take actions that `numeric_action` has passed. An action that raises changes nothing."""
+        self._actions[...] = actions if self.codec.discrete is None else self.codec.discrete.to_box(actions)
+        if self.strict and np.isfinite(self._actions).all():
+            self._refuse_cuts()
+        if not self._step():
+            where = tuple(np.argwhere(~np.isfinite(actions.astype(np.float64)))[0].tolist())
+            raise InputError(
+                f"action{list(where)} is {actions[where]}; an action must be finite, with no NaN"
+            )
+        if self._own_reward is not None:
+            self._apply_own_reward(self._own_reward)
+
+    def outcome(self) -> tuple[NDArray[np.float64], dict[str, Any]]:
+        """A copy of the last report: the rewards, and one array per info key."""
+        report = self.report.copy()
+        return report[0], {
+            "utility": report[1],
+            "admitted": report[2],
+            "delivered": report[3],
+            "dropped": report[4],
+            "backlog": report[5],
+            "energy_limited": report[6].astype(np.int64),
+        }
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        if self.codec.discrete is None:
+            raise InputError('action masks need control="discrete"')
+        state = self.simulation.state()
+        return self.codec.discrete.masks(state.queues, state.energy)
+
+    @functools.cached_property
+    def _step(self) -> Callable[[], bool]:
+        return stepping.step.bind(self._stepper)
+
+    def _attach(self) -> None:
+        stepper, size, padded = self._stepper, self._shape.size, self._shape.padded_size
+        self._actions = stepper.actions.reshape(padded, -1)[:size]
+        self.observations = stepper.observations.reshape(self.codec.observation_size, -1).T[:size]
+        self.report = stepper.report.reshape(len(stepping.REPORT_ROWS), -1)[:, :size]
+
+    def _apply_own_reward(self, reward: RewardFunction) -> None:
+        _, infos = self.outcome()
+        earned = np.asarray(reward(self.codec.observe(self.observations), infos), dtype=np.float64)
+        if earned.shape not in ((), (self._shape.size,)) or not np.isfinite(earned).all():
+            raise InputError(f"the reward function must return one finite number per env, not {earned!r}")
+        self.report[0] = earned - self.backlog_cost * self.report[stepping.REPORT_ROWS.index("backlog")]
+
+    def _refuse_cuts(self) -> None:
+        plan, read, network = self.simulation.world.plan, self._shape.read, self.codec.network
+        last_power, last_carried = plan.power.copy(), plan.carried.copy()
+        stepping.rehearse.bind(self._stepper)()
+        wanted, granted, starved = read(plan.wanted), read(plan.power), read(plan.starved) > 0
+        plan.power[...], plan.carried[...] = last_power, last_carried
+        tolerance = CUT_TOLERANCE * network.max_link_power * network.continuous_power
+        for env, index in np.argwhere(starved | (granted < wanted - tolerance))[:1]:
+            link = self.codec.scenario.links[index]
+            others = "the node's limit or interference" if network.node_exclusive else "the node's limit"
+            raise InfeasibleActionError(
+                (f"env {env}: " if self._shape.size > 1 else "")
+                + f"link {index} ({link.sender} -> {link.receiver}) asks for power {wanted[env, index]:g}, "
+                + f"which {'energy availability' if starved[env, index] else others} does not allow"
+            )
+
+
+def numeric_action(action: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    try:
+        array = np.asarray(action)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"the action must be an array of shape {shape}: {error}") from None
+    if array.shape != shape:
+        raise InputError(f"the action must have the shape {shape}, not {array.shape}")
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"the action must hold real numbers, not {array.dtype}")
+    return array

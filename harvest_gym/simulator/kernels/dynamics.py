@@ -1,0 +1,160 @@
+"""One slot of the model. Every env and every whole run goes through `advance`."""
+
+from harvest_gym.simd.language import Lanes, any_lane, kernel, maximum, minimum, routine, where
+from harvest_gym.simulator.kernels.feasibility import plan_slot
+from harvest_gym.simulator.kernels.numerics import fill, without_drift
+from harvest_gym.simulator.kernels.state import World
+from harvest_gym.simulator.kernels.weather import advance_weather
+from harvest_gym.simulator.network import Network
+
+# Amounts that keep shrinking would end as subnormal numbers, which are very slow on some processors.
+NEGLIGIBLE = 1e-100
+
+
+@kernel
+def advance(world: World) -> None:
+    plan_slot(world)
+    _carry(world)
+    _deliver(world)
+    _update_queues(world)
+    _update_batteries(world)
+    advance_weather(world.weather)
+    world.ledger.slots += 1
+
+
+@routine
+def _carry(world: World) -> None:
+    network, plan, tally = world.network, world.plan, world.tally
+    fill(tally.inflow, 0.0)
+    fill(tally.parcel_inflow, 0.0)
+    starved = 0.0
+    for link in range(network.links):
+        starved += plan.starved[link]
+        if network.commodities == 1:  # the usual case, worth sparing a loop
+            _cross(world, network.receiver[link], link, plan.carried[link])
+            continue
+        for commodity in range(network.commodities):
+            queue = network.receiver[link] * network.commodities + commodity
+            carried = where(plan.commodity[link] == commodity, plan.carried[link], 0.0)
+            _cross(world, queue, link * network.commodities + commodity, carried)
+    tally.energy_limited = starved
+    world.ledger.energy_limited += starved
+
+
+@routine
+def _cross(world: World, queue: int, route: int, carried: Lanes) -> None:
+    """Move one commodity over one link. Each flow has the share of it that it has of the sender's queue."""
+    routes, tally = world.routes, world.tally
+    first_hop, end_hop = routes.hop_start[route], routes.hop_start[route + 1]
+    # For a few hops, a branch that cannot be predicted costs more than the work.
+    if end_hop - first_hop > 8 and not any_lane(carried > 0):
+        return
+    tally.inflow[queue] += carried
+    for hop in range(first_hop, end_hop):
+        tally.parcel_inflow[routes.hop_to[hop]] += carried * world.share[routes.hop_from[hop]]
+
+
+@routine
+def _deliver(world: World) -> None:
+    network, tally, delivered = world.network, world.tally, 0.0
+    for flow in range(network.flows):
+        world.ledger.delivered[flow] += tally.parcel_inflow[world.routes.destination_parcel[flow]]
+    for commodity in range(network.commodities):
+        delivered += tally.inflow[network.destination[commodity] * network.commodities + commodity]
+    tally.delivered = delivered
+
+
+@routine
+def _update_queues(world: World) -> None:
+    """Relayed data joins first and overflows; new data takes the room left; discards come last."""
+    network, tally, ledger = world.network, world.tally, world.ledger
+    admitted_sum = dropped = backlog = 0.0
+    peak = ledger.peak_queue
+    for node in range(network.nodes):
+        capacity = network.buffer_capacity[node]
+        for queue in range(node * network.commodities, (node + 1) * network.commodities):
+            if network.destination[queue - node * network.commodities] == node:
+                continue
+            staying, inflow = world.plan.staying[queue], tally.inflow[queue]
+            relayed = minimum(inflow, capacity - staying)
+            admitted = _admit(world, queue, maximum(capacity - staying - relayed, 0.0))
+            queued = minimum(staying + relayed + admitted, capacity)
+            _mix_flows(world, queue, relayed, admitted, queued)
+            discarded = minimum(world.decision.discard[queue], queued) if len(world.decision.discard) else 0.0
+            world.backlog[queue] = queued = queued - discarded
+            admitted_sum += admitted
+            dropped += inflow - relayed + discarded
+            backlog += queued
+            peak = maximum(peak, queued)
+    tally.admitted, tally.dropped, tally.backlog = admitted_sum, dropped, backlog
+    ledger.dropped += dropped
+    ledger.backlog_sum += backlog
+    ledger.peak_queue = peak
+
+
+@routine
+def _admit(world: World, queue: int, room: Lanes) -> Lanes:
+    flow = world.routes.queue_flow[queue]
+    if flow == world.network.flows:
+        return 0 * room
+    admitted = minimum(world.decision.admission[flow], room)
+    if len(world.weather.arrivals):
+        admitted = minimum(admitted, world.weather.arrivals[flow])
+    world.tally.admitted_by_flow[flow] = admitted
+    world.ledger.admitted[flow] += admitted
+    return admitted
+
+
+@routine
+def _mix_flows(world: World, queue: int, relayed: Lanes, admitted: Lanes, queued: Lanes) -> None:
+    """Work out each flow's new share of a queue. Overflow has hit the arriving flows in proportion."""
+    routes, tally = world.routes, world.tally
+    first, end = routes.parcel_start[queue], routes.parcel_start[queue + 1]
+    if end - first <= 1:  # a flow alone in its queue keeps its share of 1
+        return
+    per_packet = 1.0 / maximum(queued, NEGLIGIBLE)
+    old_part = world.plan.staying[queue] * per_packet
+    new_part = relayed / maximum(tally.inflow[queue], NEGLIGIBLE) * per_packet
+    for parcel in range(first, end):
+        share = world.share[parcel] * old_part + tally.parcel_inflow[parcel] * new_part
+        world.share[parcel] = where(share > NEGLIGIBLE, share, 0.0)
+    flow = routes.queue_flow[queue]
+    if flow < world.network.flows:
+        world.share[routes.source_parcel[flow]] += admitted * per_packet
+
+
+@routine
+def _update_batteries(world: World) -> None:
+    network, ledger = world.network, world.ledger
+    offered = stored = spent = leaked = held = 0.0
+    peak = ledger.peak_energy
+    for node in range(network.nodes):
+        if network.battery_capacity[node] == 0:
+            continue
+        harvest = taken = world.weather.harvest[node]
+        if len(world.decision.refusal):
+            taken = maximum(harvest - world.decision.refusal[node], 0.0)
+        left = maximum(world.energy[node] - world.plan.spent[node], 0.0)
+        unlimited = recharged(network, left, taken)
+        energy = minimum(without_drift(unlimited), network.battery_capacity[node])
+        charge = taken * network.charging_efficiency
+        offered += harvest
+        stored += charge - (unlimited - energy)
+        spent += world.plan.spent[node]
+        leaked += left + charge - unlimited
+        held += energy
+        peak = maximum(peak, energy)
+        world.energy[node] = energy
+    ledger.offered += offered
+    ledger.stored += stored
+    ledger.spent += spent
+    ledger.leaked += leaked
+    ledger.energy_sum += held
+    ledger.peak_energy = peak
+
+
+@routine
+def recharged(network: Network, left: Lanes, harvested: Lanes) -> Lanes:
+    """A battery of any size after this slot's leakage and harvest."""
+    energy = left * network.retention + harvested * network.charging_efficiency * network.fresh_retention
+    return where(energy > NEGLIGIBLE, energy, 0.0)

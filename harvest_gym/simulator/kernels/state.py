@@ -1,0 +1,90 @@
+"""What a batch of networks is made of while it runs."""
+
+from harvest_gym.simd.bundle import Bundle, Indices, LaneArray, LaneValue
+from harvest_gym.simulator.kernels.weather import Weather
+from harvest_gym.simulator.network import Network
+
+
+class Routes(Bundle):
+    """Where each flow's data can be, so that following flows costs nothing where they never go.
+
+    A parcel is one flow's part of one queue. A hop takes a parcel over a link into another parcel.
+    """
+
+    parcel_start: Indices  # (queues + 1,): queue q holds parcels parcel_start[q] to parcel_start[q + 1]
+    source_parcel: Indices  # (flows,)
+    destination_parcel: Indices  # (flows,)
+    queue_flow: Indices  # (queues,): the flow admitted to this queue; `flows` if there is none
+    hop_start: Indices  # (links * commodities + 1,), like parcel_start
+    hop_from: Indices  # (hops,)
+    hop_to: Indices  # (hops,)
+
+
+class Decision(Bundle):
+    """What a controller asks for in one slot, in physical units."""
+
+    admission: LaneArray  # (flows,)
+    power: LaneArray  # (links,)
+    preference: LaneArray  # (links * commodities,) in [0, 1], 0 for never; no rows with one commodity
+    refusal: LaneArray  # (nodes,): harvest to leave unused; no rows without full control
+    discard: LaneArray  # (queues,); no rows without full control
+
+
+class Plan(Bundle):
+    """The feasible part of a decision. Working it out changes no state."""
+
+    wanted: LaneArray  # (links,): the request, at its nearest power level
+    power: LaneArray  # (links,)
+    starved: LaneArray  # (links,): 1 where a link was cut for lack of energy
+    commodity: LaneArray  # (links,)
+    carried: LaneArray  # (links,)
+    spent: LaneArray  # (nodes,)
+    staying: LaneArray  # (queues,): what is not sent
+    contested: LaneArray  # (1,): 1 in lanes where a node's requests must be served one by one
+    order: Indices  # (links,)
+    busy: Indices  # (nodes,)
+
+
+class Tally(Bundle):
+    """This slot's traffic."""
+
+    inflow: LaneArray  # (queues,)
+    parcel_inflow: LaneArray  # (parcels,)
+    admitted_by_flow: LaneArray  # (flows,)
+    admitted: LaneValue
+    delivered: LaneValue
+    dropped: LaneValue
+    backlog: LaneValue
+    energy_limited: LaneValue
+
+
+class Ledger(Bundle):
+    """Totals since the episode began."""
+
+    slots: LaneValue
+    admitted: LaneArray  # (flows,)
+    delivered: LaneArray  # (flows,)
+    dropped: LaneValue
+    offered: LaneValue  # harvestable energy
+    stored: LaneValue
+    spent: LaneValue
+    leaked: LaneValue
+    energy_limited: LaneValue
+    backlog_sum: LaneValue
+    energy_sum: LaneValue
+    peak_queue: LaneValue
+    peak_energy: LaneValue
+    earned: LaneValue  # slots times the score, as of the last reward
+
+
+class World(Bundle):
+    network: Network
+    routes: Routes
+    weather: Weather
+    backlog: LaneArray  # (queues,)
+    share: LaneArray  # (parcels,): of their queue
+    energy: LaneArray  # (nodes,)
+    ledger: Ledger
+    decision: Decision
+    plan: Plan
+    tally: Tally

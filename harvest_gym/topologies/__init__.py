@@ -1,0 +1,1 @@
+"""Making scenarios: from families of networks, from graphs, and from users' files."""

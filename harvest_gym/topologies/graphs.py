@@ -1,0 +1,89 @@
+"""Scenarios from networkx graphs."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from harvest_gym.errors import InputError
+from harvest_gym.scenario.model import Scenario
+from harvest_gym.scenario.parts import Node
+from harvest_gym.support import limits
+from harvest_gym.topologies.outline import Layout, node_name
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+LINK_ATTRIBUTES = ("channel", "channel_scale")
+
+
+def scenario_from_graph(
+    graph: "nx.Graph",
+    *,
+    sink: Hashable | None = None,
+    sources: Iterable[Hashable] | None = None,
+    **keys: Any,
+) -> Scenario:
+    """The network of `graph`, where an undirected edge is a link each way.
+
+    With `sink`, there is a flow to it from each of `sources` (all other nodes by default), and nodes
+    that cannot reach it are left out with a warning. Otherwise give `flows`, as `Flow`s or as pairs of
+    nodes. Attributes named like the keys of `Node` and `Link` carry over, as do `pos` and `x`, `y`, `z`.
+    Any key of `Scenario` overrides the defaults.
+    """
+    layout = layout_of_graph(graph)
+    if (sink is None) == ("flows" not in keys) or (sink is None and sources is not None):
+        raise InputError("give either sink (with sources, if not every node sends) or flows")
+    if sink is not None:
+        names = None if sources is None else [node_name(source) for source in _several(sources, graph)]
+        return collection_scenario(layout, node_name(sink), names, keys)
+    return layout.scenario([], keys)
+
+
+def collection_scenario(
+    layout: Layout, sink: str, sources: list[str] | None, keys: dict[str, Any]
+) -> Scenario:
+    connected = layout.towards(sink)
+    for source in sources or ():
+        layout.require_node("sources", source)
+        if source not in connected.nodes:
+            raise InputError(f"sources: node {source!r} cannot reach the sink {sink!r}")
+    if sources is None:
+        sources = [name for name in connected.nodes if name != sink]
+        what = "nodes times flows, with a flow from every node (name fewer sources)"
+        limits.require_at_most(what, len(connected.nodes) * len(sources), limits.MAX_NODES_TIMES_FLOWS)
+    return connected.scenario([(source, sink) for source in sources], keys)
+
+
+def layout_of_graph(graph: "nx.Graph") -> Layout:
+    """Self-loops are left out, and of parallel edges the first counts."""
+    import networkx as nx
+
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f"graph must be a networkx graph, not {type(graph).__name__}")
+    limits.require_at_most("nodes", len(graph), limits.MAX_NODES)
+    limits.require_at_most("links", graph.number_of_edges(), limits.MAX_LINKS)
+    layout = Layout({}, {})
+    for node, attributes in graph.nodes(data=True):
+        if node_name(node) in layout.nodes:
+            raise InputError(f"two nodes of the graph would both be named {node_name(node)!r}")
+        layout.nodes[node_name(node)] = _node_table(attributes)
+    for first, second, attributes in graph.edges(data=True):
+        ends = node_name(first), node_name(second)
+        own = {key: attributes[key] for key in LINK_ATTRIBUTES if key in attributes}
+        if first != second:
+            layout.links.setdefault(ends, own)
+            if not graph.is_directed():
+                layout.links.setdefault((ends[1], ends[0]), own)
+    return layout
+
+
+def _several(nodes: Any, graph: "nx.Graph") -> Any:
+    return [nodes] if nodes in graph or isinstance(nodes, str) or not isinstance(nodes, Iterable) else nodes
+
+
+def _node_table(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    table = {key: attributes[key] for key in Node.model_fields if key in attributes}
+    if "pos" in attributes:
+        table.setdefault("position", attributes["pos"])
+    elif "x" in attributes and "y" in attributes:
+        table.setdefault("position", [attributes[axis] for axis in "xyz" if axis in attributes])
+    return table

@@ -1,0 +1,114 @@
+import pytest
+
+from harvest_baselines import ESA, MESA
+from harvest_baselines.agents import shipped_agents
+from harvest_baselines.catalog import parse_policy
+from harvest_baselines.esa.lyapunov import blocking_V
+from harvest_baselines.studies.comparison.plan import HardwareChoice, Plan
+from harvest_baselines.studies.grid import Hardware, default_effort, values_of_V
+from harvest_gym import InputError, load_scenario
+from harvest_gym.registration import ENV_IDS
+from harvest_gym.scenario import Node, grid, line
+from harvest_gym.simulator.network import build_network
+from tests.random_scenarios import random_scenario
+
+PAPER = load_scenario("HarvestNet-v0")
+
+
+def plan_of(*names, scenario=PAPER, only=False, **choice):
+    return Plan(scenario, [parse_policy(name) for name in names], HardwareChoice(**choice), only=only)
+
+
+def sizes_of(plan, name):
+    return [point.hardware for point in plan.points if point.policy.name == name and point.on_curve]
+
+
+def test_the_papers_network_is_swept_on_the_hardware_of_theorem_2_and_lemma_3():
+    plan, values = plan_of(), [20, 30, 50, 100, 200, 500]
+    assert default_effort(plan.network) == (100_000, 20)
+    assert sizes_of(plan, "esa") == [(2 * V + 4, V + 3) for V in values]
+    assert sizes_of(plan, "mesa") == sizes_of(plan, "mesa-keep")
+    windows = [35.9, 46.3, 61.2, 84.8, 112.3, 154.5]
+    assert [size.battery for size in sizes_of(plan, "mesa")] == pytest.approx(windows, abs=0.05)
+
+
+def test_learned_agents_make_a_curve_and_meet_tuned_at_every_size():
+    plan = plan_of()
+    assert len({size.battery for size in sizes_of(plan, "learned")}) >= 4
+    assert set(sizes_of(plan, "learned")) <= set(sizes_of(plan, "tuned"))
+    assert sum(point.policy.kind == "learned" for point in plan.points) == len(shipped_agents(PAPER))
+
+
+@pytest.mark.parametrize("source", [*ENV_IDS, *range(12)])
+def test_any_scenario_gets_a_sweep_that_suits_it(source):
+    plan = plan_of(scenario=load_scenario(source) if source in ENV_IDS else random_scenario(source))
+    assert min(values_of_V(plan.network)) > blocking_V(plan.network)
+    for point in plan.points:
+        assert Hardware.of(build_network(point.scenario)) == point.hardware
+    for name, policy in (("esa", ESA), ("mesa", MESA)):
+        assert sizes_of(plan, name) == [
+            policy.hardware_needed(plan.scenario, V) for V in values_of_V(plan.network)
+        ]
+    head_to_head = {point.policy.name for point in plan.points if point.hardware == plan.hardware}
+    assert head_to_head >= {"esa", "mesa", "mesa-keep", "tuned", "greedy", "random"}
+    assert 2 <= len(plan.sizes) <= 10
+
+
+def test_a_given_battery_holds_for_all_and_leaves_the_V_that_fit():
+    plan = plan_of(battery=110)
+    assert {point.hardware.battery for point in plan.points} == {110}
+    assert [p.policy.options["V"] for p in plan.points if p.policy.name == "esa"] == [20, 30, 50, 53]
+
+
+def test_a_given_buffer_holds_for_all_while_the_battery_is_swept():
+    plan = plan_of(buffer=40)
+    assert {point.hardware.buffer for point in plan.points} == {40}
+    assert len(sizes_of(plan, "tuned")) > 4
+
+
+def test_a_named_V_gets_its_hardware_unless_that_is_fixed():
+    assert sizes_of(plan_of("esa:V=300", only=True), "esa:V=300") == [(604, 303)]
+    fixed = plan_of("esa:V=300", only=True, battery=50)
+    assert sizes_of(fixed, "esa:V=300") == [(50, 303)]
+    assert "V is too large" in fixed.notes[0]
+
+
+def test_a_policy_in_python_gets_a_curve_on_request():
+    assert sizes_of(plan_of("universal"), "universal") == [(204, 103)]
+    assert [size.battery for size in sizes_of(plan_of("universal", batteries=[12, 6]), "universal")] == [
+        6,
+        12,
+        204,
+    ]
+
+
+def test_nodes_keep_their_own_hardware_in_the_head_to_head():
+    scenario = PAPER.replace(node={"1": Node(battery_capacity=20)})
+    plan = plan_of("greedy", scenario=scenario, only=True)
+    assert [point.scenario for point in plan.points if point.hardware == (204, 103)] == [scenario]
+
+
+def test_rows_that_show_the_same_hardware_ran_on_the_same_hardware():
+    scenario = PAPER.replace(node={"1": Node(battery_capacity=20)})
+    plan = plan_of("esa", "esa:V=100", "tuned", scenario=scenario, only=True)
+    assert [point.scenario for point in plan.points if point.hardware == (204, 103)] == [scenario] * 3
+
+
+def test_the_head_to_head_is_never_empty():
+    plan = plan_of("esa:V=300", only=True)
+    assert plan.hardware == (604, 303)
+    assert [point.scenario for point in plan.points] == [plan.scenario]
+
+
+def test_larger_networks_get_less_effort():
+    efforts = [default_effort(build_network(grid(side, side))) for side in (2, 5, 12)]
+    assert efforts[0] == (100_000, 20)
+    assert efforts[0] > efforts[1] > efforts[2]
+
+
+def test_the_universal_agent_stands_in_on_a_network_without_agents():
+    for plan in (plan_of(scenario=line(3)), plan_of("universal", scenario=line(3))):
+        assert "no learned agent" in plan.notes[0]
+        assert sizes_of(plan, "universal") == [plan.hardware]
+    with pytest.raises(InputError, match="no learned agent"):
+        plan_of("learned", scenario=line(3))

@@ -1,0 +1,181 @@
+"""The searches, on made-up results whose right answers are known."""
+
+import itertools
+
+import pytest
+
+from harvest_baselines.catalog import parse_policy
+from harvest_baselines.studies.jobs import BoundJob
+from harvest_baselines.studies.sizing.ladder import ladder
+from harvest_baselines.studies.sizing.running import size_hardware
+from harvest_gym import HarvestError, HarvestWarning, load_scenario
+from harvest_gym.evaluation import FIRST_PRIVATE_SEED
+
+PAPER = load_scenario("HarvestNet-v0")
+HALF_WIDTH = 0.001
+
+
+class MadeUp:
+    """An executor for a world whose optimum is 1."""
+
+    def __init__(self, utility, bound=lambda job: {"utility": 1}):
+        self.utility, self.bound, self.scored = utility, bound, []
+
+    def run(self, jobs):
+        return [self.bound(job) if isinstance(job, BoundJob) else self._score(job) for job in jobs]
+
+    def _score(self, job):
+        self.scored.append(job)
+        evaluation = {"utility": self.utility(job), "utility_ci95": HALF_WIDTH}
+        return {"evaluation": evaluation, "parameters": job.policy.options}
+
+
+def sized(world, policy="greedy", scenario=PAPER, **fixed):
+    return size_hardware(scenario, [parse_policy(policy)], 0.9, world, slots=100_000, seeds=5, **fixed)
+
+
+def answer(world, policy="greedy", **fixed):
+    [found] = sized(world, policy, **fixed)["policies"]
+    return found["status"], found["battery"], found["buffer"]
+
+
+def hardware(job):
+    return job.scenario.battery_capacity, job.scenario.buffer_capacity
+
+
+def needs(battery, buffer):
+    return lambda job: float(hardware(job)[0] >= battery and hardware(job)[1] >= buffer)
+
+
+@pytest.mark.parametrize("least", [(1, 1), (13, 7), (3, 90), (64, 64), (2300, 2)])
+def test_finds_the_least_of_both(least):
+    assert answer(MadeUp(needs(*least))) == ("confirmed", *least)
+
+
+def test_a_larger_buffer_is_traded_for_battery():
+    assert answer(MadeUp(lambda job: max(needs(16, 16)(job), needs(11, 40)(job)))) == ("confirmed", 11, 40)
+
+
+def test_a_policy_that_dislikes_large_buffers():
+    assert answer(MadeUp(lambda job: needs(9, 9)(job) * (hardware(job)[1] < 20))) == ("confirmed", 9, 9)
+
+
+def test_fixed_parts_stay_fixed():
+    assert answer(MadeUp(needs(13, 7)), buffer=50.5) == ("confirmed", 13, 50.5)
+    assert answer(MadeUp(needs(13, 7)), battery=20) == ("confirmed", 20, 7)
+    assert answer(MadeUp(needs(13, 7)), battery=12) == ("out of reach", None, None)
+
+
+def test_esa_gets_the_hardware_of_its_least_V():
+    def from_57(job):
+        return float(job.policy.options["V"] >= 57)
+
+    assert answer(MadeUp(from_57), "esa") == ("confirmed", 118, 60)
+    assert answer(MadeUp(from_57), "esa", battery=150) == ("confirmed", 150, 60)
+    assert answer(MadeUp(from_57), "esa", battery=117)[0] == "out of reach"
+    assert sized(MadeUp(from_57), "esa", battery=3)["policies"][0]["score"] is None
+
+
+def test_a_given_V_is_kept():
+    world = MadeUp(needs(13, 7))
+    assert answer(world, "esa:V=100") == ("confirmed", 13, 7)
+    assert {job.policy.options["V"] for job in world.scored} == {100}
+
+
+def test_finds_the_narrow_peak_of_mesa():
+    [found] = sized(MadeUp(lambda job: float(90 <= job.policy.options["V"] <= 140)), "mesa")["policies"]
+    assert (found["score"]["parameters"]["V"], found["buffer"]) == (90, 93)
+    assert found["battery"] == pytest.approx(80.99, abs=0.01)
+
+
+def test_the_interval_must_clear_the_target():
+    assert answer(MadeUp(lambda job: 0.9 + HALF_WIDTH / 2))[0] == "unconfirmed"
+    assert answer(MadeUp(lambda job: 0.9 - 1.5 * HALF_WIDTH))[0] == "out of reach"
+    assert answer(MadeUp(lambda job: 0.9 + 1.5 * HALF_WIDTH))[0] == "confirmed"
+
+
+def test_luck_on_the_search_seeds_is_caught_on_fresh_ones():
+    def lucky(really_needs):
+        def utility(job):
+            searching = job.seeds == world.scored[0].seeds
+            return needs(13 if searching else really_needs, 1)(job)
+
+        world = MadeUp(utility)
+        return world
+
+    world = lucky(14)
+    assert answer(world) == ("confirmed", 14, 2)
+    *search, first, second = (set(job.seeds) for job in world.scored)
+    assert min(set.union(*search)) >= FIRST_PRIVATE_SEED
+    assert len(set.union(*search) | first | second) == 15
+    assert answer(lucky(20)) == ("unconfirmed", None, None)
+
+
+def test_out_of_reach_reports_what_came_closest():
+    [found] = sized(MadeUp(lambda job: 0.8 if hardware(job) == (32, 32) else 0.5))["policies"]
+    assert (found["status"], found["score"]["battery"], found["score"]["utility"]) == (
+        "out of reach",
+        32,
+        0.8,
+    )
+
+
+@pytest.mark.parametrize(
+    ("solvable", "least", "expected"),
+    [
+        ({"battery", "hindsight"}, 11, ("battery", 11)),
+        ({"hindsight"}, 37, ("hindsight", 37)),
+        ({"battery"}, 1e9, ("battery", None)),
+        (set(), 1, (None, None)),
+    ],
+)
+def test_least_battery_of_the_bound(solvable, least, expected):
+    def bound(job):
+        if job.kind == "average":
+            return {"utility": 1}
+        return (
+            {"utility": float(hardware(job)[0] >= least)} if job.kind in solvable else {"unavailable": "no"}
+        )
+
+    for fixed in ({}, {"battery": 5}, {"battery": 500}):
+        found = sized(MadeUp(needs(1, 1), bound), **fixed)["bound"]
+        assert (found["kind"], found["battery"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("on_seed_0", "on_others"), [(37, 37), (37, 36), (37, 9), (37, 1), (1e9, 50), (1e9, 1e9)]
+)
+def test_one_seeds_bad_weather_rules_out_no_battery(on_seed_0, on_others):
+    def bound(job):
+        if job.kind != "hindsight":
+            return {"utility": 1} if job.kind == "average" else {"unavailable": "a trace"}
+        return {"utility": 1 if hardware(job)[0] >= (on_others if job.seed else on_seed_0) else 0.8}
+
+    found = sized(MadeUp(needs(1, 1), bound))["bound"]
+    assert found["battery"] == (on_others if on_others < 1e9 else None)
+
+
+def test_a_target_set_by_a_relaxation_is_flagged():
+    with pytest.warns(HarvestWarning, match="Interference is ignored"):
+        sized(MadeUp(needs(1, 1), lambda job: {"utility": 1, "relaxation": "Interference is ignored."}))
+
+
+def test_joules():
+    document = sized(MadeUp(needs(13, 7)), scenario=PAPER.replace(joules_per_unit=40))
+    assert (document["policies"][0]["battery_joules"], document["bound"]["battery_joules"]) == (520, 40)
+    assert sized(MadeUp(needs(13, 7)))["policies"][0]["battery_joules"] is None
+
+
+@pytest.mark.parametrize(
+    ("result", "cause"), [({"unavailable": "too large"}, "too large"), ({"utility": 0}, "is 0")]
+)
+def test_no_optimum_is_an_error(result, cause):
+    with pytest.raises(HarvestError, match=cause):
+        sized(MadeUp(needs(1, 1), lambda job: result))
+
+
+def test_ladders_are_round_in_the_scenarios_units():
+    assert ladder(0.002, 0.0035) == [0.001, 0.002, 0.003, 0.004]
+    sizes = ladder(1, 20_000)
+    assert (sizes[:100], sizes[-1]) == (list(range(1, 101)), 20_000)
+    assert all(1 < larger / smaller <= 1.05 for smaller, larger in itertools.pairwise(sizes[99:]))

@@ -1,0 +1,64 @@
+"""Programs written against the first release, and what they stored, keep working."""
+
+import importlib
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+from gymnasium.envs.registration import EnvSpec
+
+import harvest_gym
+from harvest_baselines import Greedy
+from harvest_gym.cli.main import build_app
+from harvest_gym.scenario import Trace, line
+from harvest_gym.support.moved import MOVED
+
+FIXTURES = Path(__file__).parent / "fixtures"
+RELEASED = json.loads((FIXTURES / "released-api-v1.json").read_text())
+
+
+@pytest.mark.parametrize("path", RELEASED["names"])
+def test_a_public_name_keeps_its_homes_arguments_and_members(path):
+    package, _, name = path.rpartition(".")
+    released, module = RELEASED["names"][path], importlib.import_module(package)
+    found = getattr(module, name)
+    assert name in module.__all__
+    assert getattr(importlib.import_module(released["module"]), name) is found
+
+    declared = {key for base in getattr(found, "__mro__", ()) for key in inspect.get_annotations(base)}
+    assert set(released["members"]) <= declared | set(dir(found))
+    if released["positional"] or released["keyword"]:
+        given = {key: key for key in released["keyword"]}
+        bound = inspect.signature(found).bind(*released["positional"], **given)
+        assert all(bound.arguments[key] == key for key in released["positional"])
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_a_command_keeps_its_flags(command):
+    arguments = build_app()[command].assemble_argument_collection()
+    assert set(RELEASED["flags"][command]) <= {name for argument in arguments for name in argument.names}
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_a_moved_module_is_found_under_its_old_name(old):
+    package, _, name = old.rpartition(".")
+    assert importlib.import_module(old) is importlib.import_module(MOVED[old])
+    assert getattr(importlib.import_module(package), name) is importlib.import_module(MOVED[old])
+
+
+def test_a_saved_env_spec_makes_its_envs():
+    spec = EnvSpec.from_json(json.dumps(RELEASED["env_spec"]))
+    assert isinstance(gym.make(spec).unwrapped, harvest_gym.HarvestEnv)
+    assert isinstance(gym.make_vec(spec, 2), harvest_gym.HarvestVectorEnv)
+
+
+def test_a_pickled_scenario_is_the_scenario_that_was_pickled():
+    loaded = pickle.loads((FIXTURES / "scenario-v1.pickle").read_bytes())
+    trace = Trace(file=FIXTURES / "scenario-v1-log.csv", scale=1)
+    made = line(3, harvest=trace, slot_seconds=600, joules_per_unit=100, node={"1": {"battery_capacity": 9}})
+    assert loaded == made
+    scores = [harvest_gym.evaluate(Greedy(each), each, slots=50, seeds=2).utility for each in (loaded, made)]
+    assert scores[0] == scores[1] > 0

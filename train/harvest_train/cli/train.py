@@ -1,0 +1,114 @@
+"""`harvest-gym train`."""
+
+import dataclasses
+import shlex
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter, validators
+
+from harvest_gym.cli.options import DEFAULT_ENV, DEFAULT_NETWORK, Json, NetworkOptions
+from harvest_gym.errors import InputError
+from harvest_gym.support.terminal import print_json, print_table, printable
+from harvest_train.extra import require_train_extra
+
+RUNS_FOLDER = Path("runs")
+
+
+@Parameter(name="*", group="Recipe")
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class RecipeOptions:
+    recipe: Annotated[
+        str | None, Parameter(help="A recipe file or built-in name; the network's own unless given.")
+    ] = None
+    algorithm: Annotated[
+        Literal["ppo", "a2c", "sac", "td3"] | None,
+        Parameter(name=["--algorithm", "--algo"], help="The recipe's, usually ppo, unless given."),
+    ] = None
+    steps: Annotated[int | None, Parameter(help="Steps to train for, summed over the envs.")] = None
+    control: Annotated[
+        Literal["default", "full", "discrete"] | None, Parameter(help="The action space to learn.")
+    ] = None
+    backlog_cost: Annotated[float | None, Parameter(help="Cost of each queued packet in each slot.")] = None
+    assignments: Annotated[
+        tuple[str, ...],
+        Parameter(
+            name="--set", help="Change any key of the recipe, as in --set gamma=0.99.", show_default=False
+        ),
+    ] = ()
+
+    def settings(self) -> dict[str, Any]:
+        from harvest_train.planning import OWN_OPTIONS
+        from harvest_train.recipes import parse_settings
+
+        given = {key: getattr(self, key) for key in OWN_OPTIONS if getattr(self, key) is not None}
+        return parse_settings(self.assignments) | given
+
+
+DEFAULT_RECIPE = RecipeOptions()
+
+
+def train(
+    *,
+    network: NetworkOptions = DEFAULT_NETWORK,
+    recipe: RecipeOptions = DEFAULT_RECIPE,
+    out: Annotated[Path | None, Parameter(help="The run's folder; runs/NETWORK unless given.")] = None,
+    seed: Annotated[int | None, Parameter(help="The first training seed; 0 unless given.")] = None,
+    seeds: Annotated[
+        int | None, Parameter(help="How many seeds to train.", validator=validators.Number(gte=1))
+    ] = None,
+    resume: Annotated[
+        bool, Parameter(help="Go on from the last checkpoints in the folder.", show_default=False)
+    ] = False,
+    workers: Annotated[
+        int | None, Parameter(help="Seeds to train at once; one per core unless given.")
+    ] = None,
+    scheduler: Annotated[str | None, Parameter(help="Address of a Dask scheduler to train on.")] = None,
+    json: Json = False,
+) -> None:
+    """Train, evaluate and save an agent."""
+    require_train_extra("training")
+    from harvest_train.folder import RunFolder
+    from harvest_train.planning import Request, checked_seeds
+    from harvest_train.training import run_request
+
+    if network.days == "test":
+        raise InputError(
+            "--days test: the test days are kept for scoring; train on the train days, or on all"
+        )
+    folder = RunFolder(
+        out or RUNS_FOLDER / (network.scenario.stem if network.scenario else network.env or DEFAULT_ENV)
+    )
+    scenario = network.load(folder.plan().scenario if resume and folder.has_plan() else DEFAULT_ENV)
+    chosen = None if seed is seeds is None else checked_seeds(range(seed or 0, (seed or 0) + (seeds or 1)))
+    request = Request(scenario, _words_for(network), recipe.recipe, recipe.settings(), chosen)
+    summary = run_request(request, folder, resume, workers, scheduler)
+    if json:
+        print_json(summary)
+    else:
+        _print_summary(summary, folder.path)
+
+
+def _words_for(network: NetworkOptions) -> tuple[str, ...]:
+    words: list[str] = []
+    for name, value in vars(network).items():
+        if value is not None:
+            words += [f"--{name}", f"{value:.15g}" if isinstance(value, float) else str(value)]
+    return tuple(words)
+
+
+def _print_summary(summary: dict[str, Any], folder: Path) -> None:
+    bound = summary["references"]["bound"]
+    rows = [(f"seed {best['seed']}", best["utility"], f"{best['steps']:,}") for best in summary["per_seed"]]
+    rows += [(name, utility, "") for name, utility in summary["references"].items() if utility is not None]
+    print_table(
+        ("", "utility", "share of bound", "best at step"),
+        [
+            (name, f"{utility:.4f}", f"{utility / bound:.1%}" if bound else "", steps)
+            for name, utility, steps in rows
+        ],
+        title="On the validation seeds",
+    )
+    if summary["utility_sd"] is not None:
+        print(f"\nStandard deviation over seeds: {summary['utility_sd']:.4f}. Best seed: {summary['seed']}.")
+    print(f"\nTo score the agent on unseen seeds: harvest-gym run {printable(shlex.quote(str(folder)))}")
