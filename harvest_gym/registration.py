@@ -12,7 +12,22 @@ ENV_IDS = {
     "HarvestNet-Interference-v0": "a node uses one link at a time, so both air time and energy are short",
     "HarvestNet-Solar-v0": "a real year of sunlight, on batteries that must last the night",
     "HarvestNet-Field-v0": "50 nodes under two shared chains of clouds",
+    "HarvestNet-Tight-v0": "benchmark: the mesh on a battery of 4 and a buffer of 3",
+    "HarvestNet-Outage-v0": "benchmark: links fail for tens of slots, so data must go round",
+    "HarvestNet-Sinr-v0": "benchmark: senders drown each other out, so power is chosen jointly",
 }
+
+# The benchmark's tasks, with the slots in an episode of each.
+BENCHMARK_IDS = {
+    "HarvestNet-Tight-v0": 10_000,
+    "HarvestNet-Outage-v0": 10_000,
+    "HarvestNet-Sinr-v0": 5000,
+}
+
+
+def episode_slots(name: str | None) -> int:
+    """The length of an episode of an id, or of a scenario with this `name`."""
+    return BENCHMARK_IDS.get(name or "", EPISODE_SLOTS)
 
 
 def register_envs() -> None:
@@ -21,6 +36,6 @@ def register_envs() -> None:
             env_id,
             entry_point="harvest_gym.envs.single:HarvestEnv",
             vector_entry_point="harvest_gym.envs.vector:HarvestVectorEnv",
-            max_episode_steps=EPISODE_SLOTS,
+            max_episode_steps=episode_slots(env_id),
             kwargs={"scenario": env_id},
         )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from harvest_gym import InputError, load_scenario
-from harvest_gym.registration import ENV_IDS
+from harvest_gym.registration import BENCHMARK_IDS, ENV_IDS
 from harvest_train.recipes import ALGORITHMS, find_recipe, parse_settings
 from harvest_train.recipes.choice import FOLDER
 
@@ -14,7 +14,9 @@ SMALL = load_scenario("HarvestNet-Small-v0")
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_every_id_has_a_recipe_that_holds_on_other_hardware(env_id):
     scenario = load_scenario(env_id)
-    assert find_recipe(scenario.with_hardware(9, 7)) == find_recipe(scenario, env_id)
+    own = env_id if (FOLDER / f"{env_id}.toml").exists() else None
+    assert own or env_id in BENCHMARK_IDS
+    assert find_recipe(scenario.with_hardware(9, 7)) == find_recipe(scenario, own)
     for algorithm in ALGORITHMS:
         assert find_recipe(scenario, algorithm=algorithm).algorithm == algorithm
     for control in ("full", "discrete"):

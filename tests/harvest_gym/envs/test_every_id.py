@@ -13,7 +13,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from harvest_gym import InputError
-from harvest_gym.registration import ENV_IDS, EPISODE_SLOTS
+from harvest_gym.registration import BENCHMARK_IDS, ENV_IDS
 
 every_id = pytest.mark.parametrize("env_id", ENV_IDS)
 every_control = pytest.mark.parametrize("control", ["default", "full", "discrete"])
@@ -115,11 +115,12 @@ def test_a_copy_made_mid_episode_has_the_state_and_does_not_share_it(env_id, dup
 
 @every_id
 def test_the_time_limit_only_truncates(env_id):
+    slots = BENCHMARK_IDS.get(env_id, 2000)
     for env in make_both(env_id):
         env.reset(seed=0)
-        outcomes = play(env, actions_for(env, 1) * EPISODE_SLOTS)
+        outcomes = play(env, actions_for(env, 1) * slots)
         assert not np.any([outcome[2] for outcome in outcomes])
-        assert [slot for slot, outcome in enumerate(outcomes, 1) if np.any(outcome[3])] == [EPISODE_SLOTS]
+        assert set(np.nonzero([outcome[3] for outcome in outcomes])[0]) == {slots - 1}
 
 
 @every_id

@@ -61,8 +61,9 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def _own_recipe(scenario: Scenario) -> Path:
-    if scenario.name in ENV_IDS and same_network(scenario, load_scenario(scenario.name)):
-        return FOLDER / f"{scenario.name}.toml"
+    own = FOLDER / f"{scenario.name}.toml"
+    if scenario.name in ENV_IDS and own.exists() and same_network(scenario, load_scenario(scenario.name)):
+        return own
     small = len(scenario.links) <= MOST_LINKS_OF_A_SMALL_NETWORK
     return FOLDER / ("small-network.toml" if small else "large-network.toml")
 
