@@ -49,7 +49,8 @@ def evaluate(
         with without_time_limit(env):
             return Evaluation.of(run_through_env(policy, env, chosen, slots, report), slots)
     require_fit(policy, codec)
-    if getattr(getattr(policy, "predict", None), "__func__", None) is CompiledPolicy.predict and not strict:
+    as_built = getattr(getattr(policy, "predict", None), "__func__", None) is CompiledPolicy.predict
+    if isinstance(policy, CompiledPolicy) and as_built and not strict:
         runs = run_compiled(policy, codec, chosen, slots, threads, report)
     else:
         runs = run_stepped(policy, codec, strict, chosen, slots, report)

@@ -1,16 +1,16 @@
 """The base of policies whose rule is a kernel, so that `evaluate` can run them without Python."""
 
 import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from harvest_gym.errors import InputError, require_count
+from harvest_gym.policies.base import Policy
 from harvest_gym.simd.bundle import BatchShape, Call
-from harvest_gym.simulator.codec import Codec
 from harvest_gym.simulator.kernels import control
 from harvest_gym.simulator.kernels.state import Decision
 from harvest_gym.simulator.simulation import new_decision
@@ -19,17 +19,17 @@ from harvest_gym.simulator.simulation import new_decision
 POLICY_STREAM = 0x706F6C
 
 
-class CompiledPolicy(ABC):
-    """A policy with Stable-Baselines3's `predict`, for one env or a batch.
+class CompiledPolicy(Policy):
+    """A policy whose `_build` gives one kernel, for `predict` and for whole runs alike.
 
     Its own randomness in an episode comes from `seed` and the episode's number: 0, 1, 2, ... as episodes
     begin, or the run's seed in `evaluate`.
     """
 
     def __init__(self, env: Any, seed: int = 0) -> None:
-        self.codec, self.seed = Codec.of(env), require_count("seed", seed, least=0)
+        super().__init__(env)
+        self.seed = require_count("seed", seed, least=0)
         self._predictor: _Predictor | None = None
-        self.next_episode = 0
 
     @abstractmethod
     def _build(self, shape: BatchShape, view: control.View, decision: Decision) -> Call:
@@ -41,30 +41,20 @@ class CompiledPolicy(ABC):
         """Start the `chosen` networks' part of `memory` afresh, from one random key each."""
 
     def reset(self) -> None:
-        """Forget the current episode; the next `predict` begins a new one."""
+        super().reset()
         self._predictor = None
 
-    def predict(
-        self,
-        observation: ArrayLike,
-        state: Any = None,
-        episode_start: ArrayLike | None = None,
-        deterministic: bool = True,
-    ) -> tuple[NDArray[Any], Any]:
-        """The action for one observation, or for each of a batch. `state` is handed back unused."""
-        observations = self.codec.checked_finite(observation)
-        size = len(observations) if observations.ndim == 2 else 1
-        if self._predictor is None or self._predictor.shape.size != size:
-            require_count("the number of observations", size)
-            shape = BatchShape.of(size)
-            self._predictor, episode_start = _Predictor(self._new_controller(shape), shape), True
-        if episode_start is not None and np.any(episode_start):
-            chosen = np.broadcast_to(np.asarray(episode_start, dtype=bool), size)
-            first, self.next_episode = self.next_episode, self.next_episode + int(chosen.sum())
-            keys = self._keys(range(first, self.next_episode))
-            self._begin(*self._memory(), keys, chosen)
-        actions = self.codec.from_box(self._predictor.actions_for(observations))
-        return actions if observations.ndim == 2 else actions[0], state
+    def _prepare_batch(self, size: int) -> None:
+        shape = BatchShape.of(size)
+        self._predictor = _Predictor(self._new_controller(shape), shape)
+
+    def _restart_envs(self, chosen: NDArray[np.bool_]) -> None:
+        first, self.next_episode = self.next_episode, self.next_episode + int(chosen.sum())
+        self._begin(*self._memory(), self._keys(range(first, self.next_episode)), chosen)
+
+    def _act_on_batch(self, observations: NDArray[Any]) -> NDArray[Any]:
+        assert self._predictor is not None
+        return self.codec.from_box(self._predictor.actions_for(observations))
 
     def start_whole_runs(self, shape: BatchShape, seeds: Sequence[int]) -> control.Controller:
         """A controller of its own for one run per seed. What `predict` remembers is left alone."""

@@ -2,14 +2,16 @@
 
 import copy
 import dataclasses
-from abc import ABC, abstractmethod
+import itertools
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from harvest_gym.errors import InputError, require_choice, require_count
+from harvest_gym.errors import InputError, require_choice
+from harvest_gym.policies.base import Policy
 from harvest_gym.simulator.codec import Codec, Floats, Observation
 
 
@@ -27,7 +29,7 @@ class Situation(Observation):
     source_energy: Floats  # (flows,)
 
 
-class PhysicalPolicy(ABC):
+class PhysicalPolicy(Policy):
     """Write `decide`, and get Stable-Baselines3's `predict` for one env or a batch.
 
     `decide` sees one network at a time, and each env of a batch has its own shallow copy of the policy.
@@ -38,7 +40,7 @@ class PhysicalPolicy(ABC):
     _deciders: tuple["PhysicalPolicy", ...] = ()
 
     def __init__(self, env: Any) -> None:
-        self.codec = Codec.of(env)
+        super().__init__(env)
         self.scenario = self.codec.scenario
 
     @abstractmethod
@@ -52,44 +54,28 @@ class PhysicalPolicy(ABC):
     def begin_episode(self) -> None:
         """Create here whatever `decide` remembers between slots."""
 
-    def reset(self) -> None:
-        """Forget the current episode; the next `predict` begins a new one."""
+    def _prepare_batch(self, size: int) -> None:
         self._deciders = ()
+        if size > 1 and not self.vectorized:
+            self._deciders = tuple(self._copy_for_an_env() for _ in range(size))
 
-    def predict(
-        self,
-        observation: ArrayLike,
-        state: Any = None,
-        episode_start: ArrayLike | None = None,
-        deterministic: bool = True,
-    ) -> tuple[NDArray[Any], Any]:
-        """The action for one observation, or for each of a batch. `state` is handed back unused."""
-        if not hasattr(self, "codec"):
-            raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(env)")
-        observations = self.codec.checked(observation)
-        batch = np.atleast_2d(observations)
-        require_count("the number of observations", len(batch))
-        seen = _quantities(self.codec, batch)
+    def _copy_for_an_env(self) -> "PhysicalPolicy":
+        return copy.copy(self)
+
+    def _restart_envs(self, chosen: NDArray[np.bool_]) -> None:
+        for decider in itertools.compress(self._deciders, chosen) if self._deciders else [self]:
+            decider.begin_episode()
+
+    def _act_on_batch(self, observations: NDArray[Any]) -> NDArray[Any]:
+        seen = _quantities(self.codec, observations)
         decisions = _Decisions(type(self).__name__, self.codec, seen["commodity"])
         if self.vectorized:
-            (decider,) = self._started(1, np.any(episode_start))
-            decisions.fill(slice(None), decider.decide(Situation(**seen)))
+            decisions.fill(slice(None), self.decide(Situation(**seen)))
         else:
-            deciders = self._started(len(batch), episode_start)
+            deciders = self._deciders or (self,)
             for env, quantities in enumerate(zip(*seen.values(), strict=True)):
                 decisions.fill(env, deciders[env].decide(Situation(*quantities)))
-        actions = decisions.actions()
-        return actions if observations.ndim == 2 else actions[0], state
-
-    def _started(self, count: int, episode_start: ArrayLike | None) -> tuple["PhysicalPolicy", ...]:
-        if len(self._deciders) != count or (count == 1 and self._deciders[0] is not self):
-            self._deciders = ()
-            self._deciders = (self,) if count == 1 else tuple(copy.copy(self) for _ in range(count))
-            episode_start = True
-        if episode_start is not None and np.any(episode_start):
-            for env in np.flatnonzero(np.broadcast_to(episode_start, count)):
-                self._deciders[env].begin_episode()
-        return self._deciders
+        return decisions.actions()
 
 
 def _quantities(codec: Codec, observations: NDArray[Any]) -> dict[str, Any]:

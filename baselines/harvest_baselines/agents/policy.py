@@ -3,15 +3,16 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from harvest_baselines.agents.correction import CorrectedRule
 from harvest_baselines.agents.layers import MAX_MAGNITUDE, Forward, Singles
 from harvest_baselines.agents.record import AgentRecord
+from harvest_gym.policies.base import Policy
 from harvest_gym.simulator.codec import Codec
 
 
-class AgentPolicy:
+class AgentPolicy(Policy):
     """An agent's deterministic action, under any control.
 
     On other hardware or weather the agent sees the same physical quantities as in training, and a quantity
@@ -19,7 +20,8 @@ class AgentPolicy:
     """
 
     def __init__(self, agent: AgentRecord, env: Any) -> None:
-        self.agent, self.codec = agent, Codec.of(env)
+        super().__init__(env)
+        self.agent = agent
         same_control = agent.control == self.codec.control
         self._own_codec = self.codec if same_control else Codec(self.codec.scenario, agent.control)
         agent.spaces.require_fit(self._own_codec)
@@ -36,22 +38,11 @@ class AgentPolicy:
                 choices.cumsum()[:, None] - choices + np.minimum(np.arange(choices.max()), choices - 1)
             )
 
-    def predict(
-        self,
-        observation: ArrayLike,
-        state: Any = None,
-        episode_start: ArrayLike | None = None,
-        deterministic: bool = True,
-    ) -> tuple[NDArray[Any], Any]:
-        """The action for one observation, or for each of a batch. `state` is handed back unused."""
-        observations = self.codec.checked_finite(observation)
-        batch = observations.reshape(-1, len(self._mean))
-        actions = self._actions(self._forward(self._normalised(batch)))
+    def _act_on_batch(self, observations: NDArray[Any]) -> NDArray[Any]:
+        actions = self._actions(self._forward(self._normalised(observations)))
         if self._rule is not None:
-            actions = self._rule(batch, actions)
-        elif not self._acts_directly:
-            actions = self._converted(actions)
-        return actions if observations.ndim == 2 else actions[0], state
+            return self._rule(observations, actions)
+        return actions if self._acts_directly else self._converted(actions)
 
     def _prepare_normalisation(self) -> None:
         """Fold the change of units into the mean and deviation, and both cuts into one."""

@@ -3,17 +3,19 @@
 import os
 from typing import Any
 
-from numpy.typing import ArrayLike, NDArray
+import numpy as np
+from numpy.typing import NDArray
 
 from harvest_baselines.universal.facts import Facts
 from harvest_baselines.universal.features import features_of
 from harvest_baselines.universal.memory import Memory
 from harvest_baselines.universal.price_rule import PriceRule
 from harvest_baselines.universal.weights import SHIPPED, Weights
-from harvest_gym.simulator.codec import Codec, Floats
+from harvest_gym.policies.base import Policy
+from harvest_gym.simulator.codec import Floats
 
 
-class Universal:
+class Universal(Policy):
     """An agent for any scenario, whose weights are shared by all nodes and whose inputs are local.
 
     It keeps running averages, and starts them afresh on `episode_start` or `reset()`.
@@ -23,26 +25,21 @@ class Universal:
     """
 
     def __init__(self, env: Any, weights: Weights | str | os.PathLike[str] = SHIPPED) -> None:
-        self.codec = Codec.of(env)
+        super().__init__(env)
         self.weights = weights if isinstance(weights, Weights) else Weights.load(weights)
         self._facts = Facts(self.codec.network)
         self._rule = PriceRule(self.codec, self._facts, self._steer)
 
-    def reset(self) -> None:
-        """Forget the current episode; the next `predict` begins a new one."""
-        self._rule.reset()
+    def _prepare_batch(self, size: int) -> None:
+        self._rule._prepare_batch(size)
 
-    def predict(
-        self,
-        observation: ArrayLike,
-        state: Any = None,
-        episode_start: ArrayLike | None = None,
-        deterministic: bool = True,
-    ) -> tuple[NDArray[Any], Any]:
-        """The action for one observation, or for each of a batch. `state` is handed back unused."""
-        prediction = self._rule.predict(observation, state, episode_start)
+    def _restart_envs(self, chosen: NDArray[np.bool_]) -> None:
+        self._rule._restart_envs(chosen)
+
+    def _act_on_batch(self, observations: NDArray[Any]) -> NDArray[Any]:
+        actions = self._rule._act_on_batch(observations)
         self._rule.reviewer.count(1)
-        return prediction
+        return actions
 
     def _steer(self, memory: Memory) -> Floats:
         return self.weights(features_of(self._facts, memory))

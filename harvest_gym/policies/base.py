@@ -1,0 +1,59 @@
+"""The front that all of this product's policies share."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from harvest_gym.errors import InputError, require_count
+from harvest_gym.simulator.codec import Codec
+
+
+class Policy(ABC):
+    """Stable-Baselines3's `predict`, for one env or a batch. Observations are the env's own, unwrapped.
+
+    A subclass writes `_act_on_batch`, and the other two hooks if it has memory. No env's action may depend
+    on another env of the batch, since `evaluate` runs its seeds side by side.
+    """
+
+    # An episode's own randomness follows its number: 0, 1, 2, ... or the run's seed in `evaluate`.
+    next_episode = 0
+    _envs_in_batch = 0
+
+    def __init__(self, env: Any) -> None:
+        self.codec = Codec.of(env)
+
+    def reset(self) -> None:
+        """Forget the current episode; the next `predict` begins a new one."""
+        self._envs_in_batch = 0
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[Any], Any]:
+        """The action for one observation, or for each of a batch. `state` is handed back unused."""
+        if not hasattr(self, "codec"):
+            raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(env)")
+        observations = self.codec.checked_finite(observation)
+        batch = observations if observations.ndim == 2 else observations[None]
+        if len(batch) != self._envs_in_batch or not len(batch):
+            self._prepare_batch(require_count("the number of observations", len(batch)))
+            self._envs_in_batch, episode_start = len(batch), True
+        if episode_start is not None and np.any(episode_start):
+            self._restart_envs(np.broadcast_to(np.asarray(episode_start, dtype=bool), len(batch)))
+        actions = self._act_on_batch(batch)
+        return actions if observations.ndim == 2 else actions[0], state
+
+    def _prepare_batch(self, size: int) -> None:
+        """Make room for the memory of `size` envs."""
+
+    def _restart_envs(self, chosen: NDArray[np.bool_]) -> None:
+        """Start the memory of the `chosen` envs afresh."""
+
+    @abstractmethod
+    def _act_on_batch(self, observations: NDArray[Any]) -> NDArray[Any]:
+        """One action for each row of finite observations."""
