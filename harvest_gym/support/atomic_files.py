@@ -1,13 +1,18 @@
 """Writing outputs so that an interruption never leaves half a file."""
 
 import os
+import sys
 import tempfile
-import uuid
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from harvest_gym.errors import InputError
+from harvest_gym.support.drafts import held_draft
+
+# Windows will not replace a file while another process reads it.
+WAITS_FOR_READERS: tuple[float, ...] = (0.01, 0.03, 0.1, 0.3, 1, 3) if sys.platform == "win32" else ()
 
 
 def prepare_folder(folder: Path) -> Path:
@@ -24,14 +29,16 @@ def prepare_folder(folder: Path) -> Path:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft path with the same suffix; it takes the place of `path` only if the block succeeds."""
-    draft = path.with_name(f".draft-{uuid.uuid4().hex}{path.suffix}")
-    try:
+    with held_draft(path) as draft:
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
+        for seconds in WAITS_FOR_READERS:
+            with suppress(PermissionError):
+                draft.replace(path)
+                return
+            time.sleep(seconds)
         draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
