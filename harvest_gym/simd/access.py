@@ -26,7 +26,7 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-from harvest_gym.simd.arithmetic import LanesType, assemble, split
+from harvest_gym.simd.arithmetic import LanesType
 from harvest_gym.simd.bundle import WORDS_PER_FIELD, Bundle, Call, Storage
 
 WORD = ir.IntType(64)
@@ -150,7 +150,7 @@ def _set_field(context: Any, builder: ir.IRBuilder, signature: Any, arguments: A
     builder.store(value, builder.inttoptr(address, value.type.as_pointer()), align=8)
 
 
-def _checked(context: Any, builder: ir.IRBuilder, index: ir.Value, length: ir.Value) -> ir.Value:
+def checked_index(context: Any, builder: ir.IRBuilder, index: ir.Value, length: ir.Value) -> ir.Value:
     if context.enable_boundscheck:
         cgutils.do_boundscheck(context, builder, index, length)
     return index
@@ -172,7 +172,7 @@ def _item_pointer(context: Any, builder: ir.IRBuilder, signature: Any, arguments
         parts = zip(cgutils.unpack_tuple(builder, arguments[1]), index, strict=True)
         row, lane = (context.cast(builder, part, given, types.int64) for part, given in parts)
     lanes = WORD(array.row.count)
-    row, lane = _checked(context, builder, row, rows), _checked(context, builder, lane, lanes)
+    row, lane = checked_index(context, builder, row, rows), checked_index(context, builder, lane, lanes)
     item = builder.gep(
         builder.inttoptr(address, WORD.as_pointer()), [builder.add(builder.mul(row, lanes), lane)]
     )
@@ -202,21 +202,6 @@ def _set_item(context: Any, builder: ir.IRBuilder, signature: Any, arguments: An
 @lower_builtin(len, LaneArrayType)
 def _count_rows(_context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
     return builder.extract_value(arguments[0], 1)
-
-
-def _element_pointer(
-    context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, index: ir.Value
-) -> ir.Value:
-    opened = context.make_array(kind)(context, builder, array)
-    return builder.gep(opened.data, [_checked(context, builder, index, opened.nitems)])
-
-
-def _gather(
-    context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, places: list[ir.Value]
-) -> ir.Value:
-    return assemble(
-        builder, [builder.load(_element_pointer(context, builder, kind, array, place)) for place in places]
-    )
 
 
 @intrinsic
@@ -249,43 +234,3 @@ def invoke(_typing: Any, call: CallType) -> tuple[Any, Lowering]:
         return context.get_dummy_value()
 
     return types.none(call), lower
-
-
-@intrinsic
-def take(_typing: Any, table: Any, index: LanesType) -> tuple[Any, Lowering]:
-    """`table[index]` in each lane. The indices are whole numbers held as floats."""
-
-    def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
-        places = split(builder, builder.fptosi(arguments[1], ir.VectorType(WORD, index.count)))
-        return _gather(context, builder, table, arguments[0], places)
-
-    return index(table, index), lower
-
-
-@intrinsic
-def load_strided(
-    _typing: Any, flat: Any, _first: Any, _stride: Any, like: LaneArrayType
-) -> tuple[Any, Lowering]:
-    """`flat[first + lane * stride]` in each lane, as a row for the lane array `like`."""
-
-    def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
-        array, first, stride, _ = arguments
-        places = [builder.add(first, builder.mul(stride, WORD(lane))) for lane in range(like.row.count)]
-        return _gather(context, builder, flat, array, places)
-
-    return like.row(flat, types.int64, types.int64, like), lower
-
-
-@intrinsic
-def store_lanes(_typing: Any, flat: Any, _first: Any, row: LanesType) -> tuple[Any, Lowering]:
-    """Set `flat[first + lane]` from each lane of `row`."""
-
-    def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
-        array, first, value = arguments
-        _element_pointer(context, builder, flat, array, builder.add(first, WORD(row.count - 1)))
-        narrowed = builder.fptrunc(value, ir.VectorType(context.get_data_type(flat.dtype), row.count))
-        start = _element_pointer(context, builder, flat, array, first)
-        builder.store(narrowed, builder.bitcast(start, narrowed.type.as_pointer()), align=4)
-        return context.get_dummy_value()
-
-    return types.none(flat, types.int64, row), lower

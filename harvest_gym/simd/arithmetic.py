@@ -46,15 +46,18 @@ def split(builder: ir.IRBuilder, vector: ir.Value) -> list[ir.Value]:
     return [builder.extract_element(vector, cgutils.int32_t(lane)) for lane in range(vector.type.count)]
 
 
+def repeat(builder: ir.IRBuilder, vector: ir.Value, count: int) -> ir.Value:
+    """The first element of `vector`, `count` times."""
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(cgutils.int32_t, count), None))
+
+
 @lower_cast(types.Number, LanesType)
 @lower_cast(types.Boolean, LanesType)
 def _broadcast(
     context: Any, builder: ir.IRBuilder, source: Any, target: LanesType, value: ir.Value
 ) -> ir.Value:
-    first = assemble(builder, [context.cast(builder, value, source, target.dtype)])
-    return builder.shuffle_vector(
-        first, first, ir.Constant(ir.VectorType(cgutils.int32_t, target.count), None)
-    )
+    number = context.cast(builder, value, source, target.dtype)
+    return repeat(builder, assemble(builder, [number]), target.count)
 
 
 def _shaped(dtype: types.Type, operands: Sequence[types.Type]) -> types.Type:
@@ -91,11 +94,14 @@ def _lanewise(*takes: types.Type, gives: types.Type) -> Callable[[Emitter], Call
     return register
 
 
-def _call_llvm(builder: ir.IRBuilder, name: str, value: ir.Value) -> ir.Value:
-    suffix = f"v{value.type.count}f64" if isinstance(value.type, ir.VectorType) else "f64"
-    declared = ir.FunctionType(value.type, [value.type])
+def call_llvm(builder: ir.IRBuilder, name: str, *operands: ir.Value) -> ir.Value:
+    """One of LLVM's functions on floats, whose operands and result all have one type."""
+    kind = operands[0].type
+    is_vector = isinstance(kind, ir.VectorType)
+    suffix = f"v{kind.count}{kind.element.intrinsic_name}" if is_vector else kind.intrinsic_name
+    declared = ir.FunctionType(kind, [kind] * len(operands))
     return builder.call(
-        cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.{suffix}"), [value]
+        cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.{suffix}"), operands
     )
 
 
@@ -119,12 +125,17 @@ def maximum(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
 
 @_lanewise(FLOAT, gives=FLOAT)
 def floor(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
-    return _call_llvm(builder, "floor", value)
+    return call_llvm(builder, "floor", value)
 
 
 @_lanewise(FLOAT, gives=FLOAT)
 def exp(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
-    return _call_llvm(builder, "exp", value)
+    return call_llvm(builder, "exp", value)
+
+
+@_lanewise(FLOAT, gives=FLOAT)
+def sqrt(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    return call_llvm(builder, "sqrt", value)
 
 
 @_lanewise(FLOAT, gives=FLOAT)

@@ -8,10 +8,12 @@ of lanes. In Python a `LaneArray` has the shape (blocks, rows, lanes). A kernel 
 `array[row]` is that row in all lanes at once and `array[row, lane]` is one number.
 """
 
+import copy
 import dataclasses
 import functools
+import math
 import struct
-from typing import Annotated, Any, ClassVar, NamedTuple, dataclass_transform, get_type_hints
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar, dataclass_transform, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +22,9 @@ WORDS_PER_FIELD = 3
 CACHE_LINE_BYTES = 64
 LANES_PER_BLOCK = 16
 LARGE_BATCH = 512
+
+
+AnyBundle = TypeVar("AnyBundle", bound="Bundle")
 
 
 class Storage(NamedTuple):
@@ -93,6 +98,27 @@ class Bundle:
         return {name: getattr(self, name) for name in self.layout()}
 
 
+def for_another_thread(bundle: AnyBundle) -> AnyBundle:
+    """A copy that shares the lane arrays of several blocks, and has scratch and all else to itself.
+
+    Two threads may then run a kernel at once, on different blocks.
+    """
+    copies: dict[int, Any] = {}
+
+    def note_lane_arrays(part: Bundle) -> None:
+        for name, kind in part.layout().items():
+            value = getattr(part, name)
+            if isinstance(value, Bundle | Call):
+                note_lane_arrays(value.argument if isinstance(value, Call) else value)
+            elif isinstance(kind, Storage) and kind.has_lanes and id(value) not in copies:
+                copies[id(value)] = value if len(value) > 1 else aligned_zeros(value.shape, value.dtype)
+                if len(value) == 1:
+                    copies[id(value)][...] = value
+
+    note_lane_arrays(bundle)
+    return copy.deepcopy(bundle, copies)
+
+
 class BatchShape(NamedTuple):
     """How a batch of networks is laid out in blocks of lanes. Spare lanes idle in the last block."""
 
@@ -111,18 +137,18 @@ class BatchShape(NamedTuple):
         return self.blocks * self.lanes
 
     def zeros(self, rows: int = 1, dtype: type = np.float64) -> NDArray[Any]:
-        return _aligned_zeros((self.blocks, rows, self.lanes), dtype)
+        return aligned_zeros((self.blocks, rows, self.lanes), dtype)
 
     def scratch(self, rows: int = 1) -> NDArray[Any]:
         """Rows that every block overwrites in turn, so that they stay in the processor's cache."""
-        return _aligned_zeros((1, rows, self.lanes), np.float64)
+        return aligned_zeros((1, rows, self.lanes), np.float64)
 
     def output(self, rows: int, dtype: type) -> NDArray[Any]:
         """Flat room for `rows` rows of one number per network, each row padded at its end.
 
         An odd number of blocks per row keeps the rows from competing for the same cache sets.
         """
-        return _aligned_zeros((rows, self.blocks | 1, self.lanes), dtype).reshape(-1)
+        return aligned_zeros((rows, self.blocks | 1, self.lanes), dtype).reshape(-1)
 
     def read(self, array: NDArray[Any]) -> NDArray[Any]:
         """A copy of a lane array with the shape (size, rows)."""
@@ -142,8 +168,8 @@ def values(numbers: Any) -> NDArray[np.float64]:
     return np.array(numbers, dtype=np.float64).reshape(-1)
 
 
-def _aligned_zeros(shape: tuple[int, int, int], dtype: type) -> NDArray[Any]:
-    count, item_bytes = shape[0] * shape[1] * shape[2], np.dtype(dtype).itemsize
+def aligned_zeros(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
+    count, item_bytes = math.prod(shape), np.dtype(dtype).itemsize
     room: NDArray[Any] = np.zeros(count + CACHE_LINE_BYTES // item_bytes, dtype)
     first = -room.ctypes.data % CACHE_LINE_BYTES // item_bytes
     return room[first : first + count].reshape(shape)

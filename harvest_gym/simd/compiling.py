@@ -1,22 +1,19 @@
-"""Decorators that compile kernels on first use, and a disk cache that cannot go stale."""
+"""Decorators that compile kernels on first use."""
 
 import functools
 import inspect
-import os
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_type_hints
 
 import numba
-import platformdirs
 from numba.core.compiler_lock import global_compiler_lock
 
-from harvest_gym.errors import InputError
+from harvest_gym.errors import HarvestError
+from harvest_gym.simd import pipelines
 from harvest_gym.simd.access import BundleType
 from harvest_gym.simd.bundle import Bundle
 from harvest_gym.simd.digest import file_digest, kernel_digest
-from harvest_gym.simd.pipelines import KernelPipeline, RoutinePipeline
-from harvest_gym.support.atomic_files import prepare_folder
+from harvest_gym.simd.disk_cache import CacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,24 +32,25 @@ def large_routine(function: Function) -> Function:
 
 def _routine(function: Function, **options: bool) -> Function:
     file_digest(inspect.getfile(function))
-    compiled = numba.njit(pipeline_class=RoutinePipeline, no_cpython_wrapper=True, **options, **OPTIONS)(
-        function
-    )
-    for_types = compiled.get_call_template
-    # numba would otherwise compile the function again for every constant that it is called with.
-    compiled.get_call_template = lambda given, keywords: for_types(
-        tuple(map(numba.types.unliteral, given)), keywords
-    )
+    compiled = numba.njit(no_cpython_wrapper=True, **pipelines.FOR_ROUTINES, **options, **OPTIONS)(function)
+    if for_types := getattr(compiled, "get_call_template", None):
+        # numba would otherwise compile the function again for every constant that it is called with.
+        compiled.get_call_template = lambda given, keywords: for_types(
+            tuple(map(numba.types.unliteral, given)), keywords
+        )
     return compiled
 
 
 class Kernel:
-    """A function of one bundle and any number of integers, for Python or a `Call` to run."""
+    """A function of one bundle, for Python or a `Call` to run.
+
+    Python may also hand it integers, and arrays annotated as `Values` or `Singles`, which go unchecked.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         file_digest(inspect.getfile(function))
-        self._dispatchers: dict[int, Any] = {}
+        self._results: dict[tuple[type, int], Any] = {}
         self.__module__ = function.__module__
 
     def __reduce__(self) -> str:
@@ -68,40 +66,36 @@ class Kernel:
         return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
     def _compiled(self, bundle: Bundle) -> Any:
-        integers = [numba.int64] * (self._function.__code__.co_argcount - 1)
-        signature = (BundleType(type(bundle), bundle.lane_count), *integers)
-        if bundle.lane_count not in self._dispatchers:
+        kind = type(bundle), bundle.lane_count
+        if kind not in self._results:
             with global_compiler_lock:
-                self._dispatchers.setdefault(bundle.lane_count, self._new_dispatcher(bundle))
-        dispatcher = self._dispatchers[bundle.lane_count]
-        if signature not in dispatcher.overloads:
-            dispatcher.compile(signature)
-        return dispatcher.overloads[signature]
+                if kind not in self._results:
+                    self._results[kind] = self._load_or_compile(*kind)
+        return self._results[kind]
 
-    def _new_dispatcher(self, bundle: Bundle) -> Any:
-        digest = kernel_digest(self._function, type(bundle))
-        # Each width has its own folder: processes that add to one numba index at once can mix up its entries.
-        folder = _cache_folder(
-            f"{digest}/{bundle.lane_count}{'-checked' if numba.config.BOUNDSCHECK else ''}"
-        )
-        decorate = numba.njit(pipeline_class=KernelPipeline, cache=folder is not None, nogil=True, **OPTIONS)
-        # numba reads this setting as it decorates, and has no argument for it.
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-        try:
-            return decorate(self._function)
-        finally:
-            numba.config.CACHE_DIR = users_folder
+    def _load_or_compile(self, bundle: type[Bundle], lanes: int) -> Any:
+        if numba.config.DISABLE_JIT:
+            raise HarvestError(
+                "NUMBA_DISABLE_JIT is set, but harvest-gym's kernels run only when compiled. Unset it; "
+                "NUMBA_BOUNDSCHECK=1 makes kernels check their indices"
+            )
+        function = self._function
+        dispatcher = numba.njit(nogil=True, **pipelines.FOR_KERNELS, **OPTIONS)(function)
+        name = f"{function.__name__}-{lanes}"
+        file = CacheFile(name, kernel_digest(function, bundle), dispatcher.targetctx)
+        if (compiled := file.load()) is None:
+            signature = (BundleType(bundle, lanes), *_further_types(function))
+            dispatcher.compile(signature)
+            file.save(compiled := dispatcher.overloads[signature])
+        return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
     return Kernel(function)
 
 
-@functools.cache
-def _cache_folder(name: str) -> Path | None:
-    """None if it cannot be written."""
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("harvest-gym")
-    try:
-        return prepare_folder(Path(root) / name)
-    except InputError:
-        return None
+def _further_types(function: Callable[..., Any]) -> list[Any]:
+    hints = get_type_hints(function, include_extras=True)
+    _, *names = inspect.signature(function).parameters
+    storages = [getattr(hints.get(name), "__metadata__", [None])[0] for name in names]
+    return [numba.from_dtype(storage.dtype)[::1] if storage else numba.int64 for storage in storages]

@@ -4,14 +4,7 @@ A `Lanes` value is one number per lane, and arithmetic on it is one SIMD instruc
 apart, so kernels choose with `where`.
 """
 
-from harvest_gym.simd.access import (
-    in_block,
-    invoke,
-    lane_count,
-    load_strided,
-    store_lanes,
-    take,
-)
+from harvest_gym.simd.access import in_block, invoke, lane_count
 from harvest_gym.simd.arithmetic import (
     Lanes,
     any_lane,
@@ -22,15 +15,19 @@ from harvest_gym.simd.arithmetic import (
     from_bits,
     maximum,
     minimum,
+    sqrt,
     to_bits,
     where,
 )
 from harvest_gym.simd.compiling import Kernel, kernel, large_routine, routine
+from harvest_gym.simd.dense import apply_layer
+from harvest_gym.simd.flat_arrays import load_lanes, load_strided, store_lanes, take
 
 __all__ = [
     "Kernel",
     "Lanes",
     "any_lane",
+    "apply_layer",
     "as_float",
     "as_single",
     "exp",
@@ -41,10 +38,12 @@ __all__ = [
     "kernel",
     "lane_count",
     "large_routine",
+    "load_lanes",
     "load_strided",
     "maximum",
     "minimum",
     "routine",
+    "sqrt",
     "store_lanes",
     "take",
     "to_bits",

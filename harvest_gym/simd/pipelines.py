@@ -1,12 +1,25 @@
-"""Two changes to how numba drives LLVM. Neither changes a result, and both save most of the compile time."""
+"""Two changes to how numba drives LLVM. Neither changes a result, and both save most of the compile time.
+
+They override private methods. A numba that lacks one of these compiles with its own pipeline.
+"""
 
 from typing import Any
 
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core import codegen, compiler
+
+_Library: Any = getattr(codegen, "JITCodeLibrary", object)
+_Compiler: Any = getattr(compiler, "Compiler", object)
+_HOOKS = [
+    (_Library, "add_ir_module"),
+    (_Library, "enable_object_caching"),
+    (_Library, "_optimize_final_module"),
+    (_Library, "_finalize_final_module"),
+    (_Library, "_get_module_for_linking"),
+    (_Compiler, "compile_extra"),
+]
 
 
-class _KernelLibrary(JITCodeLibrary):
+class _KernelLibrary(_Library):
     """Loops here run a few times over whole vectors, so unrolling or vectorising them only costs."""
 
     def add_ir_module(self, module: Any) -> None:
@@ -34,18 +47,16 @@ class _RoutineLibrary(_KernelLibrary):
         super()._finalize_final_module()
 
 
-class _Pipeline(Compiler):
-    library_class: type[JITCodeLibrary]
+def _options(library_class: type) -> dict[str, Any]:
+    """What to hand to `numba.njit`."""
 
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+    class Pipeline(_Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = library_class(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(function)
+
+    return {"pipeline_class": Pipeline} if all(hasattr(*hook) for hook in _HOOKS) else {}
 
 
-class RoutinePipeline(_Pipeline):
-    library_class = _RoutineLibrary
-
-
-class KernelPipeline(_Pipeline):
-    library_class = _KernelLibrary
+FOR_ROUTINES, FOR_KERNELS = _options(_RoutineLibrary), _options(_KernelLibrary)

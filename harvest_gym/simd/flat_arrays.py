@@ -1,0 +1,83 @@
+"""Between lanes and the flat arrays that all networks share."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from harvest_gym.simd.access import WORD, LaneArrayType, Lowering, checked_index
+from harvest_gym.simd.arithmetic import LanesType, assemble, split
+
+
+def _element_pointer(
+    context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, index: ir.Value
+) -> ir.Value:
+    opened = context.make_array(kind)(context, builder, array)
+    return builder.gep(opened.data, [checked_index(context, builder, index, opened.nitems)])
+
+
+def _gather(
+    context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, places: list[ir.Value]
+) -> ir.Value:
+    return assemble(
+        builder, [builder.load(_element_pointer(context, builder, kind, array, place)) for place in places]
+    )
+
+
+@intrinsic
+def take(_typing: Any, table: Any, index: LanesType) -> tuple[Any, Lowering]:
+    """`table[index]` in each lane. The indices are whole numbers held as floats."""
+
+    def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
+        places = split(builder, builder.fptosi(arguments[1], ir.VectorType(WORD, index.count)))
+        return _gather(context, builder, table, arguments[0], places)
+
+    return index(table, index), lower
+
+
+@intrinsic
+def load_strided(
+    _typing: Any, flat: Any, _first: Any, _stride: Any, like: LaneArrayType
+) -> tuple[Any, Lowering]:
+    """`flat[first + lane * stride]` in each lane, as a row for the lane array `like`."""
+
+    def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
+        array, first, stride, _ = arguments
+        places = [builder.add(first, builder.mul(stride, WORD(lane))) for lane in range(like.row.count)]
+        return _gather(context, builder, flat, array, places)
+
+    return like.row(flat, types.int64, types.int64, like), lower
+
+
+def _lanes_pointer(
+    context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, first: ir.Value, count: int
+) -> ir.Value:
+    _element_pointer(context, builder, kind, array, builder.add(first, WORD(count - 1)))
+    start = _element_pointer(context, builder, kind, array, first)
+    return builder.bitcast(start, ir.VectorType(context.get_data_type(kind.dtype), count).as_pointer())
+
+
+@intrinsic
+def load_lanes(_typing: Any, flat: Any, _first: Any, like: LaneArrayType) -> tuple[Any, Lowering]:
+    """`flat[first + lane]` in each lane, as a row for the lane array `like`."""
+
+    def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
+        place = _lanes_pointer(context, builder, flat, arguments[0], arguments[1], like.row.count)
+        return builder.fpext(builder.load(place, align=4), context.get_value_type(like.row))
+
+    return like.row(flat, types.int64, like), lower
+
+
+@intrinsic
+def store_lanes(_typing: Any, flat: Any, _first: Any, row: LanesType) -> tuple[Any, Lowering]:
+    """Set `flat[first + lane]` from each lane of `row`."""
+
+    def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
+        array, first, value = arguments
+        place = _lanes_pointer(context, builder, flat, array, first, row.count)
+        narrowed = ir.VectorType(context.get_data_type(flat.dtype), row.count)
+        builder.store(builder.fptrunc(value, narrowed), place, align=4)
+        return context.get_dummy_value()
+
+    return types.none(flat, types.int64, row), lower
