@@ -29,6 +29,8 @@ class HarvestParallelEnv(ParallelEnv):
     Reward: every agent gets the single-agent env's.
 
     End: all agents are truncated after `max_cycles` slots, or never if that is None.
+
+    Under control="discrete", `uniform=True` gives all agents one action space, and each one flat mask.
     """
 
     metadata = HarvestEnv.metadata | {"name": "harvest_net_v0", "is_parallelizable": True}
@@ -37,12 +39,14 @@ class HarvestParallelEnv(ParallelEnv):
         self,
         scenario: ScenarioSource = "HarvestNet-v0",
         max_cycles: int | None = EPISODE_SLOTS,
+        *,
+        uniform: bool = False,
         **options: Any,
     ) -> None:
         if max_cycles is not None:
             max_cycles = require_count("max_cycles", max_cycles)
         self.single = single = HarvestEnv(scenario, **options)
-        self.codec, self.local = single.codec, LocalCodec(single.codec)
+        self.codec, self.local = single.codec, LocalCodec(single.codec, uniform)
         self.max_cycles, self.render_mode = max_cycles, single.render_mode
         self.possible_agents = list(single.scenario.nodes)
         self.agents: list[str] = []

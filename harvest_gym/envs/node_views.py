@@ -1,6 +1,7 @@
 """Each node's share of an observation and of an action."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,9 +40,14 @@ class LocalCodec:
 
     A node's ports are the links that it sends on, in the scenario's order, padded to the largest
     out-degree. It is the source of at most one flow per commodity, so flows are listed by commodity.
+
+    Under control="discrete" nodes differ in their number of choices. With `uniform`, all are offered the
+    same. Those that a node lacks are masked, and stand for its last.
     """
 
-    def __init__(self, codec: Codec) -> None:
+    def __init__(self, codec: Codec, uniform: bool = False) -> None:
+        if uniform not in (True, False):
+            raise InputError(f"uniform must be True or False, not {uniform!r}")
         self.codec, network = codec, codec.network
         self._node_of = {name: node for node, name in enumerate(codec.scenario.nodes)}
         degree = np.diff(network.out_start.astype(np.int64))
@@ -59,6 +65,12 @@ class LocalCodec:
         self._decides = self._decided != ABSENT
         self._idle = codec.action(admission=0, power=0)
         self._choices = None if codec.discrete is None else _pick(codec.discrete.choices, self._decided, 1)
+        self._uniform, self._offered = uniform, self._choices
+        if uniform and self._choices is not None:
+            most = self._choices.max(axis=0)
+            # TorchRL takes a flat mask only if the entries' sizes differ.
+            most[0] += (most == most[0]).all()
+            self._offered = np.broadcast_to(most, self._choices.shape)
 
     def node(self, agent: str) -> int:
         if agent not in self._node_of:
@@ -69,8 +81,8 @@ class LocalCodec:
         return observation_box(self.observation_parts)
 
     def action_space(self, agent: str) -> spaces.Box | spaces.MultiDiscrete:
-        if self._choices is not None:
-            return spaces.MultiDiscrete(self._choices[self.node(agent)])
+        if self._offered is not None:
+            return spaces.MultiDiscrete(self._offered[self.node(agent)])
         return spaces.Box(-1.0, 1.0, self._decided.shape[1:], dtype=np.float32)
 
     def observe(self, agent: str, observation: ArrayLike) -> LocalObservation:
@@ -105,13 +117,18 @@ class LocalCodec:
         if missing.any():
             raise InputError(f"agent {self.codec.scenario.nodes[missing.argmax()]!r} was given no action")
         self._require_valid(rows)
+        if self._choices is not None:
+            rows = np.minimum(rows, self._choices - 1)
         joint = self._idle.astype(np.float64)
         joint[self._decided[self._decides]] = rows[self._decides]
         return joint
 
-    def split_masks(self, masks: NDArray[np.bool_]) -> dict[str, tuple[NDArray[np.int8], ...]]:
-        """Under control="discrete", each agent's masks as `MultiDiscrete.sample` takes them."""
+    def split_masks(self, masks: NDArray[np.bool_]) -> dict[str, Any]:
+        """Each agent's masks: as `MultiDiscrete.sample` takes them or, if `uniform`, laid end to end."""
         assert self.codec.discrete is not None
+        if self._uniform:
+            padded = np.append(masks, [False, True]).astype(np.int8)
+            return dict(zip(self._node_of, padded[self._mask_places], strict=True))
         by_entry = np.split(masks.astype(np.int8), self.codec.discrete.choices.cumsum()[:-1])
         return {
             agent: tuple(np.ones(1, np.int8) if entry == ABSENT else by_entry[entry] for entry in entries)
@@ -128,6 +145,17 @@ class LocalCodec:
         """One agent's part of `split_action`."""
         return _pick(action, self._decided[self.node(agent)], 0)
 
+    @functools.cached_property
+    def _mask_places(self) -> Entries:
+        """Per node and choice offered, its place in the global masks, with a False and a True after them."""
+        assert self.codec.discrete is not None
+        assert self._choices is not None
+        assert self._offered is not None
+        most, ends = self._offered[0], self.codec.discrete.choices.cumsum()
+        entry, choice = np.repeat(np.arange(len(most)), most), np.concatenate([np.arange(n) for n in most])
+        first = _pick(ends - self.codec.discrete.choices, self._decided, ends[-1] + 1)
+        return np.where(choice < self._choices[:, entry], first[:, entry] + choice, ends[-1])
+
     def _checked(self, agent: str, observation: ArrayLike) -> NDArray[Any]:
         array, shape = np.asarray(observation), self._seen.shape[1:]
         if array.shape != shape:
@@ -139,13 +167,13 @@ class LocalCodec:
     def _require_valid(self, rows: Floats) -> None:
         """The single-agent env would refuse these too, but could not name the agent."""
         valid = np.isfinite(rows)
-        if self._choices is not None:
-            valid &= ~self._decides | ((rows >= 0) & (rows < self._choices) & (rows == np.floor(rows)))
+        if self._offered is not None:
+            valid &= ~self._decides | ((rows >= 0) & (rows < self._offered) & (rows == np.floor(rows)))
         for node, entry in np.argwhere(~valid)[:1]:
             rule = (
                 "finite, with no NaN"
-                if self._choices is None
-                else f"a whole number from 0 to {self._choices[node, entry] - 1}"
+                if self._offered is None
+                else f"a whole number from 0 to {self._offered[node, entry] - 1}"
             )
             raise InputError(
                 f"agent {self.codec.scenario.nodes[node]!r}: "

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def parallel_env(scenario: ScenarioSource = "HarvestNet-v0", **options: Any) -> "HarvestParallelEnv":
-    """A PettingZoo `ParallelEnv` with one agent per node. Options: `max_cycles`, and `HarvestEnv`'s."""
+    """A PettingZoo `ParallelEnv` with an agent per node. Options: `max_cycles`, `uniform`, `HarvestEnv`'s."""
     if importlib.util.find_spec("pettingzoo") is None:
         raise MissingExtraError.for_extra("multiagent", "parallel_env")
     from harvest_gym.envs.multiagent import HarvestParallelEnv

@@ -6,14 +6,15 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from harvest_gym.envs.reset_options import asked_energy
+from harvest_gym.envs.specs import KeepsSpecPortable, PackedOrSource, unpacked
 from harvest_gym.rendering.viewer import FRAMES_PER_SECOND, RENDER_MODES, Viewer, checked_render_mode
 from harvest_gym.scenario import Scenario
-from harvest_gym.scenario.files import ScenarioSource
 from harvest_gym.simulator.engine import Engine, numeric_action
 from harvest_gym.simulator.simulation import Ledger, State
 
 
-class HarvestEnv(gym.Env[NDArray[np.float32], NDArray[Any]]):
+class HarvestEnv(KeepsSpecPortable, gym.Env[NDArray[np.float32], NDArray[Any]]):
     """One energy-harvesting network, one slot per step.
 
     Action: admission per flow, power per link and, with several commodities, a preference per link and
@@ -24,7 +25,8 @@ class HarvestEnv(gym.Env[NDArray[np.float32], NDArray[Any]]):
 
     Reward: the slot's increase in slots * score, less `backlog_cost` times the total backlog.
 
-    Start: empty queues, `initial_energy` in the batteries, and stationary weather.
+    Start: empty queues, `initial_energy` in the batteries, and stationary weather. One episode's
+    first charge can be set with `reset(options={"initial_energy": ...})`.
 
     End: never; the time limit only truncates.
 
@@ -39,10 +41,10 @@ class HarvestEnv(gym.Env[NDArray[np.float32], NDArray[Any]]):
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
 
     def __init__(
-        self, scenario: ScenarioSource = "HarvestNet-v0", render_mode: str | None = None, **options: Any
+        self, scenario: PackedOrSource = "HarvestNet-v0", render_mode: str | None = None, **options: Any
     ) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self.engine, self.engine_options = Engine(1, scenario, **options), options
+        self.engine, self.engine_options = Engine(1, unpacked(scenario), **options), options
         self.codec, self._viewer = self.engine.codec, Viewer(self.engine)
         self.observation_space = self.codec.observation_space()
         self.action_space = self.codec.action_space()
@@ -64,8 +66,9 @@ class HarvestEnv(gym.Env[NDArray[np.float32], NDArray[Any]]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        energy = asked_energy(options, self.codec)
         super().reset(seed=seed)
-        self.engine.restart([self.np_random])
+        self.engine.restart([self.np_random], energy=energy)
         self._started = True
         observation, _, _, _, info = self._outcome()
         return observation, info

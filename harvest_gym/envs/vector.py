@@ -11,12 +11,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from harvest_gym.envs.reset_options import asked_energy
 from harvest_gym.envs.single import HarvestEnv
+from harvest_gym.envs.specs import KeepsSpecPortable, PackedOrSource, unpacked
 from harvest_gym.errors import InputError, require_choice, require_count
 from harvest_gym.registration import EPISODE_SLOTS
 from harvest_gym.rendering.viewer import Viewer, checked_render_mode
 from harvest_gym.scenario import Scenario
-from harvest_gym.scenario.files import ScenarioSource
 from harvest_gym.simulator.engine import INFO_KEYS, Engine, numeric_action
 from harvest_gym.simulator.simulation import Ledger, State
 
@@ -26,19 +27,21 @@ Observations = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 
 
-class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
+class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
     """`num_envs` copies of `HarvestEnv`, which takes the same options. Env i has the seed `seed + i`.
 
-    `max_episode_steps=None` never truncates.
+    `max_episode_steps=None` never truncates. `disable_env_checker` has no effect, as there is no checker.
     """
 
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioSource = "HarvestNet-v0",
+        scenario: PackedOrSource = "HarvestNet-v0",
         max_episode_steps: int | None = EPISODE_SLOTS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        *,
+        disable_env_checker: bool | None = None,
         **options: Any,
     ) -> None:
         num_envs = require_count("num_envs", num_envs)
@@ -50,7 +53,7 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
         self.num_envs, self.render_mode = num_envs, checked_render_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = HarvestEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.engine, self.engine_options = Engine(num_envs, scenario, **options), options
+        self.engine, self.engine_options = Engine(num_envs, unpacked(scenario), **options), options
         self.codec, self._viewer = self.engine.codec, Viewer(self.engine)
         self.single_observation_space = self.codec.observation_space()
         self.single_action_space = self.codec.action_space()
@@ -81,6 +84,7 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
         """Reset every env, or those in `options["reset_mask"]`. `seed` is one number or one per env."""
+        energy = asked_energy(options, self.codec, self.num_envs, others=("reset_mask",))
         chosen = np.asarray((options or {}).get("reset_mask", self._all_envs))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(
@@ -91,7 +95,7 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
             if seeds[env] is not None or env not in self._generators:
                 self._generators[env], _ = seeding.np_random(seeds[env])
         super().reset(seed=seeds[0])
-        self._restart(chosen)
+        self._restart(chosen, None if energy is None else energy[chosen])
         if self.render_mode == "human":
             self.render()
         return self.engine.observations.copy("K"), self._infos(chosen)
@@ -144,8 +148,9 @@ class HarvestVectorEnv(VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
             raise InputError(f"{len(seed)} seeds were given for {self.num_envs} envs")
         return [None if one is None else require_count("seed", one, least=0) for one in seed]
 
-    def _restart(self, chosen: Flags) -> None:
-        self.engine.restart([self._generators[env] for env in np.flatnonzero(chosen).tolist()], chosen)
+    def _restart(self, chosen: Flags, energy: NDArray[np.float64] | None = None) -> None:
+        generators = [self._generators[env] for env in np.flatnonzero(chosen).tolist()]
+        self.engine.restart(generators, chosen, energy)
         self._deadlines[chosen] = self._steps + self._episode_slots
         self._next_deadline = float(self._deadlines.min())
 

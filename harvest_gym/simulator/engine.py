@@ -73,9 +73,14 @@ class Engine:
         vars(self).update(state)
         self._attach()
 
-    def restart(self, generators: list[np.random.Generator], chosen: NDArray[np.bool_] | None = None) -> None:
+    def restart(
+        self,
+        generators: list[np.random.Generator],
+        chosen: NDArray[np.bool_] | None = None,
+        energy: NDArray[np.float64] | None = None,
+    ) -> None:
         """Begin a new episode in the `chosen` networks (all by default), given one generator each."""
-        self.simulation.restart([episode_key(generator) for generator in generators], chosen)
+        self.simulation.restart([episode_key(generator) for generator in generators], chosen, energy)
         self.report[:, slice(None) if chosen is None else chosen] = 0
         stepping.observe.bind(self._stepper)()
 

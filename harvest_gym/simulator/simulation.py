@@ -75,6 +75,7 @@ class Simulation:
         )
         request_rows = shape.zeros if keeps_requests else shape.scratch
         per_flow = ("admitted", "delivered")
+        self._initial = np.full(shape.size, network.initial_energy.sum())
         self.world = kernel_state.World(
             network=network,
             routes=routes,
@@ -113,15 +114,22 @@ class Simulation:
             ),
         )
 
-    def restart(self, keys: list[int], chosen: NDArray[np.bool_] | None = None) -> None:
-        """Begin a new episode in the `chosen` networks (all by default), from one weather key each."""
-        world, shape, initial_energy = self.world, self.shape, self.codec.network.initial_energy
+    def restart(
+        self, keys: list[int], chosen: NDArray[np.bool_] | None = None, energy: Floats | None = None
+    ) -> None:
+        """Begin a new episode in the `chosen` networks (all by default), from one weather key each.
+
+        `energy` takes the place of the scenario's first charge: one row of nodes, or one for each of them.
+        """
+        world, shape = self.world, self.shape
+        initial_energy = self.codec.network.initial_energy if energy is None else energy
+        self._initial[slice(None) if chosen is None else chosen] = initial_energy.sum(axis=-1)
         totals = [getattr(world.ledger, name) for name in world.ledger.layout()]
         for array in (world.backlog, world.plan.power, world.plan.carried, *totals):
             shape.write(array, 0, chosen)
         shape.write(world.share, 1, chosen)
         shape.write(world.energy, initial_energy, chosen)
-        shape.write(world.ledger.peak_energy, initial_energy.max(), chosen)
+        shape.write(world.ledger.peak_energy, initial_energy.max(axis=-1, keepdims=True), chosen)
         seed_weather(world.weather, shape, keys, chosen)
 
     def total(self, name: str) -> Floats:
@@ -147,7 +155,7 @@ class Simulation:
             delivered=read(world.ledger.delivered),
             dropped=self.total("dropped"),
             queued=read(world.backlog).sum(axis=1),
-            initial=np.full(self.shape.size, world.network.initial_energy.sum()),
+            initial=self._initial.copy(),
             stored=self.total("stored"),
             spent=self.total("spent"),
             leaked=self.total("leaked"),

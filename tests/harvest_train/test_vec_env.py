@@ -83,3 +83,15 @@ def test_bad_input_is_named_and_changes_nothing():
         with pytest.raises(InputError, match=cause):
             env.step(action)
     assert env.get_attr("state")[0].slot == 0
+
+
+def test_it_takes_no_time_limit_a_render_mode_and_reset_options():
+    envs = HarvestVecEnv(2, max_episode_steps=None, render_mode=None, stagger=True)
+    envs.set_options([{"initial_energy": 5}, {}])
+    envs.reset()
+    assert [state.energy.max() for state in envs.get_attr("state")] == [5, 0]
+    idle = np.zeros((2, *envs.action_space.shape))
+    assert not any(envs.step(idle)[2].any() for _ in range(2001))
+    drawn = HarvestVecEnv(2, "HarvestNet-Link-v0", render_mode="rgb_array")
+    drawn.reset()
+    assert drawn.render().shape[0] == 2 * drawn.get_images()[0].shape[0]

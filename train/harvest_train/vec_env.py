@@ -1,5 +1,6 @@
 """The native Stable-Baselines3 VecEnv: many networks in one kernel call."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from harvest_gym.errors import InputError, require_count
+from harvest_gym.envs.reset_options import asked_energy
+from harvest_gym.errors import InputError, require_choice, require_count
 from harvest_gym.registration import EPISODE_SLOTS
+from harvest_gym.rendering.viewer import Viewer
 from harvest_gym.scenario.files import ScenarioSource
 from harvest_gym.simulator.engine import Engine, numeric_action
 
@@ -22,6 +25,8 @@ class HarvestVecEnv(VecEnv):
     After `seed(s)`, env i equals a single env with the seed `s + i // envs_per_weather`.
 
     Args:
+        max_episode_steps: None never truncates.
+        render_mode: None or "rgb_array".
         envs_per_weather: neighbouring envs that share a seed, and so meet the same weather.
         stagger: cut the first episodes short, so that the envs do not all start again at once.
     """
@@ -31,33 +36,40 @@ class HarvestVecEnv(VecEnv):
         num_envs: int = 1,
         scenario: ScenarioSource = "HarvestNet-v0",
         *,
-        max_episode_steps: int = EPISODE_SLOTS,
+        max_episode_steps: int | None = EPISODE_SLOTS,
+        render_mode: str | None = None,
         envs_per_weather: int = 1,
         stagger: bool = False,
         **options: Any,
     ) -> None:
         require_count("num_envs", num_envs)
-        require_count("max_episode_steps", max_episode_steps)
+        unlimited = max_episode_steps in (None, -1)
+        slots = math.inf if unlimited else require_count("max_episode_steps", max_episode_steps)
+        if render_mode is not None:
+            require_choice("render_mode", render_mode, ["rgb_array"])
         require_count("envs_per_weather", envs_per_weather)
         if num_envs % envs_per_weather:
             raise InputError(f"envs_per_weather ({envs_per_weather}) must divide num_envs ({num_envs})")
         self.engine = Engine(num_envs, scenario, **options)
-        self.codec, self.render_mode = self.engine.codec, None
+        self.codec, self.render_mode, self._viewer = self.engine.codec, render_mode, Viewer(self.engine)
         self.scenario = self.codec.scenario
         super().__init__(num_envs, self.codec.observation_space(), self.codec.action_space())
         self._action_shape = (num_envs, *self.codec.action_space().shape)
-        self._episode_slots, self._group = max_episode_steps, np.arange(num_envs) // envs_per_weather
+        self._episode_slots, self._group = slots, np.arange(num_envs) // envs_per_weather
         share = (self._group + 1) / (self._group[-1] + 1) if stagger else np.ones(num_envs)
-        self._first_deadlines = np.ceil(share * max_episode_steps)
+        self._first_deadlines = np.ceil(share * slots)
         self._generators: list[np.random.Generator] = []
 
     def reset(self) -> NDArray[np.float32]:
+        asked = [asked_energy(options, self.codec) for options in self._options]
+        usual = self.codec.network.initial_energy
+        energy = np.array([usual if rows is None else rows[0] for rows in asked])
         if self._seeds[0] is not None or not self._generators:
             seeds = [np.random.SeedSequence(seed) for seed in self._seeds[: self._group[-1] + 1]]
             self._generators = [np.random.default_rng(seeds[group]) for group in self._group]
         self._reset_seeds()
         self._reset_options()
-        self.engine.restart(self._generators)
+        self.engine.restart(self._generators, energy=energy)
         self._steps, self._deadlines = 0, self._first_deadlines.copy()
         self.reset_infos = self._infos()
         return self.engine.observations.copy()
@@ -68,6 +80,8 @@ class HarvestVecEnv(VecEnv):
         self._actions = numeric_action(actions, self._action_shape)
 
     def step_wait(self) -> VecEnvStepReturn:
+        if self.render_mode is not None:
+            self._viewer.note_channels()
         self.engine.step(self._actions)
         self._steps += 1
         rewards, infos = self.engine.report[0].astype(np.float32), self._infos()
@@ -77,7 +91,7 @@ class HarvestVecEnv(VecEnv):
         return self.engine.observations.copy(), rewards, ended, infos
 
     def close(self) -> None:
-        """There is nothing to release."""
+        self._viewer.close()
 
     def action_masks(self) -> NDArray[np.bool_]:
         return self.engine.action_masks()
@@ -103,8 +117,8 @@ class HarvestVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-    def get_images(self) -> Sequence[None]:
-        return [None] * self.num_envs
+    def get_images(self) -> Sequence[Any]:
+        return self._viewer.frames(self.render_mode, self.num_envs)
 
     def _restart(self, ended: NDArray[np.bool_], infos: list[dict[str, Any]]) -> None:
         chosen = np.flatnonzero(ended).tolist()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
-from harvest_gym import InputError, parallel_env
+from harvest_gym import InputError, load_scenario, parallel_env
 from harvest_gym.errors import MissingExtraError
 from harvest_gym.registration import ENV_IDS
 from tests.random_scenarios import random_scenario
@@ -22,6 +22,8 @@ def sample(env):
     return {agent: env.action_space(agent).sample() for agent in env.agents}
 
 
+# The API test hands reset() a made-up option.
+@pytest.mark.filterwarnings("ignore:reset.. ignores the option 'options'")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("env_id", ENV_IDS)
 @every_control
@@ -135,3 +137,32 @@ def test_without_pettingzoo_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
     with pytest.raises(MissingExtraError, match=r"pip install .*\[multiagent\]"):
         parallel_env()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_uniform_agents_share_one_space_and_play_the_same_game(seed):
+    usual, uniform = (
+        parallel_env(random_scenario(seed), control="discrete", uniform=flag) for flag in (False, True)
+    )
+    space = uniform.action_space(uniform.possible_agents[0])
+    assert all(uniform.action_space(agent) == space for agent in uniform.possible_agents)
+    space.seed(seed)
+    expected, actual = usual.reset(seed=seed), uniform.reset(seed=seed)
+    for _ in range(10):
+        assert data_equivalence(expected[:-1], actual[:-1], exact=True)
+        for agent in uniform.agents:
+            masks = zip(expected[-1][agent]["action_mask"], space.nvec, strict=True)
+            padded = np.concatenate([np.pad(mask, (0, size - len(mask))) for mask, size in masks])
+            assert data_equivalence(actual[-1][agent]["action_mask"], padded, exact=True)
+        actions = {agent: space.sample() for agent in uniform.agents}
+        cut = {
+            agent: action.clip(max=usual.action_space(agent).nvec - 1) for agent, action in actions.items()
+        }
+        expected, actual = usual.step(cut), uniform.step(actions)
+
+
+def test_uniform_entries_never_all_have_one_size_which_torchrl_cannot_mask():
+    scenario = load_scenario("HarvestNet-v0").replace(max_admission=1)
+    team = parallel_env(scenario, control="discrete", uniform=True)
+    assert team.action_space("1").nvec.tolist() == [3, 2, 2]
+    assert team.reset()[1]["1"]["action_mask"].tolist() == [1, 1, 0, 1, 0, 1, 0]
