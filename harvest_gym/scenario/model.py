@@ -9,6 +9,7 @@ from pydantic import field_validator, model_validator
 from harvest_gym.errors import InputError
 from harvest_gym.scenario import checks
 from harvest_gym.scenario.fields import Table
+from harvest_gym.scenario.fingerprint import keys_as_json
 from harvest_gym.scenario.keys import FORMAT_VERSION, ScenarioKeys
 from harvest_gym.scenario.parts import Node
 from harvest_gym.scenario.trace import Trace
@@ -83,8 +84,7 @@ class Scenario(ScenarioKeys):
 
     def fingerprint(self) -> str:
         """A digest that changes with anything that can change a result, the contents of traces included."""
-        by_content = {"describe_file": lambda trace: {"file": trace.readings.digest}}
-        digest = hashlib.sha256(self.model_dump_json(exclude={"name"}, context=by_content).encode())
+        digest = hashlib.sha256(keys_as_json(self))
         for trace in self.traces():
             digest.update(trace.replay(self.slot_seconds, self.joules_per_unit).values.tobytes())
         return digest.hexdigest()
