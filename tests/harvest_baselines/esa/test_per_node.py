@@ -3,7 +3,7 @@ import pytest
 
 from harvest_baselines import ESA, NodeESA
 from harvest_gym import InputError, load_scenario, parallel_env
-from harvest_gym.registration import ENV_IDS
+from harvest_gym.registration import BENCHMARK_IDS, ENV_IDS
 from tests.random_scenarios import random_scenario
 
 pytest.importorskip("pettingzoo")
@@ -17,6 +17,8 @@ QUIET_IDS = [env_id for env_id in ENV_IDS if load_scenario(env_id).interference 
 def test_nodes_on_their_own_do_what_esa_does(scenario, control):
     if isinstance(scenario, int):
         scenario = random_scenario(scenario, interference="none", leakage=0).with_hardware(300, 100)
+    elif scenario in BENCHMARK_IDS:  # whose own hardware is too small for ESA to send anything
+        scenario = load_scenario(scenario).with_hardware(300, 100)
     scenario = load_scenario(scenario)
     env = parallel_env(scenario, control=control, initial_energy=scenario.battery_capacity)
     by_node, central = NodeESA(env), ESA(env)

@@ -51,7 +51,7 @@ def test_it_is_the_run_that_evaluate_makes(make):
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_columns_balance_from_row_to_row(env_id):
     history = record_history(
-        Greedy(env_id), gym.make(env_id, initial_energy=9, max_episode_steps=9), slots=40
+        Greedy(env_id), gym.make(env_id, initial_energy=4, max_episode_steps=9), slots=40
     )
     assert columns(history, "queue").sum(axis=1)[1:] == pytest.approx(history["backlog"][:-1])
     for total in ("admitted", "delivered"):

@@ -54,7 +54,7 @@ def test_esa_in_physical_quantities_scores_as_esa():
 @pytest.mark.parametrize("env_id", ENV_IDS)
 @pytest.mark.parametrize("control", ["default", "full", "discrete"])
 def test_single_batched_and_vectorized_calls_agree(env_id, control):
-    envs = gym.make_vec(env_id, 3, control=control, initial_energy=8)
+    envs = gym.make_vec(env_id, 3, control=control, initial_energy=4)
     looped, at_once, single = Downhill(envs), VectorizedDownhill(envs), VectorizedDownhill(envs)
     observations, _ = envs.reset(seed=0)
     for _ in range(12):
