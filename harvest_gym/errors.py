@@ -18,6 +18,10 @@ class InfeasibleActionError(InputError):
     """Under `strict=True`, an action that would have been cut."""
 
 
+class BudgetSpentError(InputError):
+    """In a benchmark, a step beyond the budget of a training."""
+
+
 class MissingExtraError(HarvestError, ImportError):
     """An optional dependency is not installed."""
 

@@ -1,6 +1,6 @@
 """The PettingZoo env: the single-agent env, seen and driven node by node."""
 
-from typing import Any
+from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
@@ -10,7 +10,7 @@ from pettingzoo import ParallelEnv  # type: ignore[import-untyped, unused-ignore
 from harvest_gym.envs.node_views import LocalCodec
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import require_count
-from harvest_gym.registration import EPISODE_SLOTS
+from harvest_gym.registration import episode_slots
 from harvest_gym.scenario.files import ScenarioSource
 
 Observations = dict[str, NDArray[np.float32]]
@@ -28,7 +28,7 @@ class HarvestParallelEnv(ParallelEnv):
 
     Reward: every agent gets the single-agent env's.
 
-    End: all agents are truncated after `max_cycles` slots, or never if that is None.
+    End: all agents are truncated after `max_cycles` slots (the id's episode), or never if that is None.
 
     Under control="discrete", `uniform=True` gives all agents one action space, and each one flat mask.
     """
@@ -38,14 +38,16 @@ class HarvestParallelEnv(ParallelEnv):
     def __init__(
         self,
         scenario: ScenarioSource = "HarvestNet-v0",
-        max_cycles: int | None = EPISODE_SLOTS,
+        max_cycles: int | Literal["auto"] | None = "auto",
         *,
         uniform: bool = False,
         **options: Any,
     ) -> None:
+        self.single = single = HarvestEnv(scenario, **options)
+        if max_cycles == "auto":
+            max_cycles = episode_slots(single.scenario.name)
         if max_cycles is not None:
             max_cycles = require_count("max_cycles", max_cycles)
-        self.single = single = HarvestEnv(scenario, **options)
         self.codec, self.local = single.codec, LocalCodec(single.codec, uniform)
         self.max_cycles, self.render_mode = max_cycles, single.render_mode
         self.possible_agents = list(single.scenario.nodes)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
@@ -15,7 +15,7 @@ from harvest_gym.envs.reset_options import asked_energy
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.envs.specs import KeepsSpecPortable, PackedOrSource, unpacked
 from harvest_gym.errors import InputError, require_choice, require_count
-from harvest_gym.registration import EPISODE_SLOTS
+from harvest_gym.registration import episode_slots
 from harvest_gym.rendering.viewer import Viewer, checked_render_mode
 from harvest_gym.scenario import Scenario
 from harvest_gym.simulator.engine import INFO_KEYS, Engine, numeric_action
@@ -30,14 +30,15 @@ Flags = NDArray[np.bool_]
 class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], NDArray[Any]]):
     """`num_envs` copies of `HarvestEnv`, which takes the same options. Env i has the seed `seed + i`.
 
-    `max_episode_steps=None` never truncates. `disable_env_checker` has no effect, as there is no checker.
+    `max_episode_steps` is by default the id's own, and None never truncates.
+    `disable_env_checker` has no effect, as there is no checker.
     """
 
     def __init__(
         self,
         num_envs: int = 1,
         scenario: PackedOrSource = "HarvestNet-v0",
-        max_episode_steps: int | None = EPISODE_SLOTS,
+        max_episode_steps: int | Literal["auto"] | None = "auto",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         *,
@@ -46,7 +47,7 @@ class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], 
     ) -> None:
         num_envs = require_count("num_envs", num_envs)
         unlimited = max_episode_steps in (None, -1)
-        if not unlimited:
+        if not unlimited and max_episode_steps != "auto":
             require_count("max_episode_steps", max_episode_steps)
         if not isinstance(autoreset_mode, AutoresetMode):
             require_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
@@ -62,6 +63,8 @@ class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], 
         self._action_shape = (num_envs, *self.single_action_space.shape)
         self._all_envs = np.ones(num_envs, dtype=bool)
         self._generators: dict[int, np.random.Generator] = {}
+        if max_episode_steps == "auto":
+            max_episode_steps = episode_slots(self.scenario.name)
         self._episode_slots = math.inf if unlimited else float(max_episode_steps or 0)
         # Counting steps once, against each env's deadline, keeps ordinary steps free of per-env work.
         self._steps = 0

@@ -29,9 +29,13 @@ class RunGroup:
         self.seeds, self.simulation = seeds, Simulation(codec, shape)
         self.simulation.restart([episode_key(np.random.default_rng(seed)) for seed in seeds])
         self.controller, world = policy.start_whole_runs(shape, seeds), self.simulation.world
-        self.advance = run_slots.bind(
+        self._run = run_slots.bind(
             WholeRun(controller=self.controller, world=world, advance=Call(advance, world))
         )
+
+    def advance(self, slots: int) -> None:
+        self.simulation.charge(slots)
+        self._run(slots)
 
     def results(self) -> list[Run]:
         return finished_runs(self.simulation, self.seeds)

@@ -89,11 +89,15 @@ class Engine:
         self._actions[...] = actions if self.codec.discrete is None else self.codec.discrete.to_box(actions)
         if self.strict and np.isfinite(self._actions).all():
             self._refuse_cuts()
+        if (meter := self.simulation.meter) is not None:
+            self.simulation.charge(1)
         if not self._step():
             where = tuple(np.argwhere(~np.isfinite(actions.astype(np.float64)))[0].tolist())
             raise InputError(
                 f"action{list(where)} is {actions[where]}; an action must be finite, with no NaN"
             )
+        if meter is not None and not self._stepper.rewards_admission:
+            meter.record(self._without_backlog_cost())
         if self._own_reward is not None:
             self._apply_own_reward(self._own_reward)
 
@@ -124,6 +128,9 @@ class Engine:
         self._actions = stepper.actions.reshape(padded, -1)[:size]
         self.observations = stepper.observations.reshape(self.codec.observation_size, -1).T[:size]
         self.report = stepper.report.reshape(len(stepping.REPORT_ROWS), -1)[:, :size]
+
+    def _without_backlog_cost(self) -> NDArray[np.float64]:
+        return self.report[0] + self.backlog_cost * self.report[stepping.REPORT_ROWS.index("backlog")]
 
     def _apply_own_reward(self, reward: RewardFunction) -> None:
         _, infos = self.outcome()

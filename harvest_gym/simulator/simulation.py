@@ -12,6 +12,7 @@ from harvest_gym.simulator.codec import Codec, Floats
 from harvest_gym.simulator.kernels import state as kernel_state
 from harvest_gym.simulator.routes import build_routes
 from harvest_gym.support import limits
+from harvest_gym.support.meter import Meter, active_meter
 
 # Rows of float64 per network, generously: state, decisions, observations and a compiled policy's own.
 ROWS_PER_ENTRY = 8
@@ -61,6 +62,8 @@ class Ledger(_Snapshot):
 
 
 class Simulation:
+    meter: Meter | None = None  # of the benchmark's training in which the last episode began
+
     def __init__(self, codec: Codec, shape: BatchShape, keeps_requests: bool = False) -> None:
         """`keeps_requests` lets the plan of every block be read, not only the last one's."""
         self.codec, self.shape = codec, shape
@@ -121,7 +124,9 @@ class Simulation:
 
         `energy` takes the place of the scenario's first charge: one row of nodes, or one for each of them.
         """
-        world, shape = self.world, self.shape
+        world, shape, self.meter = self.world, self.shape, active_meter()
+        if self.meter is not None:
+            keys = self.meter.training_keys(keys, (trace.site for trace in self.codec.scenario.traces()))
         initial_energy = self.codec.network.initial_energy if energy is None else energy
         self._initial[slice(None) if chosen is None else chosen] = initial_energy.sum(axis=-1)
         totals = [getattr(world.ledger, name) for name in world.ledger.layout()]
@@ -131,6 +136,11 @@ class Simulation:
         shape.write(world.energy, initial_energy, chosen)
         shape.write(world.ledger.peak_energy, initial_energy.max(axis=-1, keepdims=True), chosen)
         seed_weather(world.weather, shape, keys, chosen)
+
+    def charge(self, slots: int) -> None:
+        """Whatever advances the networks calls this first, so that a benchmark's budget holds."""
+        if self.meter is not None:
+            self.meter.charge(slots * self.shape.size)
 
     def total(self, name: str) -> Floats:
         """One of the kernels' running totals, for each network."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from harvest_gym.envs.reset_options import asked_energy
 from harvest_gym.errors import InputError, require_choice, require_count
-from harvest_gym.registration import EPISODE_SLOTS
+from harvest_gym.registration import episode_slots
 from harvest_gym.rendering.viewer import Viewer
 from harvest_gym.scenario.files import ScenarioSource
 from harvest_gym.simulator.engine import Engine, numeric_action
@@ -25,7 +25,7 @@ class HarvestVecEnv(VecEnv):
     After `seed(s)`, env i equals a single env with the seed `s + i // envs_per_weather`.
 
     Args:
-        max_episode_steps: None never truncates.
+        max_episode_steps: by default the id's own; None never truncates.
         render_mode: None or "rgb_array".
         envs_per_weather: neighbouring envs that share a seed, and so meet the same weather.
         stagger: cut the first episodes short, so that the envs do not all start again at once.
@@ -36,15 +36,13 @@ class HarvestVecEnv(VecEnv):
         num_envs: int = 1,
         scenario: ScenarioSource = "HarvestNet-v0",
         *,
-        max_episode_steps: int | None = EPISODE_SLOTS,
+        max_episode_steps: int | Literal["auto"] | None = "auto",
         render_mode: str | None = None,
         envs_per_weather: int = 1,
         stagger: bool = False,
         **options: Any,
     ) -> None:
         require_count("num_envs", num_envs)
-        unlimited = max_episode_steps in (None, -1)
-        slots = math.inf if unlimited else require_count("max_episode_steps", max_episode_steps)
         if render_mode is not None:
             require_choice("render_mode", render_mode, ["rgb_array"])
         require_count("envs_per_weather", envs_per_weather)
@@ -53,6 +51,10 @@ class HarvestVecEnv(VecEnv):
         self.engine = Engine(num_envs, scenario, **options)
         self.codec, self.render_mode, self._viewer = self.engine.codec, render_mode, Viewer(self.engine)
         self.scenario = self.codec.scenario
+        if max_episode_steps == "auto":
+            max_episode_steps = episode_slots(self.scenario.name)
+        unlimited = max_episode_steps in (None, -1)
+        slots = math.inf if unlimited else require_count("max_episode_steps", max_episode_steps)
         super().__init__(num_envs, self.codec.observation_space(), self.codec.action_space())
         self._action_shape = (num_envs, *self.codec.action_space().shape)
         self._episode_slots, self._group = slots, np.arange(num_envs) // envs_per_weather

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from harvest_gym import InputError
+from harvest_gym import InputError, parallel_env
+from harvest_gym.envs.vector import HarvestVectorEnv
 from harvest_gym.registration import BENCHMARK_IDS, ENV_IDS
 
 every_id = pytest.mark.parametrize("env_id", ENV_IDS)
@@ -182,3 +183,12 @@ def test_ids_are_known_in_worker_processes(method):
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout.split() == [*ENV_IDS, "9.0"], done.stderr
+
+
+@pytest.mark.parametrize(("env_id", "slots"), [("HarvestNet-v0", 2000), ("HarvestNet-Sinr-v0", 5000)])
+def test_envs_made_without_gymnasium_have_the_ids_episode(env_id, slots):
+    pytest.importorskip("pettingzoo")
+    assert parallel_env(env_id).max_cycles == slots
+    envs = HarvestVectorEnv(1, env_id)
+    envs.reset(seed=0)
+    assert [outcome[3][0] for outcome in play(envs, actions_for(envs, 1) * slots)].index(True) == slots - 1
