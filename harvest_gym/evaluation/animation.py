@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageColor
 
 from harvest_gym.errors import InputError, require_count
-from harvest_gym.evaluation.playback import env_to_play, play
+from harvest_gym.evaluation.plain_loop import loop_for
 from harvest_gym.rendering.picture import COLOURS
 from harvest_gym.rendering.viewer import Viewer
 from harvest_gym.support import limits
@@ -38,17 +38,19 @@ def record_gif(
     """
     slots, skip = require_count("slots", slots), require_count("skip", skip, least=0)
     limits.require_at_most("slots in an animation", slots, MAX_FRAMES)
-    path, played = Path(path), env_to_play(policy, env)
+    path, seed, loop = Path(path), require_count("seed", seed, least=0), loop_for(policy, env)
     if path.is_dir():
         raise InputError(f"cannot write the animation to {path}: it is a folder")
     prepare_folder(path.parent)
-    core: Any = played.unwrapped
-    steps = play(policy, played, skip + slots, seed, progress)
-    viewer, palette, frames = Viewer(core.engine), _palette(), []
-    for slot, _ in enumerate(steps):
-        if slot >= skip:
-            frames.append(_indexed(viewer.frames("rgb_array", 1)[0], palette))
-        viewer.note_channels()
+    palette, frames = _palette(), []
+    with loop.playing(seed, skip + slots) as steps:
+        viewer = Viewer(loop.stage.core.engine)
+        for slot, _ in enumerate(steps):
+            if slot >= skip:
+                frames.append(_indexed(viewer.frames("rgb_array", 1)[0], palette))
+            viewer.note_channels()
+            if progress is not None:
+                progress(1)
     first, *rest = frames
     with replacing(path) as draft:
         first.save(draft, "GIF", save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0)

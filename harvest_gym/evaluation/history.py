@@ -9,7 +9,7 @@ import numpy as np
 
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError, require_count
-from harvest_gym.evaluation.playback import env_to_play, play
+from harvest_gym.evaluation.plain_loop import loop_for
 from harvest_gym.registration import EPISODE_SLOTS
 from harvest_gym.simulator.codec import Codec, Floats
 from harvest_gym.simulator.engine import INFO_KEYS
@@ -35,16 +35,18 @@ def record_history(
     Queues, energy, harvest and channels are what the policy saw; the rest is what the slot then did.
     """
     slots = require_count("slots", slots)
-    played = env_to_play(policy, env)
-    reader = _SlotReader(played)
+    seed, loop = require_count("seed", seed, least=0), loop_for(policy, env)
+    reader = _SlotReader(loop.stage.core)
     limits.require_at_most(
         "cells in the history (record fewer slots)", slots * len(reader.columns), MAX_HISTORY_CELLS
     )
     table = np.empty((slots, len(reader.columns)))
-    rewards = play(policy, played, slots, seed, progress)
-    reader.begin()
-    for slot, reward in enumerate(rewards):
-        table[slot] = reader.row(reward)
+    with loop.playing(seed, slots) as rewards:
+        reader.begin()
+        for slot, reward in enumerate(rewards):
+            table[slot] = reader.row(reward)
+            if progress is not None:
+                progress(1)
     return reader.frame(table)
 
 

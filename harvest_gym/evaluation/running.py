@@ -1,17 +1,16 @@
 """`evaluate`, and its choice of the fastest way that gives the true result."""
 
+import contextlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import gymnasium as gym
-
 from harvest_gym.errors import InputError, require_count
-from harvest_gym.evaluation.compatibility import active_wrappers, require_fit, without_time_limit
-from harvest_gym.evaluation.results import Evaluation
-from harvest_gym.evaluation.stepped import run_stepped, run_through_env
+from harvest_gym.evaluation.contestants.contestant import Contestant
+from harvest_gym.evaluation.plain_loop import PlainLoop
+from harvest_gym.evaluation.results import Evaluation, Run
+from harvest_gym.evaluation.settings.setting import Setting
+from harvest_gym.evaluation.side_by_side import run_batch, run_side_by_side
 from harvest_gym.evaluation.whole_runs import run_compiled, usable_cores
-from harvest_gym.policies.compiled import CompiledPolicy
-from harvest_gym.simulator.codec import Codec
 from harvest_gym.support import limits
 
 DEFAULT_SLOTS, DEFAULT_SEEDS = 100_000, 20
@@ -30,10 +29,14 @@ def evaluate(
 ) -> Evaluation:
     """Score a policy on one unbroken run per seed. The same seed gives every policy the same weather.
 
+    The score is that of a plain loop over `env`, with a fresh policy for each seed. Where that cannot be
+    had, `InputError` says why. The policy and the global random generators are left as they were.
+
     Args:
-        policy: anything with Stable-Baselines3's `predict`, or a function from observation to action.
-        env: an env, a scenario, a scenario file or an id. Its time limit is ignored. It is stepped only
-            if it has wrappers that may change observations or actions.
+        policy: anything with Stable-Baselines3's `predict`, a function from observation to action, a torch
+            module, or a policy for the PettingZoo env.
+        env: an env, a scenario, a scenario file or an id. Its time limit is ignored, and its normalisation
+            statistics are frozen. It is stepped only if a new env could give another result.
         slots: the length of each run.
         seeds: a count, for the seeds 0, 1, 2, ..., or the seeds themselves.
         threads: for built-in baselines; all cores by default. Results do not depend on it.
@@ -41,20 +44,46 @@ def evaluate(
     """
     slots = require_count("slots", slots)
     threads = usable_cores() if threads is None else require_count("threads", threads)
-    codec, chosen, report = Codec.of(env), _listed(seeds), progress or (lambda _: None)
-    strict = getattr(getattr(getattr(env, "unwrapped", None), "engine", None), "strict", False)
-    if active := active_wrappers(env):
-        if not isinstance(env, gym.Env):
-            raise InputError(f"evaluate cannot apply the vector wrapper {active[0]}; pass a single env")
-        with without_time_limit(env):
-            return Evaluation.of(run_through_env(policy, env, chosen, slots, report), slots)
-    require_fit(policy, codec)
-    as_built = getattr(getattr(policy, "predict", None), "__func__", None) is CompiledPolicy.predict
-    if isinstance(policy, CompiledPolicy) and as_built and not strict:
-        runs = run_compiled(policy, codec, chosen, slots, threads, report)
+    chosen, report = _listed(seeds), progress or (lambda _: None)
+    contestant = Contestant(policy, setting := Setting(env))
+    if contestant.runs_compiled:
+        runs = run_compiled(contestant.policy, setting.codec, chosen, slots, threads, report)
     else:
-        runs = run_stepped(policy, codec, strict, chosen, slots, report)
+        runs = _stepped(contestant, chosen, slots, _Progress(report))
     return Evaluation.of(runs, slots)
+
+
+class _Progress:
+    """Reports no slot twice when a way of running is given up part of the way through."""
+
+    def __init__(self, report: Callable[[float], None]) -> None:
+        self._report, self._reported, self._done = report, 0.0, 0.0
+
+    def __call__(self, slots: float) -> None:
+        self._done += slots
+        if self._done > self._reported:
+            self._report(self._done - self._reported)
+            self._reported = self._done
+
+    def rewound(self) -> "_Progress":
+        self._done = 0
+        return self
+
+
+def _stepped(contestant: Contestant, seeds: list[int], slots: int, progress: _Progress) -> list[Run]:
+    if runs := run_side_by_side(contestant, seeds, slots, progress):
+        return runs
+    loop = PlainLoop(contestant)
+    try:
+        return loop.runs(seeds, slots, progress.rewound())
+    except Exception:
+        if loop.convention is None and not contestant.setting.active and len(seeds) > 1:
+            # It may take nothing but a batch with a row for every seed.
+            with contextlib.suppress(Exception), contestant.fresh(*seeds):
+                runs = run_batch(contestant, contestant.policy, seeds, slots, progress.rewound())
+        if not runs:
+            raise
+        return runs
 
 
 def _listed(seeds: int | Iterable[int]) -> list[int]:

@@ -1,6 +1,7 @@
 """The front that all of this product's policies share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class Policy(ABC):
     # An episode's own randomness follows its number: 0, 1, 2, ... or the run's seed in `evaluate`.
     next_episode = 0
     _envs_in_batch = 0
+    _planned_episodes: Sequence[int] = ()
 
     def __init__(self, env: Any) -> None:
         self.codec = Codec.of(env)
@@ -47,6 +49,12 @@ class Policy(ABC):
             self._restart_envs(np.broadcast_to(np.asarray(episode_start, dtype=bool), len(batch)))
         actions = self._act_on_batch(batch)
         return actions if observations.ndim == 2 else actions[0], state
+
+    def _number_episodes(self, count: int) -> Sequence[int]:
+        """The numbers of the `count` episodes that begin now."""
+        planned, self._planned_episodes = self._planned_episodes, ()
+        first, self.next_episode = self.next_episode, self.next_episode + count
+        return planned if len(planned) == count else range(first, self.next_episode)
 
     def _prepare_batch(self, size: int) -> None:
         """Make room for the memory of `size` envs."""

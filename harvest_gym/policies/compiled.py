@@ -49,8 +49,7 @@ class CompiledPolicy(Policy):
         self._predictor = _Predictor(self._new_controller(shape), shape)
 
     def _restart_envs(self, chosen: NDArray[np.bool_]) -> None:
-        first, self.next_episode = self.next_episode, self.next_episode + int(chosen.sum())
-        self._begin(*self._memory(), self._keys(range(first, self.next_episode)), chosen)
+        self._begin(*self._memory(), self._keys(self._number_episodes(int(chosen.sum()))), chosen)
 
     def _act_on_batch(self, observations: NDArray[Any]) -> NDArray[Any]:
         assert self._predictor is not None

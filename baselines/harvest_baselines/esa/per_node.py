@@ -24,10 +24,10 @@ class NodeESA:
                 f"under {codec.scenario.interference} interference ESA's power step does not split by node; "
                 "use env.local.split_action(ESA(env).predict(env.state())[0])"
             )
-        self._rule, self._local = ESA(codec, V), LocalCodec(codec)
-        self.V = self._rule.V
+        self.together, self._local = ESA(codec, V), LocalCodec(codec)
+        self.V = self.together.V
 
     def act(self, agent: str, observation: ArrayLike) -> NDArray[Any]:
         """One agent's action, from its own observation."""
-        action, _ = self._rule.predict(self._local.widen_observation(agent, observation))
+        action, _ = self.together.predict(self._local.widen_observation(agent, observation))
         return self._local.narrow_action(agent, action)

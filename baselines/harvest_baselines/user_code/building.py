@@ -37,7 +37,7 @@ def act_once(policy: Any, codec: Any) -> None:
     """A policy may read its data on first use. Real faults show later, on real observations."""
     import numpy as np
 
-    from harvest_gym.evaluation.stepped import Actor
+    from harvest_gym.evaluation.contestants.actor import Actor
 
     batch = np.zeros((2, codec.observation_size), dtype=np.float32)
     for observation, size in ((batch, len(batch)), (batch[0], 1)):

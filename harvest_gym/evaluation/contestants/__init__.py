@@ -1,0 +1,1 @@
+"""The policy that is scored, in whatever form it comes."""

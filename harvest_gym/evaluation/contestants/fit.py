@@ -1,0 +1,148 @@
+"""Whether a policy was made for an env, and which observations it was made for."""
+
+import contextlib
+import warnings
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from harvest_gym.errors import HarvestWarning, InputError
+from harvest_gym.evaluation.memory.snapshot import Snapshot
+from harvest_gym.evaluation.origins import STABLE_BASELINES, is_a
+from harvest_gym.evaluation.settings.layers import layers_of, name_of
+from harvest_gym.evaluation.settings.setting import Setting
+from harvest_gym.evaluation.settings.views import Scaling, Stacking, View, has_no_statistics, views_of
+from harvest_gym.simulator.codec import Codec
+
+SCALING_NAMES = ("normalize_obs", "obs_rms", "mean")
+KEEP_OBSERVATIONS = (gym.ActionWrapper, gym.RewardWrapper)
+
+
+def require_own_actions(policy: Any, setting: Setting) -> None:
+    """A built-in policy cannot know what a wrapper's other action space means."""
+    for layer in setting.active:
+        respaced = isinstance(layer, gym.Wrapper) and layer.action_space != layer.env.action_space
+        if respaced and type(layer) is not gym.wrappers.ClipAction:
+            raise InputError(
+                f"{name_of(policy)} acts in the env's own action space, which {name_of(layer)} replaces; "
+                "score it on the env without that wrapper, which has the same weather"
+            )
+
+
+def require_spaces(policy: Any, setting: Setting, views: list[View]) -> None:
+    is_model = is_a(policy, STABLE_BASELINES, "BaseAlgorithm", "BasePolicy")
+    if setting.active and not is_model:
+        return
+    if isinstance(getattr(policy, "codec", None), Codec):
+        policy.codec.require_same_spaces(setting.codec)
+    observed = setting.observation_space
+    for view in views if not setting.views else ():
+        if isinstance(view, Stacking):
+            observed = gym.spaces.Box(observed.low.repeat(view.frames), observed.high.repeat(view.frames))
+    for name, space in (("observation", observed), ("action", setting.action_space)):
+        own = getattr(policy, f"{name}_space", None)
+        if not isinstance(own, gym.Space):
+            continue
+        if own.shape != space.shape or type(own) is not type(space):
+            raise InputError(
+                f"the policy was made for another network, control or wrapper: its {name}s are "
+                f"{name_of(own)}{own.shape}, but this env's ({setting.codec.summary()}) are "
+                f"{name_of(space)}{space.shape}"
+            )
+        if is_model and not _same_range(own, space):
+            raise InputError(
+                f"the model was trained on {name}s of another range than this env's; "
+                "pass an env with the wrappers that it was trained under"
+            )
+
+
+def views_for(policy: Any, setting: Setting) -> list[View]:
+    """The env's own views; or for a Stable-Baselines3 model, those that it was trained under."""
+    for wrapper in (view.wrapper for view in setting.views if isinstance(view, Scaling)):
+        if has_no_statistics(wrapper):
+            raise InputError(_no_statistics(wrapper))
+    for wrapper in filter(has_no_statistics, setting.active):
+        warnings.warn(_no_statistics(wrapper), HarvestWarning, stacklevel=2)
+    if not is_a(policy, STABLE_BASELINES, "BaseAlgorithm"):
+        return setting.views
+    *wrappers, envs = layers_of(policy.get_env())
+    trained = [view for wrapper in reversed(wrappers) for view in _training_views(wrapper)]
+    scaling = next((view for view in trained if isinstance(view, Scaling)), None)
+    if any(isinstance(view, Scaling) for view in setting.views):
+        return setting.views
+    if scaling is None:
+        _require_trained_unscaled(policy, setting)
+    elif Snapshot(*setting.active, beyond=[scaling.wrapper, scaling.wrapper.obs_rms]).reaches_beyond:
+        return setting.views or [view for view in trained if view is not scaling]
+    elif setting.views or _has_new_observation_wrapper(setting, envs):
+        raise InputError(
+            "the model was trained under VecNormalize, and this env changes observations in another way, so "
+            "it is unclear where the statistics apply; pass the VecNormalize env, or a function of the "
+            "observation that calls the model"
+        )
+    return setting.views or trained
+
+
+def warn_of_unapplied_statistics(memory: Snapshot) -> None:
+    """What a function does with a model is its own affair, but this is seldom meant."""
+    if memory.names.isdisjoint(SCALING_NAMES) and any(map(was_trained_on_scaled_observations, memory.models)):
+        warnings.warn(
+            "the policy calls a model that was trained on normalised observations, and does not seem to "
+            "normalise them; pass the model itself, or its VecNormalize as the env",
+            HarvestWarning,
+            stacklevel=2,
+        )
+
+
+def was_trained_on_scaled_observations(model: Any) -> bool:
+    """A saved model has no statistics, but keeps its last observation, which scaling puts out of range."""
+    last, space = model._last_obs, model.observation_space
+    if not isinstance(last, np.ndarray) or not isinstance(space, gym.spaces.Box):
+        return False
+    return bool(np.any(last < space.low.min()) or np.any(last > space.high.max()))
+
+
+def _require_trained_unscaled(model: Any, setting: Setting) -> None:
+    if not all(isinstance(layer, KEEP_OBSERVATIONS) for layer in setting.active):
+        return
+    remedy = "pass VecNormalize.load(its_statistics, envs) as the env"
+    if was_trained_on_scaled_observations(model):
+        raise InputError(
+            f"the model was trained on normalised observations, and this env's are not; {remedy}"
+        )
+    # Loading a model with an env drops its last observation, but not the one from before scaling.
+    only_original = model._last_obs is None and model._last_original_obs is not None
+    if (
+        only_original
+        and is_a(model, STABLE_BASELINES, "OnPolicyAlgorithm")
+        and not model.get_vec_normalize_env()
+    ):
+        message = f"the model was trained under VecNormalize; if that scaled observations, {remedy}"
+        warnings.warn(message, HarvestWarning, stacklevel=2)
+
+
+def _training_views(wrapper: Any) -> list[View]:
+    if is_a(wrapper, STABLE_BASELINES, "VecNormalize"):
+        return [Scaling(wrapper)] if wrapper.norm_obs else []
+    return views_of(wrapper) or []
+
+
+def _has_new_observation_wrapper(setting: Setting, training_envs: Any) -> bool:
+    kinds = [type(layer) for layer in setting.active if isinstance(layer, gym.ObservationWrapper)]
+    with contextlib.suppress(OSError, EOFError):  # its workers may have ended
+        return not all(all(training_envs.env_is_wrapped(kind)) for kind in kinds)
+    return True
+
+
+def _same_range(own: Any, space: Any) -> bool:
+    if isinstance(own, gym.spaces.Box):
+        return np.allclose(own.low, space.low) and np.allclose(own.high, space.high)
+    return bool(own == space)
+
+
+def _no_statistics(wrapper: Any) -> str:
+    return (
+        f"{name_of(wrapper)} has no statistics yet, and gathers none while a policy is scored; "
+        "pass the env that the policy was trained on, or copy its obs_rms"
+    )

@@ -1,0 +1,1 @@
+"""The env that a policy is scored on, however it is wrapped or vectorised."""

@@ -1,0 +1,83 @@
+"""What the `env` argument of `evaluate` amounts to."""
+
+import os
+from typing import Any
+
+import gymnasium as gym
+
+from harvest_gym.envs.single import HarvestEnv
+from harvest_gym.errors import InputError
+from harvest_gym.evaluation.origins import OURS, STABLE_BASELINES, is_a, is_unaltered
+from harvest_gym.evaluation.settings.layers import is_passive, layers_of, name_of
+from harvest_gym.evaluation.settings.members import member_of
+from harvest_gym.evaluation.settings.views import View, views_of
+from harvest_gym.scenario import Scenario
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.engine import Engine
+
+
+class Setting:
+    """Any env, as one single or multi-agent env and the views that vector wrappers put over it."""
+
+    def __init__(self, env: Any) -> None:
+        self.views: list[View] = []  # from the inside out
+        self.layers: list[Any] = []  # of the one env; none if a new plain env stands for it
+        self.active: list[Any] = []  # the layers that may change a run
+        self.given: list[Any] = []  # every object through which a policy could look at the env given
+        self.is_vector = isinstance(env, gym.vector.VectorEnv) or is_a(env, STABLE_BASELINES, "VecEnv")
+        self.is_team = is_a(env, ["pettingzoo"], "ParallelEnv")
+        self._options: dict[str, Any] = {}
+        if isinstance(env, Codec | Scenario | str | os.PathLike):
+            self.codec = codec = Codec.of(env)
+            self.observation_space, self.action_space = codec.observation_space(), codec.action_space()
+            if is_unaltered(HarvestEnv, OURS) and is_unaltered(Engine, OURS):
+                return
+            env = self.new_env()
+        if not (self.is_vector or self.is_team or isinstance(env, gym.Env)):
+            raise _unknown(env)
+        self.given = layers_of(env)
+        core = self._unvectorised(self.given) if self.is_vector else self._kept(self.given)
+        self.codec, engine = core.codec, core.engine
+        self.given += [*getattr(self.given[-1], "envs", ()), core, engine, engine.simulation]
+        self._options = getattr(core, "engine_options", {}) | {"strict": engine.strict}
+        outermost = core if self.is_team else env
+        prefix = "single_" if isinstance(env, gym.vector.VectorEnv) else ""
+        self.observation_space = getattr(outermost, f"{prefix}observation_space")
+        self.action_space = getattr(outermost, f"{prefix}action_space")
+
+    @property
+    def strict(self) -> bool:
+        return bool(self._options.get("strict"))
+
+    def new_env(self) -> HarvestEnv:
+        return HarvestEnv(self.codec.scenario, **self._options | {"control": self.codec.control})
+
+    def _kept(self, layers: list[Any]) -> HarvestEnv:
+        if not isinstance(layers[-1], HarvestEnv):
+            raise _unknown(layers[-1])
+        self.layers, self.active = list(layers), [layer for layer in layers if not is_passive(layer)]
+        return layers[-1]
+
+    def _unvectorised(self, layers: list[Any]) -> Any:
+        *wrappers, envs = layers
+        for wrapper in reversed(wrappers):
+            if (views := [] if is_passive(wrapper) else views_of(wrapper)) is None:
+                raise InputError(
+                    f"cannot apply the vector wrapper {name_of(wrapper)}; pass a single env that is wrapped "
+                    "alike, or do what the wrapper does inside the policy"
+                )
+            self.views += views
+        if is_a(envs, OURS, "HarvestVectorEnv", "HarvestVecEnv") and is_passive(envs):
+            return envs
+        return self._kept(layers_of(member_of(envs)))
+
+
+def _unknown(env: Any) -> InputError:
+    try:
+        Codec.of(env)
+    except Exception:
+        return InputError(f"expected a harvest-gym env or scenario, not {env!r}")
+    return InputError(
+        f"cannot tell what {name_of(env)} does to observations and actions; pass the Gymnasium or parallel "
+        "PettingZoo env inside it, and apply any transforms in the policy"
+    )

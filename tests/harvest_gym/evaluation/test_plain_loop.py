@@ -1,0 +1,314 @@
+"""The rule: a score is that of a plain loop over the env given, with a fresh policy for each seed."""
+
+import functools
+import itertools
+import random
+import zlib
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from PIL import Image
+
+from harvest_baselines import ESA, MESA, Greedy, NodeESA
+from harvest_gym import (
+    HarvestEnv,
+    HarvestVectorEnv,
+    HarvestWarning,
+    InputError,
+    PhysicalPolicy,
+    evaluate,
+    parallel_env,
+    record_history,
+)
+from harvest_gym.policies.base import Policy
+from harvest_gym.rendering import record_gif
+from tests import scoring_kinds as kinds
+from tests.scoring_kinds import ENVS, POLICIES, SMALL, by_hand, made, of_observation, outcomes_of, paced
+
+SLOTS = 12
+
+
+def expected(new_policy, env, seeds, slots=SLOTS):
+    return by_hand(lambda seed: kinds.ask(new_policy(env), env, seed), env, seeds, slots)
+
+
+def assert_scores(policy, env, outcomes, seeds=(4, 1), slots=SLOTS):
+    np.testing.assert_allclose(outcomes_of(evaluate(policy, env, slots, seeds)), outcomes, rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*true observation")
+@pytest.mark.parametrize("policy_kind", POLICIES)
+@pytest.mark.parametrize("env_kind", ENVS)
+def test_scores_and_histories_are_those_of_a_plain_loop(policy_kind, env_kind):
+    draws = np.random.default_rng(zlib.crc32(f"{policy_kind}{env_kind}".encode()))
+    seeds = draws.choice(1000, draws.integers(2, 5), replace=False).tolist()
+    new_policy, env, twin = POLICIES[policy_kind], ENVS[env_kind](), ENVS[env_kind]()
+    policy = new_policy(env)
+    assert_scores(policy, env, expected(new_policy, twin, seeds), seeds)
+    history = record_history(policy, env, SLOTS, seeds[-1])
+    recorded = [history["utility"].iloc[-1], history["admitted"].sum(), history["backlog"].sum()]
+    assert recorded == pytest.approx(expected(new_policy, twin, seeds[-1:])[0], rel=1e-9)
+
+
+def in_workers(new_env):
+    return gym.vector.AsyncVectorEnv([new_env] * 2, context="fork")
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("vector", [lambda new_env: gym.vector.SyncVectorEnv([new_env] * 2), in_workers])
+@pytest.mark.parametrize("env_kind", ENVS)
+def test_a_vector_of_envs_scores_as_one_of_them_and_is_left_alone(vector, env_kind):
+    envs = gym.wrappers.vector.RecordEpisodeStatistics(vector(ENVS[env_kind]))
+    try:
+        slots_before = [state.slot for state in envs.env.get_attr("state")]
+        assert_scores(of_observation, envs, expected(POLICIES["function"], ENVS[env_kind](), (4, 1)))
+        assert [state.slot for state in envs.env.get_attr("state")] == slots_before
+    finally:
+        envs.close()
+
+
+def test_a_vector_wrappers_statistics_are_applied_and_frozen():
+    envs = gym.wrappers.vector.NormalizeObservation(HarvestVectorEnv(3, SMALL))
+    envs.reset(seed=0)
+    envs.step(np.ones((3, 9)))
+    single = gym.wrappers.NormalizeObservation(made())
+    single.obs_rms, count = envs.obs_rms, envs.obs_rms.count
+    assert_scores(of_observation, envs, expected(POLICIES["function"], single, (4, 1)))
+    assert (envs.obs_rms.count, envs.update_running_mean) == (count, True)
+
+
+def test_a_patch_on_a_class_is_not_bypassed(monkeypatch):
+    plain, step, predict = evaluate(Greedy(SMALL), made(), SLOTS, 2), HarvestEnv.step, Policy.predict
+    with monkeypatch.context() as patch:
+        patch.setattr(HarvestEnv, "step", functools.wraps(step)(lambda env, action: step(env, -action)))
+        assert evaluate(Greedy(SMALL), made(), SLOTS, 2).admitted == 0 < plain.admitted
+        assert evaluate(Greedy(SMALL), SMALL, SLOTS, 2).admitted == 0
+    monkeypatch.setattr(Policy, "predict", lambda self, seen: (-predict(self, seen)[0], None))
+    assert evaluate(Greedy(SMALL), made(), SLOTS, 2).admitted == 0
+
+
+def test_a_baselines_randomness_follows_the_seed_through_wrappers():
+    policy, clipped = MESA(SMALL, phase_one_slots=50), gym.wrappers.ClipAction(made())
+    assert evaluate(policy, clipped, 60, [5, 2]) == evaluate(policy, SMALL, 60, [5, 2])
+
+
+def test_the_global_generators_the_space_and_the_wrappers_are_left_as_they_were():
+    env = kinds.normalised()
+    env.action_space.seed(3)
+
+    def state():
+        generators = (
+            random.getstate(),
+            np.random.get_state()[1].tolist(),
+            env.action_space.np_random.bit_generator.state,
+        )
+        return generators, env.obs_rms.count, env.update_running_mean, sorted(vars(env.unwrapped))
+
+    before = state()
+    evaluate(lambda _: env.action_space.sample() * np.random.random() * random.random(), env, SLOTS, 2)
+    assert state() == before
+
+
+def test_what_a_function_only_logs_is_kept():
+    shapes = []
+
+    def policy(observation):
+        shapes.append(observation.shape)
+        return paced(1)
+
+    evaluate(policy, SMALL, SLOTS, 3)
+    assert shapes == [(27,)] * 3 * SLOTS
+
+
+def test_policies_that_say_so_get_all_seeds_at_once():
+    shapes = []
+
+    def policy(batch):
+        shapes.append(batch.shape)
+        return kinds.of_batch(batch)
+
+    policy.vectorized = True
+    assert_scores(policy, SMALL, expected(POLICIES["batches only"], made(), (4, 1)))
+    assert shapes == [(2, 27)] * SLOTS
+
+
+def test_a_physical_policy_that_shares_nothing_runs_side_by_side():
+    energies = []
+
+    class Logging(PhysicalPolicy):
+        def decide(self, now):
+            energies.append(now.energy[0])
+            return {"admission": 1, "power": 1}
+
+    evaluate(Logging(SMALL), SMALL, SLOTS, 3)
+    assert energies[:4] == [200] * 4
+
+
+def test_a_function_that_needs_a_row_for_every_seed_still_works():
+    result = evaluate(lambda batch: kinds.of_batch(batch.reshape(2, 27)), SMALL, SLOTS, (4, 1))
+    assert result == evaluate(kinds.of_batch, SMALL, SLOTS, (4, 1))
+
+
+def test_progress_counts_no_slot_twice_when_a_batch_is_given_up():
+    class LateDraw(kinds.Counting):
+        vectorized = True
+
+        def predict(self, batch):
+            self.slot += 1
+            return np.full((len(batch), 9), np.random.random() if self.slot > 550 else 1)
+
+    reports = []
+    evaluate(LateDraw(), SMALL, 600, 2, progress=reports.append)
+    assert sum(reports) == 1200
+
+
+def test_masks_come_from_the_outermost_layer_that_has_any():
+    class NoAdmission(gym.Wrapper):
+        def action_masks(self):
+            return np.zeros_like(self.env.unwrapped.action_masks())
+
+    class Masked:
+        def predict(self, observation, action_masks):
+            return np.full(9, int(action_masks.any()))
+
+    assert evaluate(Masked(), made(control="discrete"), SLOTS, 2).admitted > 0
+    assert evaluate(Masked(), NoAdmission(made(control="discrete")), SLOTS, 2).admitted == 0
+
+
+def test_an_animation_shows_the_env_given(tmp_path):
+    def last_frame(policy, env):
+        with Image.open(record_gif(policy, env, tmp_path / "run.gif", slots=1, skip=5)) as picture:
+            return picture.tobytes()
+
+    broken = last_frame(lambda _: np.ones(9), kinds.BrokenLink(SMALL))
+    assert broken == last_frame(lambda _: np.where(np.arange(9) == 6, -1, 1), SMALL)
+    assert broken != last_frame(lambda _: np.ones(9), SMALL)
+
+
+def local_rule(observation):
+    return np.cos(9 * observation.sum() + np.arange(3))
+
+
+class LocalCounting(kinds.Counting):
+    def predict(self, observation):
+        self.slot += 1
+        return np.full(3, np.cos(self.slot))
+
+
+TEAMS = {
+    "NodeESA": (lambda: NodeESA(SMALL), lambda policy, agent, seen: policy.act(agent, seen)),
+    "name first": (lambda: lambda agent, seen: local_rule(seen + len(agent)), lambda p, a, s: p(a, s)),
+    "name last": (lambda: lambda seen, agent: local_rule(seen + len(agent)), lambda p, a, s: p(s, a)),
+    "dicts": (lambda: lambda seen: {a: local_rule(seen[a]) for a in seen}, lambda p, a, s: p({a: s})[a]),
+    "one each": (lambda: {a: LocalCounting() for a in SMALL.nodes}, lambda p, a, s: p[a].predict(s)),
+    "shared": (LocalCounting, lambda policy, agent, seen: policy.predict(seen)),
+}
+
+
+@pytest.mark.parametrize("kind", TEAMS)
+def test_a_policy_for_the_pettingzoo_env_scores_as_in_its_plain_loop(kind):
+    (new_policy, call), team, utilities = TEAMS[kind], parallel_env(SMALL, max_cycles=30), []
+    for seed in (4, 1):
+        policy, (seen, _) = new_policy(), team.reset(seed=seed)
+        while team.agents:
+            seen, *_, infos = team.step({agent: call(policy, agent, seen[agent]) for agent in team.agents})
+        utilities.append(infos["sink"]["utility"])
+    team.max_cycles = 5
+    for env in [team] if kind == "shared" else [team, SMALL]:
+        assert outcomes_of(evaluate(new_policy(), env, 30, (4, 1)))[:, 0] == pytest.approx(utilities)
+    assert (min(utilities) > 0, team.max_cycles) == (True, 5)
+
+
+def test_a_pettingzoo_wrapper_is_applied_and_a_central_policy_still_drives_the_agents():
+    from pettingzoo.utils import BaseParallelWrapper
+
+    class Silenced(BaseParallelWrapper):
+        def step(self, actions):
+            return self.env.step({agent: np.full(3, -1) for agent in actions})
+
+    for policy in (local_rule, NodeESA(SMALL)):
+        assert evaluate(policy, Silenced(parallel_env(SMALL)), SLOTS, 2).admitted == 0
+    assert_scores(of_observation, parallel_env(SMALL), expected(POLICIES["function"], made(), (4, 1)))
+
+
+class EndsEarly(gym.Wrapper):
+    def step(self, action):
+        observation, reward, _, truncated, info = self.env.step(action)
+        return observation, reward, self.unwrapped.state.slot == 5, truncated, info
+
+
+class OtherLibrarysEnv:
+    def __init__(self):
+        self._env = made()
+
+    def __getattr__(self, name):
+        return getattr(self._env, name)
+
+
+def with_a_clock():
+    clock = itertools.count()
+    return lambda observation: paced(next(clock))
+
+
+def watching_a_vector():
+    envs = HarvestVectorEnv(2, SMALL)
+    return lambda observation: paced(envs.state.slot[0]), envs
+
+
+REFUSED = {
+    "its count keeps memory.*reset": lambda: (with_a_clock(), SMALL),
+    "MaxAndSkipObservation reset the env or skipped": lambda: (
+        of_observation,
+        gym.wrappers.MaxAndSkipObservation(made()),
+    ),
+    "EndsEarly ended the episode after 5": lambda: (of_observation, EndsEarly(made())),
+    "what OtherLibrarysEnv does": lambda: (of_observation, OtherLibrarysEnv()),
+    "which RescaleAction replaces": lambda: (
+        ESA(SMALL),
+        gym.wrappers.RescaleAction(made(), np.float32(0), np.float32(1)),
+    ),
+    "vector wrapper ClipAction": lambda: (
+        of_observation,
+        gym.wrappers.vector.ClipAction(HarvestVectorEnv(2)),
+    ),
+    "what Mine does": lambda: (of_observation, type("Mine", (HarvestVectorEnv,), {})(2)),
+    "differ in their scenario": lambda: (
+        of_observation,
+        gym.vector.SyncVectorEnv([made, lambda: made(initial_energy=1)]),
+    ),
+    "differ in .* wrappers": lambda: (of_observation, gym.vector.SyncVectorEnv([made, ENVS["namesake"]])),
+    "reads the vector env": watching_a_vector,
+    "other capacities": lambda: (Greedy("HarvestNet-Small-v0"), ENVS["namesake"]()),
+    "policy for 'nobody'": lambda: ({"nobody": local_rule}, SMALL),
+    "expected a harvest-gym env": lambda: (of_observation, gym.make("CartPole-v1")),
+    r"shape \(9,\), not \(4,\)": lambda: (lambda observation: np.ones(4), SMALL),
+}
+
+
+@pytest.mark.parametrize("cause", REFUSED)
+def test_what_cannot_be_scored_truly_is_refused_with_its_cause(cause):
+    with pytest.raises(InputError, match=cause):
+        evaluate(*REFUSED[cause](), SLOTS, 2)
+
+
+class Unseeded(gym.Wrapper):
+    def reset(self, **_):
+        return self.env.reset()
+
+
+@pytest.mark.parametrize(
+    ("cause", "policy", "wrap"),
+    [
+        ("has no statistics yet", of_observation, gym.wrappers.NormalizeObservation),
+        ("does not pass the seed on", of_observation, Unseeded),
+        (
+            "true observation",
+            Greedy(SMALL),
+            lambda env: gym.wrappers.TransformObservation(env, np.sqrt, None),
+        ),
+    ],
+)
+def test_a_score_that_may_not_be_the_one_meant_comes_with_a_warning(cause, policy, wrap):
+    with pytest.warns(HarvestWarning, match=cause):
+        evaluate(policy, wrap(made()), SLOTS, 2)

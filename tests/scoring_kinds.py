@@ -1,0 +1,291 @@
+"""Kinds of policy and of env that users bring, and the plain loop that their scores must equal."""
+
+import collections
+import dataclasses
+import functools
+import itertools
+import random
+import threading
+
+import gymnasium as gym
+import numpy as np
+
+from harvest_baselines import ESA, Greedy, Random
+from harvest_gym import Codec, HarvestEnv, PhysicalPolicy, load_scenario
+
+SMALL = load_scenario("HarvestNet-Small-v0").with_hardware(204, 103, initial_energy=200)
+CODEC = Codec(SMALL)
+SHARED = {"slot": 0}
+slots_seen = 0
+
+
+def paced(count):
+    """An action that shows any error in a count."""
+    return CODEC.action(admission=3 / (1 + count % 7), power=count % 5 > 0)
+
+
+def of_observation(observation):
+    return np.cos(9 * observation.sum() + np.arange(9))
+
+
+def of_batch(batch):
+    return np.cos(9 * batch.sum(axis=1)[:, None] + np.arange(9))
+
+
+class Counting:
+    slot = 0
+
+    def predict(self, observation):
+        self.slot += 1
+        return paced(self.slot), None
+
+
+class CountingInItsClass:
+    slot = 0
+
+    def __call__(self, observation):
+        type(self).slot += 1
+        return paced(self.slot)
+
+
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    counts: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
+    slot: int = 0
+
+    def predict(self, observation):
+        self.counts += 2
+        self.slot += 1
+        return paced(self.counts[0] + self.slot)
+
+
+class Uncopyable(Counting):
+    def __init__(self):
+        self.lock = threading.Lock()
+
+
+class ClockWithReset:
+    def reset(self):
+        self.clock = itertools.count()
+
+    def predict(self, observation):
+        return paced(next(self.clock)), None
+
+
+class Recurrent:
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        assert episode_start[0] == (state is None)
+        return paced(state or 0), (state or 0) + 1
+
+
+class DrawingInBatches:
+    vectorized = True
+
+    def __init__(self):
+        self.generator = np.random.default_rng(1)
+
+    def predict(self, observation):
+        return self.generator.uniform(-1, 1, (*observation.shape[:-1], 9)), None
+
+
+class Window(PhysicalPolicy):
+    def __init__(self, env):
+        super().__init__(env)
+        self.past = collections.deque(maxlen=6)
+
+    def decide(self, now):
+        self.past.append(now.channels)
+        return {"admission": 1, "power": now.channels >= np.mean(self.past, axis=0)}
+
+
+class SharedSwitch(PhysicalPolicy):
+    def decide(self, now):
+        SHARED["slot"] = 1 - SHARED["slot"]
+        return {"admission": 1 + SHARED["slot"], "power": 1}
+
+
+class Dithering(PhysicalPolicy):
+    vectorized = True
+
+    def decide(self, now):
+        return {"admission": np.random.random(now.source_queue.shape), "power": 1}
+
+
+class HalvedESA(ESA):
+    def predict(self, observation):
+        return super().predict(observation)[0] * (0.5 if observation.sum() > 7 else 0.9), None
+
+
+def in_a_closure(env):
+    slot = 0
+
+    def policy(observation):
+        nonlocal slot
+        slot += 1
+        return paced(slot)
+
+    return policy
+
+
+def in_a_global(observation):
+    global slots_seen
+    slots_seen += 1
+    return paced(slots_seen)
+
+
+def in_a_default(env):
+    def policy(observation, past=[]):  # noqa: B006
+        past.append(1)
+        return paced(len(past))
+
+    return policy
+
+
+def patched_greedy(env):
+    policy = Greedy(env)
+    stock = policy.predict
+    policy.predict = lambda observation: (stock(observation)[0] / 2, None)
+    return policy
+
+
+def inside_a_function(env):
+    policy = Random(env)
+    return lambda observation: policy.predict(np.zeros(27))
+
+
+def ask(policy, env, seed):
+    """How one would call it by hand."""
+    if isinstance(policy, Random):
+        policy.next_episode = seed
+    if getattr(policy, "__qualname__", "").startswith("inside_a_function"):
+        policy.__closure__[0].cell_contents.next_episode = seed
+    if isinstance(policy, ClockWithReset):
+        policy.reset()
+    if isinstance(policy, Recurrent):
+        slots = itertools.count()
+        return lambda observation: paced(next(slots))
+    if policy is of_batch:
+        return lambda observation: policy(observation[None])[0]
+    if isinstance(policy, PhysicalPolicy | ESA | Greedy | Random):
+        return lambda _: policy.predict(env.unwrapped.engine.observations[0].copy())[0]
+
+    def act(observation):
+        answer = getattr(policy, "predict", policy)(observation)
+        return answer[0] if isinstance(answer, tuple) else answer
+
+    return act
+
+
+POLICIES = {
+    "function": lambda env: of_observation,
+    "batches only": lambda env: of_batch,
+    "partial": lambda env: functools.partial(Counting.predict, Counting()),
+    "attribute": lambda env: Counting(),
+    "bound method": lambda env: Counting().predict,
+    "class attribute": lambda env: CountingInItsClass(),
+    "slots and array": lambda env: Slotted(),
+    "uncopyable": lambda env: Uncopyable(),
+    "iterator with reset": lambda env: ClockWithReset(),
+    "recurrent": lambda env: Recurrent(),
+    "closure": in_a_closure,
+    "global": lambda env: in_a_global,
+    "default argument": in_a_default,
+    "global generators": lambda env: lambda observation: np.random.uniform(-1, random.random(), 9),
+    "own generator": lambda env: DrawingInBatches(),
+    "samples the space": lambda env: lambda observation: env.unwrapped.action_space.sample(),
+    "reads the env": lambda env: lambda observation: paced(env.unwrapped.state.slot),
+    "physical": Window,
+    "physical with a global": SharedSwitch,
+    "vectorized and random": Dithering,
+    "ESA": ESA,
+    "random": Random,
+    "ESA with its own predict": HalvedESA,
+    "patched built-in": patched_greedy,
+    "built-in inside a function": inside_a_function,
+}
+
+
+class BrokenLink(HarvestEnv):
+    def step(self, action):
+        return super().step(np.where(np.arange(9) == 6, -1, action))
+
+
+class Monitor(gym.ActionWrapper):
+    """Has the name of a wrapper that changes nothing."""
+
+    def action(self, action):
+        return action / 2
+
+
+class Wearing(gym.Wrapper):
+    """Remembers earlier episodes, and draws from the global generator."""
+
+    steps = 0
+
+    def step(self, action):
+        self.steps += 1
+        return self.env.step(action - self.steps / 200 * np.random.random())
+
+
+def made(**options):
+    return gym.make("HarvestNet-Small-v0", scenario=SMALL, max_episode_steps=1000, **options)
+
+
+def patched_env(layer):
+    env = made()
+    patched = env.unwrapped if layer == "core" else env
+    step = patched.step
+    patched.step = lambda action: step(np.minimum(action, 0.2))
+    return env
+
+
+def normalised():
+    env = gym.wrappers.NormalizeObservation(made())
+    env.reset(seed=99)
+    for slot in range(8):
+        env.step(paced(slot))
+    return env
+
+
+ENVS = {
+    "bare": lambda: HarvestEnv(SMALL),
+    "made": made,
+    "subclass": lambda: BrokenLink(SMALL),
+    "patched env": lambda: patched_env("core"),
+    "patched wrapper": lambda: patched_env("wrapper"),
+    "namesake": lambda: Monitor(made()),
+    "wrapper with state": lambda: Wearing(made()),
+    "normalised": normalised,
+    "stacked": lambda: gym.wrappers.FlattenObservation(gym.wrappers.FrameStackObservation(made(), 2)),
+}
+
+
+def forget_shared_memory():
+    global slots_seen
+    slots_seen = SHARED["slot"] = CountingInItsClass.slot = 0
+
+
+def by_hand(new_actor, env, seeds, slots):
+    """Each seed's utility, admitted packets and summed backlog."""
+    if hasattr(env, "update_running_mean"):
+        env.update_running_mean = False
+    outcomes = []
+    for seed in seeds:
+        forget_shared_memory()
+        random.seed(seed)
+        np.random.seed(seed)
+        env.unwrapped.action_space.seed(seed)
+        observation, _ = env.reset(seed=seed)
+        act, infos = new_actor(seed), []
+        for _ in range(slots):
+            observation, *_, info = env.step(act(observation))
+            infos.append(info)
+        outcomes.append(
+            [info["utility"], *(sum(one[key] for one in infos) for key in ("admitted", "backlog"))]
+        )
+    forget_shared_memory()
+    return np.array(outcomes)
+
+
+def outcomes_of(evaluation):
+    return np.array([[r.utility, r.admitted, r.mean_backlog * evaluation.slots] for r in evaluation.per_seed])
