@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 
+DEFAULT_ENV = "HarvestNet-v0"
 EPISODE_SLOTS = 2000
 
 ENV_IDS = {

@@ -7,14 +7,21 @@ from harvest_gym.support.lazy import lazy_attributes
 __all__ = [
     "ESA",
     "MESA",
+    "Comparison",
     "Greedy",
     "Learned",
     "NodeESA",
     "Random",
+    "Reproduction",
+    "Sizing",
     "Tuned",
     "TunedParameters",
     "Universal",
+    "compare",
     "load_agent",
+    "load_result",
+    "reproduce",
+    "size",
 ]
 
 if TYPE_CHECKING:
@@ -24,6 +31,13 @@ if TYPE_CHECKING:
     from harvest_baselines.greedy import Greedy
     from harvest_baselines.mesa import MESA
     from harvest_baselines.random import Random
+    from harvest_baselines.studies.comparison.comparing import compare
+    from harvest_baselines.studies.comparison.comparison_result import Comparison
+    from harvest_baselines.studies.loading import load_result
+    from harvest_baselines.studies.reproduction.reproducing import reproduce
+    from harvest_baselines.studies.reproduction.reproduction_result import Reproduction
+    from harvest_baselines.studies.sizing.sizing_result import Sizing
+    from harvest_baselines.studies.sizing.target_search import size
     from harvest_baselines.tuned import Tuned, TunedParameters
     from harvest_baselines.universal import Universal
 else:
@@ -36,6 +50,13 @@ else:
             "esa.per_node": ["NodeESA"],
             "greedy": ["Greedy"],
             "random": ["Random"],
+            "studies.comparison.comparing": ["compare"],
+            "studies.comparison.comparison_result": ["Comparison"],
+            "studies.loading": ["load_result"],
+            "studies.reproduction.reproducing": ["reproduce"],
+            "studies.reproduction.reproduction_result": ["Reproduction"],
+            "studies.sizing.sizing_result": ["Sizing"],
+            "studies.sizing.target_search": ["size"],
             "tuned": ["Tuned", "TunedParameters"],
             "universal": ["Universal"],
         },

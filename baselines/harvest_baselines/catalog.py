@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import importlib
 import math
+import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from harvest_baselines.user_code.building import act_once, instantiate, seeded_globals
 from harvest_baselines.user_code.files import files_read
 from harvest_baselines.user_code.loading import UserCode
+from harvest_baselines.user_code.objects import UserObject
 from harvest_gym.errors import InputError, require_choice, suggestion
 
 if TYPE_CHECKING:
@@ -55,7 +57,8 @@ class PolicySpec:
     control: "Control" = "default"
     options: dict[str, float] = dataclasses.field(default_factory=dict)
     agent: Any = None
-    code: UserCode | None = None
+    code: UserCode | UserObject | None = None
+    run: Path | None = None  # where the agent was loaded from
 
     @property
     def compiled(self) -> bool:
@@ -138,6 +141,23 @@ def parse_policy(text: str) -> PolicySpec:
         raise InputError(f"cannot read the policy {text!r}: {error}") from error
 
 
+def spec_of(policy: Any) -> PolicySpec:
+    """The spec for a policy's text or path, or for an agent, class, function or object with `predict`."""
+    from harvest_baselines.agents import Agent
+
+    if isinstance(policy, PolicySpec):
+        return policy
+    if isinstance(policy, str | os.PathLike):
+        return parse_policy(os.fspath(policy))
+    if isinstance(policy, Agent):
+        return PolicySpec("agent", "agent", policy.control, agent=policy)
+    name = getattr(policy, "__name__", type(policy).__name__)
+    if name.lower() not in BUILT_IN:
+        return _users(name, UserObject(policy))
+    built_in = parse_policy(name)
+    return built_in if policy is built_in._class() else _users(f"my {name}", UserObject(policy))
+
+
 def _parse(text: str) -> PolicySpec:
     head, colon, tail = text.partition(":")
     # A user's module may be called greedy.py; only options have an equals sign or start with a digit.
@@ -184,10 +204,10 @@ def _trained(text: str) -> PolicySpec:
     from harvest_baselines.agents import load_agent
 
     agent = load_agent(Path(text).expanduser())
-    return PolicySpec(text, "agent", agent.control, agent=agent)
+    return PolicySpec(text, "agent", agent.control, agent=agent, run=Path(text).expanduser())
 
 
-def _users(text: str, code: UserCode) -> PolicySpec:
+def _users(text: str, code: UserCode | UserObject) -> PolicySpec:
     with files_read() as paths, code.loaded() as target:
         control = getattr(getattr(target, "codec", target), "control", None)
         if not callable(getattr(target, "predict", target)):

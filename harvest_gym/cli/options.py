@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter, validators
 
 from harvest_gym.errors import InputError, require_choice
-from harvest_gym.registration import ENV_IDS
+from harvest_gym.registration import DEFAULT_ENV, ENV_IDS
 
 if TYPE_CHECKING:
     from harvest_gym.scenario import Scenario
-
-DEFAULT_ENV = "HarvestNet-v0"
 
 at_least_one = validators.Number(gte=1)
 Slots = Annotated[int, Parameter(help="Slots in each run.", validator=at_least_one)]
@@ -41,8 +39,25 @@ class NetworkOptions:
         scenario = load_scenario(named_source(self.env, self.scenario) or default).for_days("test")
         return scenario.with_hardware(self.battery, self.buffer).with_weather(self.site, self.days)
 
+    def fixed(self) -> dict[str, Any]:
+        """What a study must keep as it is in the loaded scenario."""
+        return {"battery": self.battery, "buffer": self.buffer, "days": self.days}
+
 
 DEFAULT_NETWORK = NetworkOptions()
+
+
+def as_words(options: dict[str, Any]) -> tuple[str, ...]:
+    """Options as they are typed, without those that were not given."""
+    words = []
+    for name, value in options.items():
+        if value is not None and value is not False:
+            values = [] if value is True else value if isinstance(value, list) else [value]
+            words += [f"--{name.replace('_', '-')}"]
+            words += [
+                str(each).removesuffix(".0") if isinstance(each, float) else str(each) for each in values
+            ]
+    return tuple(words)
 
 
 def named_source(env: str | None, scenario: Path | None) -> str | Path | None:

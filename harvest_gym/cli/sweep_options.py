@@ -2,27 +2,24 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from harvest_gym.support.atomic_files import prepare_folder
-from harvest_gym.sweeps.executor import Executor
-
-STORE_FOLDER = "jobs"
+Workers = Annotated[int | None, Parameter(help="Jobs to run at once; one per core unless given.")]
+Scheduler = Annotated[str | None, Parameter(help="Address of a Dask scheduler to run the jobs on.")]
 
 
 @Parameter(name="*", group="Sweep")
 @dataclass(frozen=True, kw_only=True)
 class SweepOptions:
-    workers: Annotated[int | None, Parameter(help="Jobs to run at once; one per core unless given.")] = None
-    scheduler: Annotated[str | None, Parameter(help="Address of a Dask scheduler to run the jobs on.")] = None
+    workers: Workers = None
+    scheduler: Scheduler = None
     fresh: Annotated[bool, Parameter(help="Reuse no saved job.", show_default=False)] = False
 
-    def executor(self, out: Path | None) -> Executor:
-        """An executor that saves its jobs under `out`, once that folder has proved writable."""
-        store = None if out is None else prepare_folder(out) / STORE_FOLDER
-        return Executor(store, scheduler=self.scheduler, workers=self.workers, fresh=self.fresh)
+    def settings(self, out: Path, command: str | None = None) -> dict[str, Any]:
+        """The keyword arguments with which a command runs a study."""
+        return vars(self) | {"out": out, "progress": True, "command": command}
 
 
 DEFAULT_SWEEP = SweepOptions()

@@ -10,7 +10,7 @@ from typing import Any
 
 from harvest_gym.errors import HarvestError, HarvestWarning, InputError, MissingExtraError
 from harvest_gym.sweeps.child import Child
-from harvest_gym.sweeps.job import Job, Progress, code_digest
+from harvest_gym.sweeps.job import Job, KeyedProgress, code_digest
 from harvest_gym.sweeps.store import encode
 
 CONNECT_SECONDS = 4
@@ -41,7 +41,9 @@ class ClusterWorkers:
                 stacklevel=1,
             )
 
-    def run(self, jobs: Mapping[str, Job], finish: Callable[[str, str], None], progress: Progress) -> None:
+    def run(
+        self, jobs: Mapping[str, Job], finish: Callable[[str, str], None], progress: KeyedProgress
+    ) -> None:
         from distributed import KilledWorker, as_completed
 
         keys: dict[Any, str] = {}
@@ -50,7 +52,7 @@ class ClusterWorkers:
                 keys[self._submit(job, priority=-position)] = key
             for future in as_completed(keys, loop=self._client.loop):
                 finish(keys[future], future.result())
-                progress(1)
+                progress(keys[future], 1)
         except KilledWorker as error:
             raise HarvestError(f"a job killed every worker that tried it: {error}") from None
         except (CancelledError, ConnectionError):

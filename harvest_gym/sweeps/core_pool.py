@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from harvest_gym.sweeps.child import Child
-from harvest_gym.sweeps.job import Job, Progress
+from harvest_gym.sweeps.job import Job, KeyedProgress
 from harvest_gym.sweeps.store import encode
 
 POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
@@ -24,7 +24,9 @@ class LocalWorkers:
         self._count = count
         self._children: dict[int, Child] = {}
 
-    def run(self, jobs: Mapping[str, Job], finish: Callable[[str, str], None], progress: Progress) -> None:
+    def run(
+        self, jobs: Mapping[str, Job], finish: Callable[[str, str], None], progress: KeyedProgress
+    ) -> None:
         sweep = _Sweep(jobs, self._children)
         # Daemons, so that Ctrl-C need not wait for a compilation.
         threads = [
@@ -57,7 +59,7 @@ class _Sweep:
         self._events: queue.SimpleQueue[tuple[str, str, Any]] = queue.SimpleQueue()
         self._lock, self._abandoned = threading.Lock(), False
 
-    def collect(self, finish: Callable[[str, str], None], progress: Progress) -> None:
+    def collect(self, finish: Callable[[str, str], None], progress: KeyedProgress) -> None:
         """Hand on what the threads report, in the caller's thread, until every job is done."""
         left = dict.fromkeys(self._jobs, 1.0)
         while left:
@@ -69,11 +71,11 @@ class _Sweep:
                 raise content
             if kind == "result":
                 finish(key, content)
-                progress(left.pop(key))
+                progress(key, left.pop(key))
             else:
                 share = min(content, left[key])
                 left[key] -= share
-                progress(share)
+                progress(key, share)
 
     def abandon(self) -> None:
         with self._lock:

@@ -1,6 +1,7 @@
 """The one way in which commands run their jobs."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -9,7 +10,7 @@ from harvest_gym.errors import InputError, require_count
 from harvest_gym.sweeps.cluster import ClusterWorkers
 from harvest_gym.sweeps.core_pool import LocalWorkers
 from harvest_gym.sweeps.job import Job, Progress, result_key
-from harvest_gym.sweeps.store import Store, decode
+from harvest_gym.sweeps.store import Store, decode, encode
 
 
 class Executor:
@@ -50,8 +51,8 @@ class Executor:
     ) -> list[Any]:
         """The jobs' results in order, as JSON gives them back. The first error ends the sweep.
 
-        `progress` gets the work just done, out of len(jobs), and `on_result` each job's index and
-        result. Both are called in the caller's thread.
+        `progress` gets the work just done, out of the sum of the jobs' costs, and `on_result` each job's
+        index and result. Both are called in the caller's thread.
         """
         report, keys = progress or (lambda _: None), [result_key(job) for job in jobs]
         positions: dict[str, list[int]] = {}
@@ -67,15 +68,22 @@ class Executor:
 
         def finish(key: str, encoded: str) -> None:
             results[key] = decode(encoded)
-            if self._store is not None:
+            if self._store is not None and key not in own:
                 self._store.save(key, results[key])
             announce(key)
+
+        def advance(key: str, share: float) -> None:
+            report(share * costs[key])
 
         for key in results:
             announce(key)
         missing = {key: jobs[first] for key, (first, *_) in positions.items() if key not in results}
-        report(len(jobs) - len(missing))
-        self._workers.run(missing, finish, report)
+        costs = {key: job.cost for key, job in missing.items()}
+        report(sum(job.cost for job in jobs) - sum(costs.values()))
+        own = [key for key, job in missing.items() if job.stays_with_caller]
+        self._workers.run({key: job for key, job in missing.items() if key not in own}, finish, advance)
+        for key in own:
+            finish(key, encode(missing[key].run(functools.partial(advance, key))))
         return [results[key] for key in keys]
 
     def __enter__(self) -> Self:

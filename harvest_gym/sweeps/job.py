@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 Progress = Callable[[float], None]
+KeyedProgress = Callable[[str, float], None]  # a job's key, and the share of it just done
 
 PACKAGES = ("harvest_gym", "harvest_baselines", "harvest_train")
 NUMERICAL_LIBRARIES = ("numpy", "numba", "scipy", "highspy")
@@ -26,6 +27,19 @@ class Job(ABC):
         Other jobs run as threads of one process, and so compile their kernels once.
         """
         return False
+
+    @property
+    def stays_with_caller(self) -> bool:
+        """Whether it holds an object that cannot be sent to a worker, or known again in a later run.
+
+        Such jobs run last, one by one in the caller's thread, and their results are not saved.
+        """
+        return False
+
+    @property
+    def cost(self) -> float:
+        """Its weight in a sweep's progress: very roughly the seconds that it takes."""
+        return 1
 
     @abstractmethod
     def key(self) -> Any:

@@ -1,12 +1,12 @@
 """Options that the commands which score policies share."""
 
+import shlex
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from harvest_gym.cli.options import NetworkOptions, at_least_one
+from harvest_gym.cli.options import NetworkOptions, as_words, at_least_one
 
 if TYPE_CHECKING:
     from harvest_baselines.catalog import PolicySpec
@@ -19,13 +19,20 @@ ScaledSlots = Annotated[
 ScaledSeeds = Annotated[
     int | None, Parameter(help="Number of runs: 20, or 16 on a large network.", validator=at_least_one)
 ]
+MaxLoss = Annotated[
+    float | None,
+    Parameter(help="Share of its admitted data that a policy may lose; `tuned` is searched within it."),
+]
 
 
 def scenario_for(policies: Sequence["PolicySpec"], network: NetworkOptions) -> "Scenario":
     """The scenario that the options name; failing that, the one of the first training run."""
-    from harvest_baselines.agents import run_scenario
+    from harvest_baselines.studies import arguments
 
-    runs = [policy.name for policy in policies if policy.kind == "agent"]
-    if runs and network.env is None and network.scenario is None:
-        return network.load(run_scenario(Path(runs[0]).expanduser()))
-    return network.load()
+    is_named = network.env is not None or network.scenario is not None
+    return network.load() if is_named else network.load(arguments.scenario_for(None, policies))
+
+
+def command_line(name: str, policies: Sequence[str] = (), **options: Any) -> str:
+    """The command that gives a study's results again."""
+    return shlex.join(["harvest-gym", name, *policies, *as_words(options)])

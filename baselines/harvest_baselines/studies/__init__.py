@@ -1,1 +1,1 @@
-"""Questions that take many runs to answer. `report` draws the answers."""
+"""Questions that take many runs to answer. Each has a folder; the loose modules and `report` are shared."""

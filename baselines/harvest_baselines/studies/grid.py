@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 from harvest_baselines.esa.lyapunov import blocking_V, cost_in_links
 from harvest_baselines.mesa.policy import PHASE_ONE_SLOTS_PER_V, SMALLEST_V
+from harvest_gym.errors import require_count
 from harvest_gym.evaluation import DEFAULT_SEEDS, DEFAULT_SLOTS
+from harvest_gym.scenario import Scenario
 from harvest_gym.simd.bundle import LANES_PER_BLOCK
-from harvest_gym.simulator.network import Network, paper_constants
+from harvest_gym.simulator.network import Network, build_network, paper_constants
+from harvest_gym.support.limits import MAX_ENVS
 
 ROUND_NUMBERS = (1, 1.5, 2, 3, 5, 7, 10)
 # From just past the V that blocks all traffic to where utility has levelled off.
@@ -34,6 +37,17 @@ def default_effort(network: Network) -> tuple[int, int]:
     size = cost_in_links(network)
     slots = _rounded(DEFAULT_SLOTS * min(FULL_SLOTS_UP_TO / size, 1))
     return max(int(slots), FEWEST_SLOTS), DEFAULT_SEEDS if size <= FULL_SEEDS_UP_TO else LANES_PER_BLOCK
+
+
+def chosen_effort(
+    scenario: Scenario, slots: int | None, seeds: int | None, fewest_seeds: int = 1
+) -> tuple[int, int]:
+    """The slots and seeds asked for, checked, or else the scenario's defaults."""
+    usual_slots, usual_seeds = default_effort(build_network(scenario))
+    return (
+        require_count("--slots", usual_slots if slots is None else slots),
+        require_count("--seeds", usual_seeds if seeds is None else seeds, least=fewest_seeds, most=MAX_ENVS),
+    )
 
 
 def values_of_V(network: Network) -> list[float]:

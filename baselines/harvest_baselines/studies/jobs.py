@@ -1,15 +1,23 @@
-"""The jobs of a comparison."""
+"""The jobs that studies share: scoring a policy, and solving a bound."""
 
 import dataclasses
+import functools
 from typing import Any
 
 from harvest_baselines.catalog import PolicySpec
+from harvest_baselines.esa.lyapunov import cost_in_links
+from harvest_baselines.user_code.objects import UserObject
 from harvest_gym.scenario import Scenario
+from harvest_gym.simd.bundle import BatchShape
+from harvest_gym.simulator.network import build_network
 from harvest_gym.sweeps import Job, Progress
 
 # Bounds here are context, and get about a second each; `harvest-gym bound` goes further.
 BATTERY_BOUND_SIZE = 300_000
 HINDSIGHT_SIZE = 3_000
+# Rough seconds, as weights for a progress bar: per link and run in a slot, per slot that calls Python, per
+# search of `tuned`, and per bound.
+LINK_SECONDS, PYTHON_SECONDS, SEARCH_SECONDS, BOUND_SECONDS = 1.5e-8, 4e-5, 1.5, 0.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,6 +32,17 @@ class ScoreJob(Job):
     @property
     def isolated(self) -> bool:
         return not self.policy.compiled
+
+    @property
+    def stays_with_caller(self) -> bool:
+        return isinstance(self.policy.code, UserObject)
+
+    @functools.cached_property
+    def cost(self) -> float:
+        runs = BatchShape.of(len(self.seeds)).padded_size
+        slot = LINK_SECONDS * cost_in_links(build_network(self.scenario)) * runs
+        slot += 0 if self.policy.compiled else PYTHON_SECONDS
+        return self.slots * slot + SEARCH_SECONDS * (self.policy.kind == "tuned")
 
     def key(self) -> Any:
         return [self.policy.key(), self.scenario.fingerprint(), self.slots, self.seeds]
@@ -48,6 +67,10 @@ class BoundJob(Job):
     @property
     def isolated(self) -> bool:
         return True
+
+    @property
+    def cost(self) -> float:
+        return BOUND_SECONDS
 
     def key(self) -> Any:
         return [self.kind, self.scenario.fingerprint(), self.seed, self.slots]

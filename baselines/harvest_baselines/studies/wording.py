@@ -21,6 +21,15 @@ def percentage(share: float, decimals: int = 1) -> str:
     return NOTHING if math.isnan(share) else f"{share:.{decimals}%}"
 
 
+def exact_percentage(share: float) -> str:
+    """For a share that was chosen, not measured."""
+    return f"{100 * share:g}%"
+
+
+def hardware_words(battery: float, buffer: float) -> str:
+    return f"battery {amount(battery)} and buffer {amount(buffer)}"
+
+
 def interval(mean: float, half_width: float, sign: str = "") -> str:
     form = ".4f" if not mean or max(abs(mean), half_width) >= 1e-4 else ".1e"
     return f"{mean:{sign}{form}}" + ("" if math.isnan(half_width) else f" ± {half_width:{form}}")

@@ -1,13 +1,12 @@
 import json
 import shlex
-import sys
 from pathlib import Path
 
 import pytest
 
-from harvest_baselines import ESA
+from harvest_baselines import ESA, Comparison
 from harvest_baselines.agents import shipped_agents
-from harvest_baselines.studies.report import files
+from harvest_baselines.studies import runner
 from harvest_baselines.tuned.search import search
 from harvest_gym import Codec, evaluate, load_scenario
 from harvest_gym.cli.main import main
@@ -47,7 +46,7 @@ def compare(capfd):
 @pytest.fixture
 def _quick(monkeypatch, _in_process):
     """No drawing, and one job at a time."""
-    monkeypatch.setattr(files, "write_report", lambda *_: None)
+    monkeypatch.setattr(Comparison, "save", lambda *_: None)
     monkeypatch.setattr(whole_runs, "usable_cores", lambda: 1)
 
 
@@ -87,10 +86,11 @@ def test_a_network_that_delivers_nothing_on_one_seed_still_gets_its_table_and_fi
     save_scenario(line(2, harvest=Constant(value=0)).replace(name="dark\x1b[2J"), "dark.toml")
     arguments = ["--scenario", "dark.toml", "--battery", "5", "--slots", "50", "--seeds", "1"]
     assert main(["compare", "greedy", "--only", *arguments]) == 0
-    title, header, _, row = capfd.readouterr().out.splitlines()[:4]
-    assert title == r"dark\x1b[2J: 50 slots, seed 0"
-    assert " ".join(header.split()) == "policy battery buffer utility of optimum backlog delay loss"
-    assert row.split()[:4:3] == ["greedy", "0.0000"]
+    findings, _, title, header, _, row = capfd.readouterr().out.splitlines()[:6]
+    assert findings == "No policy delivered any data."
+    assert title == r"dark\x1b[2J on battery 5 and buffer 103: 50 slots, seed 0"
+    assert " ".join(header.split()) == "policy utility of optimum backlog delay loss"
+    assert row.split()[:2] == ["greedy", "0.0000"]
 
 
 @pytest.mark.usefixtures("_quick")
@@ -168,7 +168,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(compare, tm
                 path.unlink(missing_ok=True)
 
         monkeypatch.setattr(Store, "save", save_and_sabotage)
-        monkeypatch.setattr(sys.modules["harvest_baselines.cli.compare"], "print_note", take_the_files_away)
+        monkeypatch.setattr(runner, "print_note", take_the_files_away)
         remote, _ = compare(*arguments, "--out", "remote", "--scheduler", address)
         assert workers[0].wait() != 0
     assert len(saved) > 20

@@ -3,8 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from harvest_baselines import Greedy
-from harvest_baselines.cli.size import print_sizing
+from harvest_baselines import Greedy, Sizing
 from harvest_gym import evaluate, load_scenario
 from harvest_gym.cli.main import main
 from harvest_gym.scenario import save_scenario
@@ -31,8 +30,9 @@ def test_sizes_the_papers_network_and_resumes(tmp_path, capsys):
     scenario = load_scenario("HarvestNet-v0").with_hardware(greedy["battery"], greedy["buffer"])
     assert evaluate(Greedy(scenario), scenario, 5000, range(100, 132)).utility > document["utility_needed"]
 
-    assert document.keys() == SAMPLE.keys()
-    assert (document["version"], esa.keys()) == (SAMPLE["version"], SAMPLE["policies"][0].keys())
+    assert document.keys() >= SAMPLE.keys()
+    assert document["version"] == SAMPLE["version"]
+    assert esa.keys() >= SAMPLE["policies"][0].keys()
     saved = {path: path.stat().st_mtime_ns for path in (tmp_path / "jobs").iterdir()}
     assert main(command) == 0
     assert json.loads(capsys.readouterr().out) == document
@@ -53,11 +53,11 @@ def test_a_trace_is_bounded_in_hindsight_and_shown_in_joules(tmp_path, capsys):
 
 
 def test_the_stored_sample_still_prints(capsys):
-    print_sizing(SAMPLE)
-    rows = {line.split()[0]: line.split()[1:] for line in capsys.readouterr().out.splitlines()}
+    print(Sizing.from_dict(SAMPLE))
+    rows = {line.split()[0]: line.split()[1:] for line in capsys.readouterr().out.splitlines() if line}
     assert rows["esa"][:2] == ["118", "60"]
     assert "out of reach" in " ".join(rows["random"])
-    assert "--slots" in rows["Sizes"]
+    assert rows["random"][0].startswith("(")
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Tables, figures and the HTML page of a comparison."""
+"""What every study's report is made of: a page, tables in each format, and the figures' style."""

@@ -1,6 +1,9 @@
 """How every figure looks and is saved. Markers and dashes tell policies apart without colour."""
 
 import contextlib
+import io
+import math
+import textwrap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,9 +12,11 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from harvest_gym.support.atomic_files import replacing
+from harvest_gym.support.terminal import printable
 
 INK, MUTED = "#1b1f24", "#6a737d"
 SETTINGS: Any = {
@@ -51,6 +56,8 @@ LOOKS = {
 }
 OTHER_COLOURS = ("#000000", "#e69f00", "#7b3294", "#8c510a", "#b2182b")
 OTHER_MARKERS = ("*", "X", "h", "<", ">", "p", "d")
+LONGEST_LABEL, LETTERS_PER_INCH = 40, 15
+PAPERS_NAMES = {"esa": "ESA", "mesa": "MESA", "tuned": "tuned ESA"}
 OPTIMUM_LOOK: dict[str, Any] = {"color": INK, "linewidth": 1.1, "linestyle": "-"}
 BOUND_LOOK: dict[str, Any] = {"color": INK, "linewidth": 1.1, "linestyle": (0, (5, 3))}
 
@@ -80,6 +87,37 @@ def log_x(axes: Axes, *, sparse: bool = False) -> None:
     axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=20))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def label_for(name: str) -> str:
+    """A policy's or a scenario's name as a figure shows it."""
+    text, half = printable(PAPERS_NAMES.get(name, name)), LONGEST_LABEL // 2
+    return text if len(text) <= LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
+
+
+def add_method(figure: Figure, text: str) -> None:
+    """Say above the panels what was run."""
+    lines = textwrap.fill(printable(text), int(LETTERS_PER_INCH * figure.get_figwidth()))
+    figure.suptitle(lines, x=0.01, ha="left", fontsize=8.5, color=MUTED)
+
+
+def add_legend(figure: Figure, keys: dict[str, dict[str, Any]]) -> None:
+    """Below the panels, in as few lines as fit. `keys` holds the look of each label."""
+    # Matplotlib leaves out labels that start with an underscore.
+    labels = [f" {label}" if label.startswith("_") else label for label in keys]
+    handles = [Line2D([], [], **style) for style in keys.values()]
+    for columns in sorted({math.ceil(len(keys) / lines) for lines in range(1, len(keys) + 1)}, reverse=True):
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=9)
+        if columns == 1 or legend.get_window_extent().width < 0.98 * figure.bbox.width:
+            return
+        legend.remove()
+
+
+def to_png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    with styled():
+        figure.savefig(image, format="png")
+    return image.getvalue()
 
 
 def save_figure(figure: Figure, stem: Path) -> list[Path]:

@@ -1,66 +1,118 @@
-"""A comparison as tables of text, and the lines that caption them."""
+"""Tables of text, and their CSV, Markdown and LaTeX. Names from users' files stay text in each."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from harvest_baselines.studies.comparison.results import Comparison, Difference, Row
-from harvest_baselines.studies.wording import NOTHING, amount, interval, percentage
+from harvest_baselines.studies.wording import NOTHING
+from harvest_gym.support.terminal import printable
+
+LATEX_SPELLINGS = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "±": r"$\pm$",
+    # After the \\ that ends a row, these would be read as its argument.
+    "[": "{[}",
+    "*": "{*}",
+} | {char: f"\\{char}" for char in "&%$#_{}"}
+# What pdfLaTeX can set without a package: these letters, and ASCII letters under one of these accents.
+LATEX_LETTERS = "ßæÆøØœŒłŁ"
+LATEX_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
 
 
 class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    caption: str = ""
+
+    def without(self, *columns: str) -> "Table":
+        kept = [place for place, name in enumerate(self.header) if name not in columns]
+        header, *rows = ([line[place] for place in kept] for line in (self.header, *self.rows))
+        return Table(header, rows, self.caption)
+
+    def without_empty(self, *columns: str) -> "Table":
+        """Leaves out those of `columns` that have nothing in any row."""
+        cells = (pair for row in self.rows for pair in zip(self.header, row, strict=True))
+        return self.without(*set(columns) - {name for name, cell in cells if cell not in (NOTHING, "")})
 
 
-def results_table(comparison: Comparison, rows: Sequence[Row] | None = None) -> Table:
-    header = ["policy", "battery", "buffer", "utility", "of optimum", "backlog", "delay", "loss", "vs tuned"]
-    rows = comparison.rows if rows is None else rows
-    cells = [
-        [
-            row.label,
-            amount(row.battery),
-            amount(row.buffer),
-            interval(row.evaluation.utility, row.evaluation.utility_ci95),
-            percentage(comparison.share_of_optimum(row)),
-            amount(row.evaluation.mean_backlog, "{:,.1f}"),
-            amount(row.evaluation.mean_delay, "{:,.1f}"),
-            percentage(row.evaluation.loss, 2),
-            _signed(comparison.against_tuned(row)),
-        ]
-        for row in rows
-    ]
-    width = len(header) - all(line[-1] == NOTHING for line in cells)
-    return Table(header[:width], [line[:width] for line in cells])
+def to_csv(records: Sequence[Mapping[str, Any]]) -> str:
+    """A line per record, in full precision."""
+    columns, text = list(dict.fromkeys(name for record in records for name in record)), io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_csv_cell, columns))
+    writer.writerows([_csv_cell(record.get(name)) for name in columns] for record in records)
+    return text.getvalue()
 
 
-def differences_table(differences: Sequence[Difference]) -> Table:
-    return Table(
-        ["policy", "against", "battery", "buffer", "difference", "verdict"],
-        [
-            [each.row.label, each.other.label, *map(amount, each.row.hardware), _signed(each), each.verdict]
-            for each in differences
-        ],
+def to_markdown(table: Table) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return f"| {' | '.join(map(_markdown_text, cells))} |"
+
+    rule = "|:---|" + "---:|" * (len(table.header) - 1)
+    return "\n".join(
+        [_markdown_text(table.caption), "", line(table.header), rule, *map(line, table.rows), ""]
     )
 
 
-def effort(comparison: Comparison) -> str:
-    seeds = f"means over seeds 0 to {comparison.seeds - 1}" if comparison.seeds > 1 else "seed 0"
-    return f"{comparison.slots:,} slots, {seeds}"
+def to_latex(table: Table) -> str:
+    """A float that needs no package. One wider than the text reaches evenly into both margins."""
+
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(map(_latex_text, cells)) + r" \\"
+
+    return "\n".join(
+        [
+            r"\begin{table}\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{_latex_text(table.caption)}}}\smallskip",
+            rf"\makebox[\linewidth]{{\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+            *(r"\hline", line(table.header), r"\hline", *map(line, table.rows), r"\hline"),
+            r"\end{tabular}}",
+            r"\end{table}",
+            "",
+        ]
+    )
 
 
-def method(comparison: Comparison) -> str:
-    return f"{comparison.scenario}: {effort(comparison)}" + ", with 95% intervals" * (comparison.seeds > 1)
+def _csv_cell(value: Any) -> Any:
+    if not isinstance(value, str):
+        return None if value is None or math.isnan(value) else value
+    # An apostrophe stops a formula, also where a spreadsheet would split the cell at a semicolon or comma.
+    return re.sub(r"""(^|[;,])(?=[\s"]*[=+\-@])""", r"\1'", printable(value))
 
 
-def bounds_line(comparison: Comparison) -> str:
-    by_battery = {bound["battery"]: bound["utility"] for bound in comparison.battery_bounds}
-    bounds = {
-        "optimum (Theorem 1)": comparison.optimum,
-        f"bound for a battery of {amount(comparison.battery)}": by_battery.get(comparison.battery),
-        f"hindsight bound for a battery of {amount(comparison.battery)}": comparison.hindsight_bound,
-    }
-    return "; ".join(f"{name}: {value:.4f}" for name, value in bounds.items() if value is not None)
+def _markdown_text(text: str) -> str:
+    escaped = re.sub(r"([\\`*_\[\]|~$#!])", r"\\\1", printable(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _signed(difference: Difference | None) -> str:
-    return NOTHING if difference is None else interval(difference.mean, difference.ci95, "+")
+def _latex_text(text: str) -> str:
+    spelt = "".join(map(_latex_character, unicodedata.normalize("NFC", printable(text))))
+    # These pairs would be joined into dashes, quotes and Spanish marks.
+    return re.sub(r"(-(?=-)|'(?=')|[`!?](?=`))", r"\1{}", spelt)
+
+
+def _latex_character(char: str) -> str:
+    """One that would stop pdfLaTeX is spelt as its code point."""
+    if char.isascii() or char in LATEX_SPELLINGS or char in LATEX_LETTERS:
+        return LATEX_SPELLINGS.get(char, char)
+    letter, *accents = list(unicodedata.normalize("NFD", char))
+    if letter.isascii() and letter.isalpha() and (accent := LATEX_ACCENTS.get("".join(accents))):
+        dotless = r"\i" if letter == "i" else letter
+        return rf"\{accent}{{{dotless}}}"
+    return f"(U+{ord(char):04X})"

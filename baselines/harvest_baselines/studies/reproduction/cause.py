@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from harvest_baselines.studies.reproduction.claims import Claim, Outcome, growth_exponent
-from harvest_baselines.studies.reproduction.measuring import (
+from harvest_baselines.studies.reproduction.experiments import (
     LONGER_PHASE_ONE,
     TREATED_V,
     WIDER_WINDOWS,
-    Document,
 )
+from harvest_baselines.studies.result import Document
 
 CURED, FAST_GROWTH, NO_GROWTH, UNIQUE = 0.01, 0.5, 0.1, 0.01
 

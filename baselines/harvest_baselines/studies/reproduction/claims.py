@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harvest_baselines.studies.reproduction.measuring import PATH_V, Document
+from harvest_baselines.studies.reproduction.experiments import PATH_V
+from harvest_baselines.studies.result import Document
 
 # What the paper states.
 CONSTANTS = {"beta": 1, "delta": 2, "mu_max": 2, "d_max": 2, "P_max": 2, "gamma": 7, "theta": 2 * PATH_V + 2}

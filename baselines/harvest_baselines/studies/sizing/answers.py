@@ -3,12 +3,14 @@
 from typing import Any
 
 from harvest_baselines.catalog import PolicySpec
-from harvest_baselines.studies.sizing.ladder import Search
+from harvest_baselines.studies.searching import Search
+from harvest_baselines.studies.sizing.designs import FIRST_SPARE_SEED, Score, Trials
 from harvest_baselines.studies.sizing.problem import Problem
-from harvest_baselines.studies.sizing.searches import search_for
-from harvest_baselines.studies.sizing.trials import FIRST_SPARE_SEED, Score, Trials
+from harvest_baselines.studies.sizing.strategies import search_for
 
 CONFIRMED, UNCONFIRMED, OUT_OF_REACH = "confirmed", "unconfirmed", "out of reach"
+OVER_MAX_LOSS = "over the loss limit"
+NEARLY_BEST = 0.99
 # A size that only just passes on the search's seeds would fail half of its confirmations.
 SEARCH_MARGINS = (2, 1)
 # Each confirmation is a one-sided test at 2.5%, so two keep the chance of a false one within 5%.
@@ -22,20 +24,39 @@ def size_policy(problem: Problem, policy: PolicySpec) -> Search[dict[str, Any]]:
         if design := (yield from search.least(margin)):
             break
     else:
-        best = max(trials.searched.values(), key=lambda score: score.utility, default=None)
-        too_close_to_tell = any(
-            score.reaches(problem.needed, margin=-1) for score in trials.searched.values()
-        )
-        return _answer(trials, UNCONFIRMED if too_close_to_tell else OUT_OF_REACH, best)
+        return (yield from _closest(trials))
     for first_seed in CONFIRMATION_SEEDS:
         score = yield from trials.score(design, first_seed)
         if score.reaches(problem.needed):
             return _answer(trials, CONFIRMED, score)
         design = search.one_size_up(design)
-    return _answer(trials, UNCONFIRMED, score)
+    return _answer(trials, OVER_MAX_LOSS if score.over_max_loss else UNCONFIRMED, score)
 
 
-def _answer(trials: Trials, status: str, score: Score | None) -> dict[str, Any]:
+def _closest(trials: Trials) -> Search[dict[str, Any]]:
+    """For a policy that reached the target nowhere: what it does reach, on the least hardware tried."""
+    scores, needed = list(trials.searched.values()), trials.problem.needed
+    if not scores:
+        return _answer(trials, OUT_OF_REACH, None)
+    if any(score.reaches(needed, margin=-1) for score in scores):
+        status = UNCONFIRMED
+    elif enough := [score for score in scores if score.utility >= needed]:
+        return _answer(trials, OVER_MAX_LOSS, min(enough, key=lambda score: score.loss))
+    else:
+        status = OUT_OF_REACH
+    allowed = [score for score in scores if not score.over_max_loss and score.utility > 0]
+    if not allowed:
+        best = max(scores, key=lambda score: score.utility)
+        return _answer(trials, OVER_MAX_LOSS if best.over_max_loss else status, best)
+    good = NEARLY_BEST * max(score.utility for score in allowed)
+    least = min((score for score in allowed if score.utility >= good), key=lambda score: score.design)
+    # The best of many noisy scores flatters, so it is run again on seeds that did not choose it.
+    fresh = yield from trials.score(least.design, CONFIRMATION_SEEDS[0])
+    reached = None if fresh.over_max_loss else min(least.at_least(max(SEARCH_MARGINS)), fresh.at_least())
+    return _answer(trials, status, fresh, reached)
+
+
+def _answer(trials: Trials, status: str, score: Score | None, reached: float | None = None) -> dict[str, Any]:
     """`battery` and `buffer` are given only if confirmed. `score` tells what came closest otherwise."""
     design = score.design if score and status == CONFIRMED else None
     return {
@@ -43,6 +64,7 @@ def _answer(trials: Trials, status: str, score: Score | None) -> dict[str, Any]:
         "status": status,
         "battery": design and design.battery,
         "buffer": design and design.buffer,
+        "utility_within_reach": reached,
         "score": score and _plain(score),
         "tried": [_plain(each) for each in trials.searched.values()],
     }

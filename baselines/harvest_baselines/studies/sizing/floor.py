@@ -1,68 +1,76 @@
 """The least battery that a bound allows any policy."""
 
 import dataclasses
+import math
 import statistics
-from collections.abc import Iterable
 from typing import Any
 
 from harvest_baselines.studies.jobs import BoundJob
-from harvest_baselines.studies.sizing.ladder import Search, growing, least_passing
+from harvest_baselines.studies.searching import Search, growing, least_passing
 from harvest_baselines.studies.sizing.problem import Problem
 
 
 def least_battery(problem: Problem) -> Search[dict[str, Any]]:
-    """The smallest size that the bound does not rule out; none if it rules out all."""
+    """The smallest size that the bound does not rule out; if it rules out all, the most that it allows."""
     # A battery that is fixed for the policies says nothing about the least one.
     problem, reasons = dataclasses.replace(problem, battery=None), []
     for kind in ("battery", "hindsight"):
-        first = yield _bound_job(problem, kind, problem.batteries[0], 0)
+        floor = _Floor(problem, kind)
+        first = yield from floor.solved(problem.batteries[0], 0)
         if "unavailable" not in first:
-            battery = yield from _least_allowed(problem, kind)
+            battery = yield from floor.least_allowed()
             if kind == "hindsight":
-                battery = yield from _lowered_for_all_seeds(problem, battery)
-            return {"kind": kind, "battery": battery, "unavailable": None}
+                battery = yield from floor.lowered_for_all_seeds(battery)
+            seeds = problem.seeds if kind == "hindsight" else 1
+            most = None if battery else (yield from floor.utility(problem.batteries[-1], seeds))
+            return {"kind": kind, "battery": battery, "most_utility": most, "unavailable": None}
         reasons.append(f"{kind} bound: {first['unavailable']}")
-    return {"kind": None, "battery": None, "unavailable": "; ".join(reasons)}
+    return {"kind": None, "battery": None, "most_utility": None, "unavailable": "; ".join(reasons)}
 
 
-def _least_allowed(problem: Problem, kind: str) -> Search[float | None]:
-    def allows(battery: float) -> Search[bool]:
-        return _allows(problem, kind, battery, [0])
+class _Floor:
+    def __init__(self, problem: Problem, kind: str) -> None:
+        self._problem, self._kind = problem, kind
+        self._solved: dict[tuple[float, int], dict[str, Any]] = {}
 
-    failed = 0.0
-    for battery in growing(problem.batteries, 0, 4):
-        if (yield from allows(battery)):
-            return (yield from least_passing(problem.batteries, failed, battery, allows))
-        failed = battery
-    return None
+    def least_allowed(self) -> Search[float | None]:
+        sizes, failed = self._problem.batteries, 0.0
+        for battery in growing(sizes, 0, 4):
+            if (yield from self._allows(battery)):
+                return (yield from least_passing(sizes, failed, battery, self._allows))
+            failed = battery
+        return None
 
+    def lowered_for_all_seeds(self, on_seed_0: float | None) -> Search[float | None]:
+        """Policies are judged on their mean over the seeds, which one seed's bad weather does not bound."""
 
-def _lowered_for_all_seeds(problem: Problem, on_seed_0: float | None) -> Search[float | None]:
-    """Policies are judged on their mean over the seeds, which one seed's bad weather does not bound."""
+        def allows(battery: float) -> Search[bool]:
+            return self._allows(battery, self._problem.seeds)
 
-    def allows(battery: float) -> Search[bool]:
-        return _allows(problem, "hindsight", battery, range(problem.seeds))
+        # Each size costs a solve per seed, so go down from the answer at hand in growing strides.
+        sizes, least, stride = self._problem.batteries, on_seed_0, 1
+        place = len(sizes) if least is None else sizes.index(least)
+        while place > 0:
+            place, stride = max(place - stride, 0), 2 * stride
+            if not (yield from allows(sizes[place])):
+                return least and (yield from least_passing(sizes, sizes[place], least, allows))
+            least = sizes[place]
+        return least
 
-    # Each size costs a solve per seed, so go down from the answer at hand in growing strides.
-    sizes, least, stride = problem.batteries, on_seed_0, 1
-    place = len(sizes) if least is None else sizes.index(least)
-    while place > 0:
-        place, stride = max(place - stride, 0), 2 * stride
-        if not (yield from allows(sizes[place])):
-            return least and (yield from least_passing(sizes, sizes[place], least, allows))
-        least = sizes[place]
-    return least
+    def utility(self, battery: float, seeds: int) -> Search[float]:
+        utilities = []
+        for seed in range(seeds):
+            bound = yield from self.solved(battery, seed)
+            if "unavailable" in bound:
+                return math.inf  # too large to solve for is not ruled out, so the answer stays a lower limit
+            utilities.append(bound["utility"])
+        return statistics.fmean(utilities)
 
+    def solved(self, battery: float, seed: int) -> Search[dict[str, Any]]:
+        if (battery, seed) not in self._solved:
+            scenario = self._problem.scenario.with_hardware(battery, self._problem.buffers[-1])
+            self._solved[battery, seed] = yield BoundJob(self._kind, scenario, seed, self._problem.slots)
+        return self._solved[battery, seed]
 
-def _allows(problem: Problem, kind: str, battery: float, seeds: Iterable[int]) -> Search[bool]:
-    utilities = []
-    for seed in seeds:
-        bound = yield _bound_job(problem, kind, battery, seed)
-        if "unavailable" in bound:
-            return True  # too large to solve for is not ruled out, so the answer stays a lower limit
-        utilities.append(bound["utility"])
-    return statistics.fmean(utilities) >= problem.needed
-
-
-def _bound_job(problem: Problem, kind: str, battery: float, seed: int) -> BoundJob:
-    return BoundJob(kind, problem.scenario.with_hardware(battery, problem.buffers[-1]), seed, problem.slots)
+    def _allows(self, battery: float, seeds: int = 1) -> Search[bool]:
+        return (yield from self.utility(battery, seeds)) >= self._problem.needed

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 
-from harvest_baselines.studies.sizing.ladder import ladder
+from harvest_baselines.studies.searching import ladder
 from harvest_gym.scenario import Scenario
 from harvest_gym.simulator.network import Network, PaperConstants, build_network, paper_constants
 from harvest_gym.support.limits import MAX_QUANTITY
@@ -21,6 +21,7 @@ class Problem:
     seeds: int
     battery: float | None = None  # if it is fixed
     buffer: float | None = None
+    max_loss: float | None = None
 
     @functools.cached_property
     def network(self) -> Network:

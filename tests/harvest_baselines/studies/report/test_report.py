@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from harvest_baselines.studies.comparison.results import Comparison
-from harvest_baselines.studies.report import figures, formats, tables
-from harvest_baselines.studies.report.page import PICTURES, to_html
+from harvest_baselines import Comparison
+from harvest_baselines.studies.report import tables
+from harvest_baselines.studies.report.page import to_document
 from harvest_baselines.studies.report.style import LOOKS, styled
 from harvest_gym import InputError
 from harvest_gym.support.json_text import to_json
@@ -33,7 +33,7 @@ class Page(HTMLParser):
     def __init__(self, comparison):
         super().__init__()
         self.tags, self.links, self.text = [], [], ""
-        self.feed(to_html(comparison, dict.fromkeys(PICTURES, b"png")))
+        self.feed(to_document(comparison.page(), dict.fromkeys(comparison.drawings(), b"png")))
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
@@ -45,9 +45,9 @@ class Page(HTMLParser):
 
 def test_a_comparison_of_version_1_is_read_and_written_again():
     written = json.loads(to_json(SAMPLE.to_dict()))
-    assert written.keys() == DOCUMENT.keys()
+    assert written.keys() >= DOCUMENT.keys()
     for part in ("rows", "differences"):
-        assert [each.keys() for each in written[part]] == [each.keys() for each in DOCUMENT[part]]
+        assert all(new.keys() >= old.keys() for new, old in zip(written[part], DOCUMENT[part], strict=True))
     assert [row["utility"] for row in written["rows"]] == pytest.approx(
         [row["utility"] for row in DOCUMENT["rows"]]
     )
@@ -67,14 +67,16 @@ def test_differences_are_paired_t_tests_on_equal_hardware():
 
 
 def test_the_csv_file_keeps_full_precision_and_signs():
-    lines = list(csv.DictReader(io.StringIO(formats.to_csv(SAMPLE))))
+    lines = list(csv.DictReader(io.StringIO(tables.to_csv(SAMPLE.records()))))
     assert [float(line["utility"]) for line in lines] == [row.evaluation.utility for row in SAMPLE.rows]
     assert min(float(line["versus_tuned"] or 0) for line in lines) < 0
 
 
 def test_the_page_needs_no_other_file_and_says_how_to_repeat_it():
     page = Page(SAMPLE)
-    assert [link.partition(",")[0] for link in page.links] == ["data:image/png;base64"] * len(PICTURES)
+    assert [link.partition(",")[0] for link in page.links] == ["data:image/png;base64"] * len(
+        SAMPLE.drawings()
+    )
     for fact in (SAMPLE.command, SAMPLE.versions["numba"], "seeds 0 to 2", "2.0355", "1 -> sink"):
         assert fact in page.text
 
@@ -82,23 +84,23 @@ def test_the_page_needs_no_other_file_and_says_how_to_repeat_it():
 @pytest.mark.parametrize("name", NAMES)
 def test_names_stay_text_in_the_page_and_tables(name):
     comparison = renamed(name)
-    page, table = Page(comparison), tables.results_table(comparison)
+    page, table = Page(comparison), comparison.table()
     assert page.tags == Page(renamed("plain")).tags
     assert name.partition("\n")[0] in page.text
 
     for delimiter in ",;":
         cells = [
             cell
-            for line in csv.reader(io.StringIO(formats.to_csv(comparison)), delimiter=delimiter)
+            for line in csv.reader(io.StringIO(tables.to_csv(comparison.records())), delimiter=delimiter)
             for cell in line
         ]
         assert not any(re.match(r"[=+@]|-\D", cell) for cell in cells)
 
-    markdown = re.sub(r"\\.", "", formats.to_markdown(table, name))
+    markdown = re.sub(r"\\.", "", tables.to_markdown(table))
     assert {line.count("|") for line in markdown.splitlines()[2:]} == {len(table.header) + 1}
     assert not set(markdown) & set("<[$_\x1b")
 
-    latex, plain = formats.to_latex(table, name), formats.to_latex(tables.results_table(SAMPLE), "plain")
+    latex, plain = tables.to_latex(table), tables.to_latex(renamed("plain").table())
     for special in "&%#_$":
         assert len(re.findall(rf"(?<!\\)[{special}]", latex)) == plain.count(special) - plain.count(
             f"\\{special}"
@@ -107,17 +109,17 @@ def test_names_stay_text_in_the_page_and_tables(name):
 
 
 def test_latex_gets_only_characters_that_it_can_set():
-    latex = formats.to_latex(tables.Table(["Müller í e\u0301", "μ节🙂ð", "a--b !`"], []), "")
+    latex = tables.to_latex(tables.Table(["Müller í e\u0301", "μ节🙂ð", "a--b !`"], []))
     assert r"M\"{u}ller \'{\i} \'{e} & (U+03BC)(U+8282)(U+1F642)(U+00F0) & a-{}-b !{}` \\" in latex
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_table_compiles_whatever_the_names(tmp_path):
     names = [*NAMES, "*[x]", r"\input{x}^^M~", *map(chr, [*range(32, 0x250), 0x3BC, 0x1E63, 0x8282, 0x1F642])]
-    floats = [formats.to_latex(tables.results_table(SAMPLE), " ".join(NAMES))]
+    floats = [tables.to_latex(renamed(" ".join(NAMES)).table())]
     for first in range(0, len(names), 50):
         floats.append(
-            formats.to_latex(tables.Table(["name"], [[name] for name in names[first:][:50]]), "names")
+            tables.to_latex(tables.Table(["name"], [[name] for name in names[first:][:50]], "names"))
         )
     body = "\\clearpage\n".join(floats)
     document = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
@@ -131,23 +133,24 @@ def test_the_latex_table_compiles_whatever_the_names(tmp_path):
 
 def test_names_stay_text_in_figures():
     with styled():
-        figure = figures.rates_figure(renamed(NAMES[1]))
+        figure = renamed(NAMES[1]).figure("rates")
         figure.draw_without_rendering()
     texts = [figure.texts, figure.legends[0].texts, figure.axes[0].get_xticklabels()]
     assert [sum(NAMES[1] in text.get_text() for text in group) for group in texts] == [1, 1, 3]
 
 
 def test_the_headline_figure_draws_the_scores_and_bounds():
-    with styled():
-        by_battery, by_backlog = figures.utility_figure(SAMPLE).axes
+    by_battery, by_backlog, shortfall, _ = SAMPLE.figure("utility").axes
     tuned = [row for row in SAMPLE.rows if row.kind == "tuned"]
     for axes, expected in (
         (by_battery, [(row.battery, row.evaluation.utility) for row in tuned]),
         (by_battery, [(bound["battery"], bound["utility"]) for bound in SAMPLE.battery_bounds]),
         (by_backlog, [(row.evaluation.mean_backlog, row.evaluation.utility) for row in tuned]),
+        (shortfall, [(row.battery, 1 - row.evaluation.utility / SAMPLE.optimum) for row in tuned]),
         (by_backlog, [(0, SAMPLE.optimum), (1, SAMPLE.optimum)]),
     ):
         assert any(np.array_equal(line.get_xydata(), expected) for line in axes.lines)
+    assert shortfall.get_yscale() == "log"
 
 
 def test_policies_that_never_queue_anything_are_still_drawn():
@@ -156,7 +159,7 @@ def test_policies_that_never_queue_anything_are_still_drawn():
         SAMPLE, rows=[dataclasses.replace(SAMPLE.ranked_on(SAMPLE.hardware)[0], evaluation=idle)]
     )
     with styled():
-        for figure in (figures.utility_figure(comparison), figures.costs_figure(comparison)):
+        for figure in (comparison.figure("utility"), comparison.figure("costs")):
             figure.draw_without_rendering()
             assert figure.axes[-1].get_xlim()[0] > 0
 

@@ -9,7 +9,7 @@ import pytest
 
 from harvest_baselines.studies.reproduction.cause import judge_explanations
 from harvest_baselines.studies.reproduction.claims import CLAIMS, judge_claims
-from harvest_baselines.studies.reproduction.networks import paper_network
+from harvest_baselines.studies.reproduction.paper_networks import paper_network
 from harvest_gym import load_scenario
 
 SAMPLE = Path(__file__).parents[3] / "fixtures" / "reproduction-v1.json"

@@ -6,9 +6,10 @@ import pytest
 
 from harvest_baselines.catalog import parse_policy
 from harvest_baselines.studies.jobs import BoundJob
-from harvest_baselines.studies.sizing.ladder import ladder
-from harvest_baselines.studies.sizing.running import size_hardware
-from harvest_gym import HarvestError, HarvestWarning, load_scenario
+from harvest_baselines.studies.runner import Runner
+from harvest_baselines.studies.searching import ladder
+from harvest_baselines.studies.sizing.target_search import size_hardware
+from harvest_gym import HarvestError, load_scenario
 from harvest_gym.evaluation import FIRST_PRIVATE_SEED
 
 PAPER = load_scenario("HarvestNet-v0")
@@ -18,20 +19,22 @@ HALF_WIDTH = 0.001
 class MadeUp:
     """An executor for a world whose optimum is 1."""
 
-    def __init__(self, utility, bound=lambda job: {"utility": 1}):
-        self.utility, self.bound, self.scored = utility, bound, []
+    def __init__(self, utility, bound=lambda job: {"utility": 1}, loss=lambda job: 0):
+        self.utility, self.bound, self.loss, self.scored = utility, bound, loss, []
 
-    def run(self, jobs):
+    def run(self, jobs, *_progress):
         return [self.bound(job) if isinstance(job, BoundJob) else self._score(job) for job in jobs]
 
     def _score(self, job):
         self.scored.append(job)
-        evaluation = {"utility": self.utility(job), "utility_ci95": HALF_WIDTH}
+        evaluation = {"utility": self.utility(job), "utility_ci95": HALF_WIDTH, "loss": self.loss(job)}
         return {"evaluation": evaluation, "parameters": job.policy.options}
 
 
-def sized(world, policy="greedy", scenario=PAPER, **fixed):
-    return size_hardware(scenario, [parse_policy(policy)], 0.9, world, slots=100_000, seeds=5, **fixed)
+def sized(world, policy="greedy", scenario=PAPER, target=0.9, **fixed):
+    runner = Runner("sizing")
+    runner.executor = world
+    return size_hardware(scenario, [parse_policy(policy)], target, runner, slots=100_000, seeds=5, **fixed)
 
 
 def answer(world, policy="greedy", **fixed):
@@ -156,8 +159,10 @@ def test_one_seeds_bad_weather_rules_out_no_battery(on_seed_0, on_others):
 
 
 def test_a_target_set_by_a_relaxation_is_flagged():
-    with pytest.warns(HarvestWarning, match="Interference is ignored"):
-        sized(MadeUp(needs(1, 1), lambda job: {"utility": 1, "relaxation": "Interference is ignored."}))
+    document = sized(
+        MadeUp(needs(1, 1), lambda job: {"utility": 1, "relaxation": "Interference is ignored."})
+    )
+    assert "Interference is ignored" in document["notes"][0]
 
 
 def test_joules():

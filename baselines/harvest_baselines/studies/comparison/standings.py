@@ -1,15 +1,13 @@
-"""What a comparison found, and its JSON form."""
+"""The scores of a comparison, and how they rank."""
 
 import dataclasses
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from harvest_baselines.studies.grid import Hardware
-from harvest_gym.errors import InputError
+from harvest_baselines.studies.loss_limit import is_over
 from harvest_gym.evaluation import Evaluation
-
-FORMAT_VERSION = 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,8 +55,8 @@ class Difference(NamedTuple):
         return "better" if self.mean > 0 else "worse"
 
 
-@dataclasses.dataclass(frozen=True)
-class Comparison:
+@dataclasses.dataclass(frozen=True, repr=False)
+class Standings:
     scenario: str
     fingerprint: str
     flows: list[str]
@@ -74,6 +72,8 @@ class Comparison:
     hindsight_bound: float | None  # the mean over the seeds, on the scenario's own hardware
     notes: list[str]
     rows: list[Row]
+    max_loss: float | None = None
+    dates: str | None = None  # those of a trace that the runs cover
 
     @property
     def hardware(self) -> Hardware:
@@ -82,45 +82,35 @@ class Comparison:
     def share_of_optimum(self, row: Row) -> float:
         return row.evaluation.utility / self.optimum if self.optimum else math.nan
 
+    def loses_too_much(self, row: Row) -> bool:
+        return is_over(row.evaluation.loss, self.max_loss)
+
     def ranked_on(self, hardware: Hardware) -> list[Row]:
+        """The best first; rows over `max_loss` after all the others."""
         rows = [row for row in self.rows if row.hardware == hardware]
-        return sorted(rows, key=lambda row: -row.evaluation.utility)
+        return sorted(rows, key=lambda row: (self.loses_too_much(row), -row.evaluation.utility))
+
+    def head_to_head(self) -> list[Row]:
+        """Each policy's best row on the scenario's own hardware, ranked."""
+        best: dict[str, Row] = {}
+        for row in self.ranked_on(self.hardware):
+            best.setdefault(row.policy, row)
+        return list(best.values())
+
+    def least_hardware(self, share: float) -> dict[str, Row | None]:
+        """Each policy's row of least battery, then buffer, with `share` of the optimum within `max_loss`."""
+        least: dict[str, Row | None] = {}
+        for row in sorted(self.rows, key=lambda row: (row.hardware, -row.evaluation.utility)):
+            if self.share_of_optimum(row) >= share and not self.loses_too_much(row):
+                least.setdefault(row.policy, row)
+        return least | {row.policy: None for row in self.rows if row.policy not in least}
 
     def differences(self) -> list[Difference]:
         """Every pair of rows that share their hardware, the higher score first."""
-        sizes = sorted({row.hardware for row in self.rows})
-        pairs = (pair for size in sizes for pair in itertools.combinations(self.ranked_on(size), 2))
-        return [Difference.between(*pair) for pair in pairs]
+        rows = sorted(self.rows, key=lambda row: (row.hardware, -row.evaluation.utility))
+        groups = (group for _, group in itertools.groupby(rows, key=lambda row: row.hardware))
+        return [Difference.between(*pair) for group in groups for pair in itertools.combinations(group, 2)]
 
     def against_tuned(self, row: Row) -> Difference | None:
         rivals = [other for other in self.ranked_on(row.hardware) if other.kind == "tuned"]
         return Difference.between(row, rivals[0]) if rivals and row.kind != "tuned" else None
-
-    def to_dict(self) -> dict[str, Any]:
-        rows = [
-            {name: value for name, value in vars(row).items() if name != "evaluation"}
-            | {"share_of_optimum": self.share_of_optimum(row)}
-            | row.evaluation.to_dict()
-            for row in self.rows
-        ]
-        differences = [
-            {"policy": each.row.label, "other": each.other.label, **each.row.hardware._asdict()}
-            | {"difference": each.mean, "difference_ci95": each.ci95, "verdict": each.verdict}
-            for each in self.differences()
-        ]
-        return {"version": FORMAT_VERSION} | vars(self) | {"rows": rows, "differences": differences}
-
-    @classmethod
-    def from_dict(cls, document: dict[str, Any]) -> "Comparison":
-        """The inverse of `to_dict`, also after a trip through JSON."""
-        if document.get("version") != FORMAT_VERSION:
-            raise InputError(f"this release reads comparisons of version {FORMAT_VERSION} only")
-        rows = [
-            Row(**_fields_of(Row, row | {"evaluation": Evaluation.from_dict(row)}))
-            for row in document["rows"]
-        ]
-        return cls(**_fields_of(cls, document | {"rows": rows}))
-
-
-def _fields_of(kind: Any, document: dict[str, Any]) -> dict[str, Any]:
-    return {field.name: document[field.name] for field in dataclasses.fields(kind)}

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.studies.jobs import ScoreJob
-from harvest_baselines.studies.sizing.ladder import Search
+from harvest_baselines.studies.loss_limit import held_to, is_over
+from harvest_baselines.studies.searching import Search
 from harvest_baselines.studies.sizing.problem import Problem
 from harvest_gym.evaluation import FIRST_PRIVATE_SEED
 
@@ -24,15 +25,21 @@ class Score(NamedTuple):
     utility_ci95: float
     first_seed: int
     parameters: dict[str, Any]
+    loss: float
+    delivery: float  # NaN where no readings are offered
+    over_max_loss: bool
 
     def reaches(self, needed: float, margin: float = 1) -> bool:
-        """Whether the mean is above `needed` by `margin` half-widths of its interval."""
-        return self.utility - margin * self.utility_ci95 >= needed
+        """Whether the mean is above `needed` by `margin` half-widths of its interval, within the loss."""
+        return self.at_least(margin) >= needed and not self.over_max_loss
+
+    def at_least(self, margin: float = 1) -> float:
+        return self.utility - margin * self.utility_ci95
 
 
 class Trials:
     def __init__(self, problem: Problem, policy: PolicySpec) -> None:
-        self.problem, self.policy = problem, policy
+        self.problem, self.policy = problem, held_to(policy, problem.max_loss)
         self.searched: dict[Design, Score] = {}
 
     def passes(self, design: Design, margin: float) -> Search[bool]:
@@ -50,4 +57,13 @@ class Trials:
             tuple(range(first_seed, first_seed + problem.seeds)),
         )
         found = result["evaluation"]
-        return Score(design, found["utility"], found["utility_ci95"], first_seed, result["parameters"])
+        return Score(
+            design,
+            found["utility"],
+            found["utility_ci95"],
+            first_seed,
+            result["parameters"],
+            loss=found["loss"],
+            delivery=found.get("delivery", float("nan")),
+            over_max_loss=is_over(found["loss"], problem.max_loss),
+        )

@@ -1,6 +1,5 @@
 """The paper's three result figures, and one on the cause of MESA's drops."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,35 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from harvest_baselines.studies.report.style import (
-    BOUND_LOOK,
-    MUTED,
-    OPTIMUM_LOOK,
-    log_x,
-    look,
-    save_figure,
-    styled,
-)
+from harvest_baselines.studies.report.style import BOUND_LOOK, MUTED, OPTIMUM_LOOK, log_x, look
 from harvest_baselines.studies.reproduction.claims import MOST_DROPPED
-from harvest_baselines.studies.reproduction.jobs import SHOWN_SENDERS
-from harvest_baselines.studies.reproduction.measuring import PATH_V, TREATED_V, Document
-from harvest_baselines.studies.reproduction.networks import READINGS
+from harvest_baselines.studies.reproduction.experiments import PATH_V, TREATED_V
+from harvest_baselines.studies.reproduction.paper_networks import READINGS
+from harvest_baselines.studies.reproduction.probes import SHOWN_SENDERS
+from harvest_baselines.studies.result import Document
 
 MEAN_TITLES = {"backlog": "Mean total backlog", "energy": "Mean total energy"}
 CONTROL_NAMES = {"paper": "the paper's network", "unique": "unique optimum", "sharp": "sharp optimum"}
 IN_THOUSANDS = "{x:,.0f}"
-
-
-def write_figures(document: Document, folder: Path) -> None:
-    with styled():
-        drawn = {
-            "esa": esa_figure(document["readings"]),
-            "sample-paths": paths_figure(document["readings"]["switch"]),
-            "mesa": mesa_figure(document["readings"]),
-            "mesa-drops": cause_figure(document["cause"]),
-        }
-    for name, figure in drawn.items():
-        save_figure(figure, folder / name)
 
 
 def esa_figure(readings: Document) -> Figure:

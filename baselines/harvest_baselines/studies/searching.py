@@ -1,4 +1,4 @@
-"""The sizes that are tried, and searches over them that ask for their jobs one at a time."""
+"""Round sizes, and searches over them that ask for their jobs one at a time."""
 
 import bisect
 import math

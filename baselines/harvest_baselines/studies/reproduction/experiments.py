@@ -1,25 +1,25 @@
 """Everything that `reproduce` measures, as one JSON document."""
 
 import statistics
-from collections.abc import Callable
-from typing import Any
 
 from harvest_baselines.catalog import PolicySpec, parse_policy
 from harvest_baselines.esa.policy import ESA
 from harvest_baselines.mesa.policy import MESA, PHASE_ONE_SLOTS_PER_V
 from harvest_baselines.studies.jobs import ScoreJob
-from harvest_baselines.studies.reproduction.jobs import FlatnessJob, MesaJob, PathJob, TheoryJob
-from harvest_baselines.studies.reproduction.networks import (
+from harvest_baselines.studies.reproduction.paper_networks import (
     READINGS,
     cause_networks,
     paper_network,
     senders_of,
 )
+from harvest_baselines.studies.reproduction.probes import FlatnessJob, MesaJob, PathJob, TheoryJob
+from harvest_baselines.studies.result import Document
+from harvest_baselines.studies.runner import Runner
 from harvest_gym.errors import require_count
 from harvest_gym.scenario import Scenario
 from harvest_gym.simulator.network import build_network, paper_constants
 from harvest_gym.support.limits import MAX_ENVS
-from harvest_gym.sweeps import Executor, Job
+from harvest_gym.sweeps import Job
 
 FORMAT_VERSION = 1
 SWEPT_V, CAUSE_V = (20, 30, 50, 100, 200, 500), (100, 200, 500, 1000)
@@ -32,7 +32,6 @@ SUMMARY_KEYS = ("utility", "utility_ci95", "admitted_utility", "mean_backlog", "
 TOTAL_KEYS = ("admitted", "loss", "peak_queue", "peak_energy")
 LEFT_OUT = ("evaluation", "parameters", "path")
 
-Document = dict[str, Any]
 Place = tuple[str | int, ...]
 
 
@@ -40,17 +39,16 @@ class Experiments:
     """The jobs, each under the keys that lead to its result in the document."""
 
     def __init__(self, slots: int, seeds: int) -> None:
-        require_count("--slots", slots, least=FEWEST_SLOTS)
-        require_count("--seeds", seeds, least=2, most=MAX_ENVS)
-        self._slots, self._seeds = slots, tuple(range(seeds))
+        self._slots = require_count("--slots", slots, least=FEWEST_SLOTS)
+        self._seeds = tuple(range(require_count("--seeds", seeds, least=2, most=MAX_ENVS)))
         self.jobs: dict[Place, Job] = {}
         for reading in READINGS:
             self._plan_reading(("readings", reading), paper_network(reading))
         self._plan_cause()
 
-    def run(self, executor: Executor, progress: Callable[[float], None] | None = None) -> Document:
+    def run(self, runner: Runner) -> Document:
         document: Document = {"version": FORMAT_VERSION, "slots": self._slots, "seeds": len(self._seeds)}
-        results = executor.run(list(self.jobs.values()), progress)
+        results = runner.run(list(self.jobs.values()))
         for (place, job), result in zip(self.jobs.items(), results, strict=True):
             _insert(document, place, _row(job, result))
         by_place = dict(zip(self.jobs, results, strict=True))

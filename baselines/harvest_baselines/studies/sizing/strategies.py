@@ -5,8 +5,8 @@ import math
 
 from harvest_baselines.esa.lyapunov import ROUNDING, blocking_V
 from harvest_baselines.mesa.policy import LARGEST_DEFAULT_V, SMALLEST_V
-from harvest_baselines.studies.sizing.ladder import Search, at_least, growing, ladder, least_passing
-from harvest_baselines.studies.sizing.trials import Design, Trials
+from harvest_baselines.studies.searching import Search, at_least, growing, ladder, least_passing
+from harvest_baselines.studies.sizing.designs import Design, Trials
 from harvest_gym.simulator.codec import Codec
 from harvest_gym.support.limits import MAX_QUANTITY
 

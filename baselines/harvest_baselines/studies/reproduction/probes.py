@@ -7,7 +7,7 @@ import numpy as np
 
 from harvest_baselines.mesa.rule import Mesa
 from harvest_baselines.studies.jobs import ScoreJob
-from harvest_baselines.studies.reproduction.networks import senders_of
+from harvest_baselines.studies.reproduction.paper_networks import senders_of
 from harvest_gym.bounds import average_bound, optimal_multipliers
 from harvest_gym.evaluation import Evaluation
 from harvest_gym.evaluation.whole_runs import RunGroup

@@ -1,40 +1,95 @@
-"""Carrying out a plan."""
+"""`compare`: carrying out a plan."""
 
-import importlib.metadata
 import math
-import platform
 import statistics
 import warnings
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Unpack
 
 from harvest_baselines.esa.lyapunov import too_short_for_esa
-from harvest_baselines.studies.comparison.plan import Plan, Point
-from harvest_baselines.studies.comparison.results import Comparison, Row
-from harvest_baselines.studies.grid import Hardware
+from harvest_baselines.studies.arguments import Policies, policy_specs, python_call, scenario_for
+from harvest_baselines.studies.comparison.comparison_result import Comparison
+from harvest_baselines.studies.comparison.plan import HardwareChoice, Plan, Point
+from harvest_baselines.studies.comparison.standings import Row
+from harvest_baselines.studies.grid import Hardware, chosen_effort
 from harvest_baselines.studies.jobs import BoundJob, ScoreJob
+from harvest_baselines.studies.loss_limit import check_limit, held_to
+from harvest_baselines.studies.runner import Runner, Sweep, software_versions
 from harvest_baselines.studies.wording import flow_labels
 from harvest_gym.errors import HarvestWarning
 from harvest_gym.evaluation import Evaluation
-from harvest_gym.support import limits
-from harvest_gym.support.terminal import progress_bar
-from harvest_gym.sweeps import Executor, Job
-from harvest_gym.sweeps.job import code_digest, library_versions
+from harvest_gym.sweeps import Job
 
 Solved = dict[str, Any]
 
 
-def run_comparison(plan: Plan, executor: Executor, slots: int, seeds: int, command: str) -> Comparison:
-    limits.require_at_most("seeds", seeds, limits.MAX_ENVS)
+def compare(
+    scenario: Any = None,
+    policies: Policies = (),
+    slots: int | None = None,
+    seeds: int | None = None,
+    *,
+    only: bool = False,
+    max_loss: float | None = None,
+    battery: float | None = None,
+    buffer: float | None = None,
+    batteries: Iterable[float] | None = None,
+    days: str | None = None,
+    **sweep: Unpack[Sweep],
+) -> Comparison:
+    """Score policies side by side on utility against hardware, as `harvest-gym compare` does.
+
+    Args:
+        scenario: an id, a scenario file, a `Scenario` or an env. By default that of the first training run
+            among the policies, or else the paper's network.
+        policies: to score beside the built-in ones: names as on the command line, classes, functions or
+            objects with `predict`. The keys of a dict are the names to show.
+        slots: the length of each run; 100,000, or fewer on a large network.
+        seeds: the number of runs, on the seeds 0, 1, 2, ...; 20, or 16 on a large network.
+        only: leave out the built-in policies.
+        max_loss: the share of its admitted data that a policy may lose. `tuned` is searched within it, and
+            rows over it are marked and ranked apart.
+        battery: fixes the battery for every policy.
+        buffer: fixes the buffer for every policy.
+        batteries: the sizes to sweep, in place of those that the scenario implies.
+        days: "all", "train" or "test". Where a trace sets days apart, the test days by default.
+        **sweep: `out`, `workers`, `scheduler`, `fresh` and `progress`. Without `out` nothing is written, and
+            without `progress` nothing is printed.
+    """
+    check_limit(max_loss)
+    named, sizes = policy_specs(policies), () if batteries is None else tuple(batteries)
+    network = scenario_for(scenario, named, days)
+    slots, seeds = chosen_effort(network, slots, seeds)
+    plan = Plan(network, named, HardwareChoice(battery, buffer, sizes), only=only)
+    options = {"only": only or None, "max_loss": max_loss, "battery": battery, "buffer": buffer, "days": days}
+    call = python_call(
+        "compare", scenario, named, slots=slots, seeds=seeds, batteries=sizes or None, **options
+    )
+    with Runner("comparing", **sweep) as runner:
+        runner.tell(
+            f"scoring {len(plan.points)} points, each on {slots:,} slots x {seeds} seeds "
+            "(the first run on a machine also compiles the kernels)"
+        )
+        comparison = _carried_out(plan, runner, slots, seeds, max_loss, runner.command or call)
+    return runner.saved(comparison)
+
+
+def _carried_out(
+    plan: Plan, runner: Runner, slots: int, seeds: int, max_loss: float | None, command: str
+) -> Comparison:
     scenario, has_traces = plan.scenario, bool(plan.scenario.traces())
     largest = max(point.hardware.battery for point in plan.points)
     batteries = [] if has_traces else sorted({largest, *(size.battery for size in plan.sizes)})
     groups: list[list[Job]] = [
         [BoundJob("average", scenario)],
         [BoundJob("battery", plan.on(Hardware(battery, plan.hardware.buffer))) for battery in batteries],
-        [ScoreJob(point.policy, point.scenario, slots, tuple(range(seeds))) for point in plan.points],
+        [
+            ScoreJob(held_to(point.policy, max_loss), point.scenario, slots, tuple(range(seeds)))
+            for point in plan.points
+        ],
         [BoundJob("hindsight", scenario, seed, slots) for seed in range(seeds) if has_traces],
     ]
-    (average,), by_battery, scores, by_seed = _run_groups(executor, groups)
+    (average,), by_battery, scores, by_seed = _run_groups(runner, groups)
     solved = dict(zip(batteries, by_battery, strict=True))
     hindsight = [bound["utility"] for bound in by_seed if "utility" in bound]
     rows = [_row(point, score) for point, score in zip(plan.points, scores, strict=True)]
@@ -47,7 +102,7 @@ def run_comparison(plan: Plan, executor: Executor, slots: int, seeds: int, comma
         slots=slots,
         seeds=seeds,
         command=command,
-        versions=_versions(),
+        versions=software_versions(),
         optimum=average.get("utility"),
         optimal_rates=average.get("rates"),
         battery_bounds=[
@@ -60,15 +115,16 @@ def run_comparison(plan: Plan, executor: Executor, slots: int, seeds: int, comma
         + _notes_on_length(plan, rows, slots, average)
         + _notes_on_bounds(average, solved, by_seed),
         rows=rows,
+        max_loss=max_loss,
+        network=scenario,
     )
 
 
-def _run_groups(executor: Executor, groups: list[list[Job]]) -> list[list[Any]]:
-    jobs = [job for group in groups for job in group]
-    with progress_bar("comparing", len(jobs)) as progress, warnings.catch_warnings():
+def _run_groups(runner: Runner, groups: list[list[Job]]) -> list[list[Any]]:
+    with warnings.catch_warnings():
         # The plan's notes already hold these.
         warnings.filterwarnings("ignore", "M?ESA at V=", HarvestWarning)
-        results = iter(executor.run(jobs, progress))
+        results = iter(runner.run([job for group in groups for job in group]))
     return [[next(results) for _ in group] for group in groups]
 
 
@@ -112,8 +168,3 @@ def _notes_on_bounds(average: Solved, by_battery: dict[float, Solved], by_seed: 
     if reasons := [bound["unavailable"] for bound in by_seed if "unavailable" in bound]:
         notes.append(f"no hindsight bound: {reasons[0]}")
     return notes
-
-
-def _versions() -> dict[str, str]:
-    own = {"harvest-gym": importlib.metadata.version("harvest-gym"), "source digest": code_digest()[:12]}
-    return own | {"python": platform.python_version()} | library_versions()

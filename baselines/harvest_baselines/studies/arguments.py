@@ -1,0 +1,74 @@
+"""From what a user hands a study, in Python or on the command line, to its scenario and policies."""
+
+import dataclasses
+import itertools
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from harvest_baselines.agents import Agent, run_scenario
+from harvest_baselines.catalog import BUILT_IN, PolicySpec, spec_of
+from harvest_gym.errors import InputError, require_number
+from harvest_gym.evaluation.settings.setting import Setting
+from harvest_gym.registration import DEFAULT_ENV
+from harvest_gym.scenario import Scenario, load_scenario
+
+Policies = Any  # one policy, several, or a dict of them by the names to show
+
+
+def policy_specs(policies: Policies) -> list[PolicySpec]:
+    """A spec for each policy, under a name of its own. One that is given twice counts once."""
+    if isinstance(policies, Mapping):
+        return [_renamed(spec_of(policy), name) for name, policy in policies.items()]
+    is_one = isinstance(policies, str | Agent) or callable(policies) or not isinstance(policies, Iterable)
+    listed = [policies] if is_one else list(policies)
+    specs: dict[str, PolicySpec] = {}
+    for policy in {each if isinstance(each, str) else id(each): each for each in listed}.values():
+        spec = spec_of(policy)
+        if spec.name not in specs or specs[spec.name].key() != spec.key():
+            names = itertools.chain([spec.name], (f"{spec.name} {number}" for number in itertools.count(2)))
+            name = next(name for name in names if name not in specs)
+            specs[name] = dataclasses.replace(spec, name=name)
+    return list(specs.values())
+
+
+def scenario_for(source: Any, policies: Sequence[PolicySpec] = (), days: str | None = None) -> Scenario:
+    """The scenario to score on: on its test days, if it sets days apart and `days` is not given.
+
+    Without a `source` it is that of the first training run among the policies, or else the paper's network.
+    """
+    if source is None:
+        runs = (policy.run for policy in policies if policy.run is not None)
+        source = next(map(run_scenario, runs), DEFAULT_ENV)
+    elif hasattr(source, "reset"):
+        setting = Setting(source)
+        if setting.active or setting.views:
+            raise InputError(
+                "a study builds its own envs, so it cannot apply this env's wrappers; "
+                "do their work in the policy, or score with `evaluate`"
+            )
+        source = setting.codec.scenario
+    return load_scenario(source).for_days("test").with_weather(days=days)
+
+
+def require_share(option: str, share: float, meaning: str, *, may_be_zero: bool = False) -> None:
+    require_number(option, share)
+    if not 0 <= share <= 1 or not (share or may_be_zero):
+        hint = f"; for {share:g}% write {share / 100:g}" if 2 <= share <= 100 else ""
+        span = "from 0 to 1" if may_be_zero else "above 0 and at most 1"
+        raise InputError(f"{option} is a share of {meaning}, {span}, not {share:g}{hint}")
+
+
+def python_call(function: str, source: Any, policies: Sequence[PolicySpec], **options: Any) -> str:
+    """How a study was called, for its report. Objects stand there by their names."""
+    scenario = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else source and "scenario"
+    given = (f"{name}={value!r}" for name, value in options.items() if value is not None)
+    return f"harvest_baselines.{function}({scenario}, {[each.name for each in policies]}, {', '.join(given)})"
+
+
+def _renamed(spec: PolicySpec, name: object) -> PolicySpec:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"the keys of a dict of policies are the names to show, not {name!r}")
+    if name in BUILT_IN and name != spec.name:
+        raise InputError(f"{name!r} is the name of a built-in policy; give yours another")
+    return dataclasses.replace(spec, name=name)

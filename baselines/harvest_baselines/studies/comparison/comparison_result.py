@@ -1,0 +1,181 @@
+"""What `compare` returns: the standings as JSON, a frame, text and a report."""
+
+import dataclasses
+import functools
+from typing import Any, Self
+
+from harvest_baselines.studies.comparison import comparison_tables as tables
+from harvest_baselines.studies.comparison.findings import GOAL, findings
+from harvest_baselines.studies.comparison.standings import Row, Standings
+from harvest_baselines.studies.report.page import (
+    Block,
+    Bullets,
+    Folded,
+    Heading,
+    Lead,
+    Page,
+    Picture,
+    provenance,
+)
+from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.result import (
+    Document,
+    Drawings,
+    StudyResult,
+    Summary,
+    as_text,
+    require_version,
+)
+from harvest_gym.evaluation import Evaluation
+from harvest_gym.scenario import Scenario
+
+FORMAT_VERSION = 1
+MOST_LINES, FEWEST_ROWS = 28, 5  # the command adds a line before and a line after
+NOT_NUMBERS = ("rates", "per_seed")
+HOW_TO_READ = (
+    "Utility is that of delivered data. Backlog is in packets over the whole network, and delay in slots. "
+    "Loss is the share of the admitted data that was dropped. Differences are on paired seeds, with "
+    "Student's 95% interval and no correction for the number of pairs."
+)
+DELIVERY = " Delivery is the share of the readings offered that were neither refused nor lost."
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Comparison(Standings, StudyResult):
+    """Each of `rows` is one policy's `evaluation` on one hardware. `findings` says what they show."""
+
+    NAME, OWN_KEY = "comparison", "differences"
+
+    network: Scenario | None = dataclasses.field(default=None, compare=False)  # for its picture; not saved
+
+    @property
+    def findings(self) -> list[str]:
+        return findings(self)
+
+    def to_dict(self) -> Document:
+        rows = [
+            {name: value for name, value in vars(row).items() if name != "evaluation"}
+            | {"share_of_optimum": self.share_of_optimum(row), "over_max_loss": self.loses_too_much(row)}
+            | row.evaluation.to_dict()
+            for row in self.rows
+        ]
+        differences = [
+            {"policy": each.row.label, "other": each.other.label, **each.row.hardware._asdict()}
+            | {"difference": each.mean, "difference_ci95": each.ci95, "verdict": each.verdict}
+            for each in self.differences()
+        ]
+        least = [
+            {"policy": name, "share": GOAL, "battery": row and row.battery, "buffer": row and row.buffer}
+            for name, row in self.least_hardware(GOAL).items()
+        ]
+        return (
+            {"version": FORMAT_VERSION, "findings": self.findings}
+            | _fields_of(Standings, vars(self))
+            | {"rows": rows, "differences": differences, "least_hardware": least}
+        )
+
+    @classmethod
+    def from_dict(cls, document: Document) -> Self:
+        require_version(document, FORMAT_VERSION, "comparisons")
+        rows = [
+            Row(**_fields_of(Row, row | {"evaluation": Evaluation.from_dict(row)}))
+            for row in document["rows"]
+        ]
+        return cls(**_fields_of(Standings, document | {"rows": rows}))
+
+    def records(self) -> list[Document]:
+        return [self._record(row) for row in self.rows]
+
+    def table(self) -> Table:
+        return tables.results_table(
+            self, caption=f"Results on {tables.method(self)}; {tables.bounds_line(self)}."
+        )
+
+    def caveats(self) -> list[str]:
+        return self.notes
+
+    def summary(self) -> Summary:
+        """The findings, the head to head and the least hardware, on one screen."""
+        caption = tables.method(self, f"{self.scenario} {tables.on_own_hardware(self)}")
+        table, least = tables.head_to_head_table(self, caption), tables.least_hardware_table(self)
+
+        def showing(count: int) -> Summary:
+            rest = f"--all shows all {len(self.rows)} rows" if count < len(self.rows) else ""
+            footer = "; ".join(filter(None, [tables.bounds_line(self), rest]))
+            shown = table._replace(rows=table.rows[:count])
+            return [" ".join(self.findings), shown, footer, *([least] if least else [])]
+
+        excess = len(as_text(showing(len(table.rows))).splitlines()) + len(self.notes) - MOST_LINES
+        return showing(min(max(len(table.rows) - excess, FEWEST_ROWS), len(table.rows)))
+
+    def whole_summary(self) -> Summary:
+        """As `summary`, with every row."""
+        table, least = (
+            tables.results_table(self, caption=tables.method(self)),
+            tables.least_hardware_table(self),
+        )
+        return [" ".join(self.findings), table, tables.bounds_line(self), *([least] if least else [])]
+
+    def drawings(self) -> Drawings:
+        from harvest_baselines.studies.comparison import comparison_figures, utility_figures
+
+        drawings: Drawings = {
+            "utility": functools.partial(utility_figures.headline_figure, self),
+            "buffer": functools.partial(utility_figures.buffer_figure, self),
+            "costs": functools.partial(comparison_figures.costs_figure, self),
+            "rates": functools.partial(comparison_figures.rates_figure, self),
+        }
+        if self.network is not None:
+            drawings["network"] = functools.partial(comparison_figures.network_figure, self.network)
+        return drawings
+
+    def page(self) -> Page:
+        head_to_head, least = tables.head_to_head_table(self), tables.least_hardware_table(self)
+        hardware: list[Block] = [Heading("The least hardware"), least] if least else []
+        if self.network is not None:
+            hardware += [Heading("The network"), Picture("network", "Nodes and links", narrow=True)]
+        blocks: list[Block] = [
+            *map(Lead, self.findings),
+            f"{tables.method(self)}; {tables.bounds_line(self)}.",
+            Bullets([f"Note: {note}" for note in self.notes]),
+            Picture("utility", "Utility and its shortfall from the optimum, against battery and backlog"),
+            Heading(f"Head to head, {tables.on_own_hardware(self)}"),
+            head_to_head,
+            HOW_TO_READ + DELIVERY * ("delivery" in head_to_head.header),
+            Folded(
+                "Paired differences between all policies that share hardware",
+                [tables.differences_table(self.differences())],
+            ),
+            *hardware,
+            Heading("Buffers"),
+            Picture("buffer", "Utility against buffer size"),
+            Heading("Delay, loss and wasted energy"),
+            Picture("costs", "Delay, loss and wasted energy"),
+            Heading("Rates by flow"),
+            Picture("rates", "Each flow's delivered rate"),
+            Folded("The same as numbers", [tables.rates_table(self)]),
+            Heading("All results"),
+            "Each swept V runs on the hardware that it needs, unless the command fixes that.",
+            tables.results_table(self),
+            *provenance(
+                self.command,
+                f"{tables.method(self)}. Each seed gives every policy the same weather.",
+                self.versions | {"scenario fingerprint": self.fingerprint[:12]},
+            ),
+        ]
+        return Page(f"Policies compared on {self.scenario}", blocks)
+
+    def _record(self, row: Row) -> Document:
+        versus = self.against_tuned(row)
+        record: Document = {"policy": row.policy, "V": row.parameters.get("V"), **row.hardware._asdict()}
+        record |= dict.fromkeys(("utility", "utility_ci95"))
+        record |= {"share_of_optimum": self.share_of_optimum(row)}
+        record |= {"versus_tuned": versus and versus.mean, "versus_tuned_ci95": versus and versus.ci95}
+        record |= {name: value for name, value in vars(row.evaluation).items() if name not in NOT_NUMBERS}
+        record |= {"seeds": self.seeds, "control": row.control, "scenario": self.scenario}
+        return record | {"over_max_loss": self.loses_too_much(row), "dates": self.dates}
+
+
+def _fields_of(kind: Any, document: Document) -> Document:
+    """Without those that an earlier release did not write."""
+    return {field.name: document[field.name] for field in dataclasses.fields(kind) if field.name in document}

@@ -1,0 +1,112 @@
+"""A comparison as tables of text, and the lines that caption them."""
+
+import math
+from collections.abc import Sequence
+
+from harvest_baselines.studies.comparison.findings import GOAL
+from harvest_baselines.studies.comparison.standings import Difference, Row, Standings
+from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.wording import (
+    NOTHING,
+    amount,
+    exact_percentage,
+    hardware_words,
+    interval,
+    percentage,
+)
+
+MOST_FLOWS_LISTED = 200
+COLUMNS = ("policy", "battery", "buffer", "utility", "of optimum", "backlog", "delay", "loss")
+
+
+def results_table(standings: Standings, rows: Sequence[Row] | None = None, caption: str = "") -> Table:
+    """Every row unless `rows` are given. Those over the limit on loss are marked, and come last."""
+    cells = [
+        [
+            row.label,
+            amount(row.battery),
+            amount(row.buffer),
+            interval(row.evaluation.utility, row.evaluation.utility_ci95),
+            percentage(standings.share_of_optimum(row)),
+            amount(row.evaluation.mean_backlog, "{:,.1f}"),
+            amount(row.evaluation.mean_delay, "{:,.1f}"),
+            percentage(row.evaluation.loss, 2),
+            percentage(getattr(row.evaluation, "delivery", math.nan), 2),
+            _signed(standings.against_tuned(row)),
+            f"over {exact_percentage(standings.max_loss or 0)}" if standings.loses_too_much(row) else "",
+        ]
+        for row in sorted(standings.rows if rows is None else rows, key=standings.loses_too_much)
+    ]
+    optional = ("delivery", "vs tuned", "loss limit")
+    return Table([*COLUMNS, *optional], cells, caption).without_empty(*optional)
+
+
+def head_to_head_table(standings: Standings, caption: str = "") -> Table:
+    rows = standings.ranked_on(standings.hardware)
+    return results_table(standings, rows, caption).without("battery", "buffer")
+
+
+def least_hardware_table(standings: Standings) -> Table | None:
+    """A column per policy. None if no policy reaches the goal."""
+    least = standings.least_hardware(GOAL)
+    if not any(least.values()):
+        return None
+    lines = [
+        ["battery", *(amount(row.battery) if row else "none" for row in least.values())],
+        ["buffer", *(amount(row.buffer) if row else "none" for row in least.values())],
+        ["loss", *(percentage(row.evaluation.loss, 2) if row else NOTHING for row in least.values())],
+    ]
+    within = "" if standings.max_loss is None else " within the limit"
+    caption = (
+        f"The least hardware tried that gives {GOAL:.0%} of the optimum{within}; `size` searches more finely"
+    )
+    return Table(["", *least], lines, caption)
+
+
+def differences_table(differences: Sequence[Difference]) -> Table:
+    return Table(
+        ["policy", "against", "battery", "buffer", "difference", "verdict"],
+        [
+            [each.row.label, each.other.label, *map(amount, each.row.hardware), _signed(each), each.verdict]
+            for each in differences
+        ],
+    )
+
+
+def rates_table(standings: Standings) -> Table:
+    columns = {row.label: row.evaluation.rates for row in standings.ranked_on(standings.hardware)}
+    if standings.optimal_rates is not None:
+        columns = {"optimum": tuple(standings.optimal_rates)} | columns
+    rows = [
+        [name, *(f"{rates[flow]:.4f}" for rates in columns.values())]
+        for flow, name in enumerate(standings.flows[:MOST_FLOWS_LISTED])
+    ]
+    if len(standings.flows) > MOST_FLOWS_LISTED:
+        rows.append(["the JSON file has the rest"])
+    return Table(["flow", *columns], rows)
+
+
+def method(standings: Standings, name: str | None = None) -> str:
+    """What was run, on the scenario or on what `name` says."""
+    seeds = f"means over seeds 0 to {standings.seeds - 1}, with 95% intervals"
+    effort = f"{standings.slots:,} slots, {seeds if standings.seeds > 1 else 'seed 0'}"
+    return f"{name or standings.scenario}: {effort}" + (f"; {standings.dates}" if standings.dates else "")
+
+
+def on_own_hardware(standings: Standings) -> str:
+    return f"on {hardware_words(*standings.hardware)}"
+
+
+def bounds_line(standings: Standings) -> str:
+    by_battery = {bound["battery"]: bound["utility"] for bound in standings.battery_bounds}
+    bounds = {
+        "optimum (Theorem 1)": standings.optimum,
+        f"bound for a battery of {amount(standings.battery)}": by_battery.get(standings.battery),
+        f"hindsight bound for a battery of {amount(standings.battery)}": standings.hindsight_bound,
+    }
+    solved = (f"{name}: {value:.4f}" for name, value in bounds.items() if value is not None)
+    return "; ".join(solved) or "no bound was solved"
+
+
+def _signed(difference: Difference | None) -> str:
+    return NOTHING if difference is None else interval(difference.mean, difference.ci95, "+")

@@ -1,0 +1,61 @@
+"""What the figures of a comparison share: a curve and a look for each policy, the axes, and the legend."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from harvest_baselines.studies.comparison.comparison_tables import method
+from harvest_baselines.studies.comparison.standings import Row, Standings
+from harvest_baselines.studies.report.style import LOOKS, add_legend, add_method, label_for, log_x, look
+
+Look = dict[str, Any]
+Measure = Callable[[Row], float]
+X_AXES: dict[str, tuple[str, Measure]] = {
+    "battery": ("battery size per node (units of energy)", lambda row: row.battery),
+    "buffer": ("buffer size per node and commodity (packets)", lambda row: row.buffer),
+    "backlog": ("mean backlog of the network (packets)", lambda row: row.evaluation.mean_backlog),
+}
+
+
+class Curve(NamedTuple):
+    label: str
+    rows: list[Row]
+    look: Look
+
+
+def curves_of(standings: Standings) -> list[Curve]:
+    return [
+        Curve(
+            label_for(policy), [row for row in standings.rows if row.policy == policy and row.on_curve], style
+        )
+        for policy, style in looks_of(standings).items()
+    ]
+
+
+def looks_of(standings: Standings) -> dict[str, Look]:
+    kinds = {row.policy: row.kind for row in standings.rows}
+    others = [policy for policy in kinds if policy not in LOOKS and kinds[policy] != "learned"]
+    looks = {}
+    for position, (policy, kind) in enumerate(kinds.items()):
+        if policy in others:
+            style = look("", others.index(policy))
+        else:
+            style = look(kind) | ({} if policy == kind else {"markerfacecolor": "white", "linestyle": ""})
+        looks[policy] = style | {"zorder": 4 - position / len(kinds)}
+    return looks
+
+
+def varies(standings: Standings, against: str) -> bool:
+    return against == "backlog" or len({X_AXES[against][1](row) for row in standings.rows}) > 1
+
+
+def label_x(axes: Axes, against: str) -> None:
+    axes.set_xlabel(X_AXES[against][0])
+    log_x(axes)
+
+
+def finish(figure: Figure, standings: Standings, keys: dict[str, Look]) -> None:
+    add_method(figure, method(standings, label_for(standings.scenario)))
+    add_legend(figure, keys)

@@ -1,0 +1,118 @@
+"""What a comparison found, in two or three sentences."""
+
+import math
+
+from harvest_baselines.studies.comparison.standings import Difference, Row, Standings
+from harvest_baselines.studies.wording import amount, exact_percentage, hardware_words, percentage
+
+GOAL = 0.95  # of the optimum
+LITTLE_LOSS = 0.01
+BUILT_BY_USERS = ("user", "agent")
+
+
+def findings(standings: Standings) -> list[str]:
+    ranked = standings.head_to_head()
+    if not any(row.evaluation.utility > 0 for row in standings.rows):
+        return ["No policy delivered any data."]
+    sentences = [
+        _winner(standings, ranked),
+        _users_policy(standings, ranked) or _without_loss(standings, ranked),
+        _least_battery(standings),
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _winner(standings: Standings, ranked: list[Row]) -> str:
+    best, place = ranked[0], f"On {hardware_words(*standings.hardware)}"
+    if standings.loses_too_much(best):
+        least = min(ranked, key=lambda row: row.evaluation.loss)
+        return (
+            f"{place}, no policy keeps {_limit(standings)}; "
+            f"{least.label} comes closest, with {percentage(least.evaluation.loss, 2)}."
+        )
+    rivals = [row for row in ranked[1:] if not standings.loses_too_much(row)]
+    among = "" if standings.max_loss is None else f" {_limit(standings)}"
+    if not any(row.evaluation.utility > 0 for row in (best, *rivals)):
+        return f"{place}, no policy{among} delivers any data."
+    verdicts = {row.label: Difference.between(best, row).verdict for row in rivals}
+    level = [label for label, verdict in verdicts.items() if verdict == "no clear difference"]
+    doubt = f", not clearly above {' or '.join(level[:2])}" if level else ""
+    if standings.seeds == 1 and rivals:
+        doubt = " on this one seed"
+    verb = f"scores highest{among}{doubt}:" if len(ranked) > 1 else "scores"
+    return f"{place}, {best.label} {verb} {_score(standings, best)}{_price(best)}."
+
+
+def _without_loss(standings: Standings, ranked: list[Row]) -> str | None:
+    """The other side of the trade between utility and loss, if the winner shows only one."""
+    best = ranked[0]
+    if standings.max_loss is not None:
+        top = max(ranked, key=lambda row: row.evaluation.utility)
+        if top.evaluation.utility <= best.evaluation.utility:
+            return None
+        return f"Over the limit, {top.label} has {_score(standings, top)}{_price(top, least_loss=0)}."
+    if best.evaluation.loss < LITTLE_LOSS:
+        return None
+    careful = [row for row in ranked if row.evaluation.loss < LITTLE_LOSS and row.evaluation.utility > 0]
+    if not careful:
+        return None
+    return (
+        f"The best that loses under {LITTLE_LOSS:.0%} is {careful[0].label}: "
+        f"{_score(standings, careful[0])}{_price(careful[0])}."
+    )
+
+
+def _users_policy(standings: Standings, ranked: list[Row]) -> str | None:
+    own = next((row for row in ranked if row.kind in BUILT_BY_USERS), None)
+    if own is None or own is ranked[0]:
+        return None
+    place = f"ranks {ranked.index(own) + 1} of {len(ranked)}"
+    if standings.loses_too_much(own):
+        return f"{own.label} is over the limit: {_score(standings, own)}{_price(own, least_loss=0)}."
+    return f"{own.label} {place}: {_score(standings, own)}{_price(own)}."
+
+
+def _least_battery(standings: Standings) -> str | None:
+    allowed = [row for row in standings.rows if not standings.loses_too_much(row)]
+    if not standings.optimum or not allowed:
+        return None
+    least = {name: row for name, row in standings.least_hardware(GOAL).items() if row is not None}
+    if not least:
+        best = max(allowed, key=lambda row: row.evaluation.utility)
+        within = "" if standings.max_loss is None else " within the limit"
+        return (
+            f"No policy reaches {GOAL:.0%}{within} on any hardware tried; the most is "
+            f"{_score(standings, best)}, by {best.label} on {hardware_words(*best.hardware)}."
+        )
+    if len({row.battery for row in standings.rows}) == 1:
+        return None
+    battery = min(row.battery for row in least.values())
+    names = [name for name, row in least.items() if row.battery == battery]
+    esa = least.get("esa")
+    beside = f", where esa needs {amount(esa.battery)}" if esa and esa.battery > battery else ""
+    return (
+        f"Of the batteries tried, the least that gives {GOAL:.0%} of the optimum is {amount(battery)}, "
+        f"under {' or '.join(names[:3])}{beside}."
+    )
+
+
+def _limit(standings: Standings) -> str:
+    return f"within a loss of {exact_percentage(standings.max_loss or 0)}"
+
+
+def _score(standings: Standings, row: Row) -> str:
+    if not standings.optimum:
+        return f"a utility of {row.evaluation.utility:.4f}"
+    return f"{percentage(standings.share_of_optimum(row))} of the optimum"
+
+
+def _price(row: Row, least_loss: float = LITTLE_LOSS) -> str:
+    """What utility does not show."""
+    loss, delivery, clauses = row.evaluation.loss, getattr(row.evaluation, "delivery", math.nan), []
+    if loss >= least_loss:
+        clauses.append(
+            f"loses {percentage(loss, 1 if loss >= LITTLE_LOSS else 2)} of the data that it admits"
+        )
+    if delivery < 1 - LITTLE_LOSS:
+        clauses.append(f"delivers {percentage(delivery)} of the readings offered")
+    return f", but it {' and '.join(clauses)}" if clauses else ""

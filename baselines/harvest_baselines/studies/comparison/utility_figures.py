@@ -1,0 +1,202 @@
+"""Utility against hardware, and its shortfall from the optimum. Call these inside `styled()`."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+
+from harvest_baselines.studies.comparison.comparison_tables import on_own_hardware
+from harvest_baselines.studies.comparison.curves import (
+    X_AXES,
+    Curve,
+    Look,
+    Measure,
+    curves_of,
+    finish,
+    label_x,
+    looks_of,
+    varies,
+)
+from harvest_baselines.studies.comparison.standings import Standings
+from harvest_baselines.studies.report.style import BOUND_LOOK, INK, MUTED, OPTIMUM_LOOK, label_for
+from harvest_baselines.studies.wording import exact_percentage
+
+NOTABLE_LOSS = 0.1
+# These fall to nothing on small hardware; the axis is not stretched to follow them there.
+MAY_LEAVE_THE_AXIS = ("esa", "mesa", "mesa-keep", "greedy", "random")
+SLOPE_LOOK: Look = {"color": "#0072b2", "linewidth": 5, "alpha": 0.18, "solid_capstyle": "butt"}
+OVER_LIMIT_LOOK: Look = {
+    "color": "#b2182b",
+    "marker": "o",
+    "markerfacecolor": "none",
+    "markersize": 11,
+    "markeredgewidth": 0.7,
+    "linestyle": "",
+}
+
+
+def headline_figure(standings: Standings) -> Figure:
+    """Battery on the left and backlog on the right; utility above and its shortfall below."""
+    layout = [["battery", "backlog"]]
+    if standings.optimum:
+        layout += [["battery shortfall" if varies(standings, "battery") else "battery", "backlog shortfall"]]
+    return _figure(standings, layout, 1.2 + 3.6 * len(layout))
+
+
+def buffer_figure(standings: Standings) -> Figure:
+    has_shortfall = bool(standings.optimum) and varies(standings, "buffer")
+    return _figure(standings, [["buffer", *["buffer shortfall"] * has_shortfall]], 4.8)
+
+
+def _figure(standings: Standings, layout: list[list[str]], height: float) -> Figure:
+    """Where all share one size, its panel ranks the policies."""
+    figure, curves = Figure(figsize=(10.6, height)), curves_of(standings)
+    panels: dict[str, Axes] = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
+    limits = _utility_limits(standings)
+    keys: dict[str, Look] = {}
+    for name, axes in panels.items():
+        against, _, shortfall = name.partition(" ")
+        if not varies(standings, against):
+            _draw_ranking(axes, standings)
+        elif shortfall:
+            axes.sharex(panels[against])
+            keys |= _draw_shortfall(axes, standings, curves, against)
+        else:
+            keys |= _draw_bounds(axes, standings, by_battery=against == "battery")
+            keys |= _draw_curves(axes, standings, curves, against, lambda row: row.evaluation.utility, 1)
+            axes.set(title=f"Utility against {against}", ylabel="utility of delivered data", ylim=limits)
+            if standings.optimum and against != "battery":
+                _add_share_axis(axes, standings.optimum)
+    finish(
+        figure, standings, keys | {curve.label + _remark(curve, limits[0]): curve.look for curve in curves}
+    )
+    return figure
+
+
+def _draw_curves(
+    axes: Axes, standings: Standings, curves: list[Curve], against: str, level: Measure, per_utility: float
+) -> dict[str, Look]:
+    """`per_utility` is what one unit of utility amounts to in `level`."""
+    position, keys = X_AXES[against][1], {}
+    for curve in curves:
+        rows = [row for row in curve.rows if position(row) > 0]
+        x, y = np.array([position(row) for row in rows]), np.array([level(row) for row in rows])
+        half_widths = per_utility * np.array([row.evaluation.utility_ci95 for row in rows])
+        axes.vlines(x, y - half_widths, y + half_widths, color=curve.look["color"], linewidth=1)
+        axes.plot(x, y, **curve.look)
+        if any(over := [standings.loses_too_much(row) for row in rows]):
+            axes.plot(x[over], y[over], **OVER_LIMIT_LOOK)
+            keys[f"loss over {exact_percentage(standings.max_loss or 0)}"] = OVER_LIMIT_LOOK
+    label_x(axes, against)
+    return keys
+
+
+def _draw_shortfall(axes: Axes, standings: Standings, curves: list[Curve], against: str) -> dict[str, Look]:
+    optimum = standings.optimum or 1
+
+    def shortfall(utility: float) -> float:
+        return 1 - utility / optimum if utility < optimum else np.nan
+
+    keys = _draw_curves(
+        axes, standings, curves, against, lambda row: shortfall(row.evaluation.utility), 1 / optimum
+    )
+    levels = [shortfall(row.evaluation.utility) for curve in curves for row in curve.rows]
+    if against == "battery" and (bounds := standings.battery_bounds):
+        least = [shortfall(bound["utility"]) for bound in bounds]
+        axes.plot([bound["battery"] for bound in bounds], least, **BOUND_LOOK)
+    esa = [row for row in standings.rows if row.policy == "esa" and row.on_curve]
+    esa = [row for row in esa if 0 < shortfall(row.evaluation.utility) < 1 and X_AXES[against][1](row) > 0]
+    if len({row.parameters["V"] for row in esa}) > 2:
+        # The lowest such line that touches ESA's curve.
+        scale = min(shortfall(row.evaluation.utility) * row.parameters["V"] for row in esa)
+        axes.plot(
+            [X_AXES[against][1](row) for row in esa],
+            [scale / row.parameters["V"] for row in esa],
+            **SLOPE_LOOK,
+        )
+        keys["in proportion to 1/V"] = SLOPE_LOOK
+    shown = [level for level in levels if level > 0]
+    axes.set_ylim(min(shown, default=0.1) / 2.5, 1.25)
+    axes.set_yscale("log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if axes.get_ylim()[0] < 0.02 else (1, 2, 5)))
+    axes.yaxis.set_major_formatter(lambda share, _: exact_percentage(share))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.set(title=f"Shortfall against {against}", ylabel="short of the optimum by (lower is better)")
+    if missing := len(levels) - len(shown):
+        note = f"not shown: {missing} at or above the optimum"
+        axes.text(0.02, 0.02, note, transform=axes.transAxes, color=MUTED, fontsize=8.5)
+    return keys
+
+
+def _utility_limits(standings: Standings) -> tuple[float, float]:
+    """Close in on where good policies differ."""
+    shown = []
+    for curve in curves_of(standings):
+        utilities, kind = [row.evaluation.utility for row in curve.rows], curve.rows[0].kind
+        if kind not in MAY_LEAVE_THE_AXIS:
+            shown += utilities
+        elif kind != "random":
+            shown += [max(utilities)] if max(utilities) > 0 else []
+    bounds = [standings.optimum or 0, standings.hindsight_bound or 0]
+    top = max(*bounds, *(row.evaluation.utility for row in standings.rows)) or 1
+    span = max(top - min(shown, default=0), 0.1 * top)
+    return max(top - 1.12 * span, -0.03 * top), top + 0.05 * span
+
+
+def _remark(curve: Curve, lowest_shown: float) -> str:
+    """What the picture alone would hide."""
+    if max(row.evaluation.utility for row in curve.rows) < lowest_shown:
+        return " (below the axis)"
+    least_loss = min(row.evaluation.loss for row in curve.rows)
+    return f" (loss ≥ {int(100 * least_loss)}%)" if least_loss >= NOTABLE_LOSS else ""
+
+
+def _draw_bounds(axes: Axes, standings: Standings, by_battery: bool) -> dict[str, Look]:
+    keys = {}
+    if standings.optimum is not None:
+        axes.axhline(standings.optimum, **OPTIMUM_LOOK)
+        keys["optimum (Theorem 1)"] = OPTIMUM_LOOK
+    if by_battery and (bounds := standings.battery_bounds):
+        style: Look = BOUND_LOOK | ({"marker": "_", "markersize": 14} if len(bounds) == 1 else {})
+        x, y = ([bound[key] for bound in bounds] for key in ("battery", "utility"))
+        axes.plot(x, y, **style)
+        axes.fill_between(x, y, standings.optimum or max(y), color=INK, alpha=0.06, linewidth=0)
+        keys["bound for the battery"] = style
+    if by_battery and standings.hindsight_bound is not None:
+        # It holds for the scenario's hardware, and so for any smaller.
+        ends = [min(row.battery for row in standings.rows), standings.battery]
+        axes.plot(ends, [standings.hindsight_bound] * 2, marker="|", **BOUND_LOOK)
+        keys[f"hindsight bound {on_own_hardware(standings)}"] = BOUND_LOOK
+    return keys
+
+
+def _draw_ranking(axes: Axes, standings: Standings) -> None:
+    rows, looks = standings.head_to_head()[::-1], looks_of(standings)
+    for height, row in enumerate(rows):
+        utility, style = row.evaluation.utility, looks[row.policy]
+        axes.barh(height, utility, 0.6, color=style["color"], xerr=np.nan_to_num(row.evaluation.utility_ci95))
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+        axes.annotate(
+            f"{utility:.3f}", (0, height), (6, 0), textcoords="offset points", va="center", bbox=box
+        )
+    if standings.optimum is not None:
+        axes.axvline(standings.optimum, **OPTIMUM_LOOK)
+    axes.set_yticks(
+        range(len(rows)),
+        [label_for(row.label) + " (loss over limit)" * standings.loses_too_much(row) for row in rows],
+    )
+    axes.grid(False, axis="y")
+    axes.set(
+        title=f"Utility {on_own_hardware(standings)}", xlabel="utility of delivered data", xlim=(0, None)
+    )
+
+
+def _add_share_axis(axes: Axes, optimum: float) -> None:
+    percent = optimum / 100
+    shares = axes.secondary_yaxis(
+        "right", functions=(lambda y: np.divide(y, percent), lambda y: np.multiply(y, percent))
+    )
+    shares.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
+    shares.yaxis.set_major_formatter(PercentFormatter(decimals=0))
+    shares.set_ylabel("share of the optimum", color=MUTED)
+    shares.tick_params(colors=MUTED)

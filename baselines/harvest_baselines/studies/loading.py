@@ -1,0 +1,16 @@
+"""Opening what any study saved."""
+
+import os
+
+from harvest_baselines.studies.comparison.comparison_result import Comparison
+from harvest_baselines.studies.reproduction.reproduction_result import Reproduction
+from harvest_baselines.studies.result import StudyResult, load_one_of
+from harvest_baselines.studies.sizing.sizing_result import Sizing
+
+RESULTS: tuple[type[StudyResult], ...] = (Comparison, Sizing, Reproduction)
+
+
+def load_result(source: str | os.PathLike[str]) -> StudyResult:
+    """The result that a study's `save` or its command wrote, from the folder or the JSON file."""
+    result: StudyResult = load_one_of(RESULTS, source)
+    return result

@@ -1,0 +1,23 @@
+"""The limit on the share of its admitted data that a policy may lose."""
+
+from harvest_baselines.catalog import PolicySpec
+from harvest_baselines.studies.arguments import require_share
+
+# A queue that is filled to the brim can overflow by a rounding error.
+NEGLIGIBLE_LOSS = 1e-9
+
+
+def check_limit(max_loss: float | None) -> None:
+    if max_loss is not None:
+        require_share("--max-loss", max_loss, "the admitted data", may_be_zero=True)
+
+
+def is_over(loss: float, max_loss: float | None) -> bool:
+    return max_loss is not None and loss > max_loss + NEGLIGIBLE_LOSS
+
+
+def held_to(policy: PolicySpec, max_loss: float | None) -> PolicySpec:
+    """`tuned` is searched within the limit, unless it has one of its own. Other policies are only judged."""
+    if max_loss is None or policy.kind != "tuned" or "max_loss" in policy.options:
+        return policy
+    return policy.with_options(max_loss=max_loss)

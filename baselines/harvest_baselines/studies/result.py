@@ -1,0 +1,181 @@
+"""What every study returns: its numbers as a frame, its figures, its page and its files."""
+
+import functools
+import json
+import os
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from harvest_baselines.studies.report.page import Page, to_document, to_fragment
+from harvest_baselines.studies.report.tables import Table, to_csv, to_latex, to_markdown
+from harvest_gym.errors import InputError, require_choice
+from harvest_gym.readers.messages import blaming
+from harvest_gym.readers.text import read_text
+from harvest_gym.support.atomic_files import prepare_folder, write_text
+from harvest_gym.support.json_text import to_json
+from harvest_gym.support.limits import MAX_DATA_FILE_BYTES
+from harvest_gym.support.terminal import printable, table_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Document = dict[str, Any]
+Drawings = dict[str, Callable[[], "Figure"]]
+Summary = Sequence[str | Table]
+
+TEXT_WIDTH = 110
+
+
+class StudyResult(ABC):
+    """`print` gives what the study's command prints, and a notebook shows its report."""
+
+    NAME: ClassVar[str]  # the stem of its JSON, CSV, Markdown and LaTeX files
+    OWN_KEY: ClassVar[str]  # a key that the JSON of no other study has
+    PAGE: ClassVar[str] = "report.html"
+
+    @abstractmethod
+    def to_dict(self) -> Document:
+        """What the command prints with `--json`."""
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, document: Document) -> Self:
+        """The inverse of `to_dict`, also after a trip through JSON."""
+
+    @abstractmethod
+    def records(self) -> list[Document]:
+        """The rows of the frame and of the CSV file."""
+
+    @abstractmethod
+    def table(self) -> Table:
+        """The table for a paper."""
+
+    @abstractmethod
+    def drawings(self) -> Drawings:
+        """A function that draws each figure, by the figure's name."""
+
+    @abstractmethod
+    def page(self) -> Page:
+        """The report."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """The paragraphs and tables that the command prints."""
+
+    def caveats(self) -> Sequence[str]:
+        """What a reader of the numbers must know. The command prints these as notes, also with `--json`."""
+        return ()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The results as a pandas frame, in full precision."""
+        import pandas as pd
+
+        return pd.DataFrame(self.records())
+
+    def figure(self, name: str) -> "Figure":
+        """One of `figures()`, without drawing the others."""
+        from harvest_baselines.studies.report.style import styled, to_png
+
+        drawings = self.drawings()
+        require_choice("the figure's name", name, drawings)
+        with styled():
+            figure = drawings[name]()
+        # Otherwise a notebook shows a figure only once pyplot has been imported.
+        vars(figure)["_repr_png_"] = functools.partial(to_png, figure)
+        return figure
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Every figure of the report, by name. No window is opened."""
+        return {name: self.figure(name) for name in self.drawings()}
+
+    def to_html(self) -> str:
+        """The report as one page that needs no other file."""
+        return to_document(self.page(), self._pictures())
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the JSON, the tables, the figures and the report, and return the report's path."""
+        from harvest_baselines.studies.report.style import save_figure
+
+        into, table = prepare_folder(Path(folder).expanduser()), self.table()
+        write_text(into / f"{self.NAME}.json", to_json(self.to_dict()) + "\n")
+        write_text(into / f"{self.NAME}.csv", to_csv(self.records()))
+        write_text(into / f"{self.NAME}.md", to_markdown(table))
+        write_text(into / f"{self.NAME}.tex", to_latex(table))
+        pictures = {
+            name: save_figure(figure, into / name)[0].read_bytes() for name, figure in self.figures().items()
+        }
+        write_text(into / self.PAGE, to_document(self.page(), pictures))
+        return into / self.PAGE
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str]) -> Self:
+        """The result that `save` or the command wrote, from its folder or its JSON file."""
+        return load_one_of([cls], source)
+
+    def __repr__(self) -> str:
+        return "\n".join([as_text(self.summary()), *(printable(f"note: {note}") for note in self.caveats())])
+
+    def _repr_html_(self) -> str:
+        return to_fragment(self.page(), self._pictures())
+
+    def _pictures(self) -> dict[str, bytes]:
+        from harvest_baselines.studies.report.style import to_png
+
+        return {name: to_png(figure) for name, figure in self.figures().items()}
+
+
+def as_text(summary: Summary) -> str:
+    """Paragraphs are wrapped, and an empty line comes before each table."""
+    lines: list[str] = []
+    for block in summary:
+        if isinstance(block, Table):
+            lines += [""] * bool(lines) + _wrapped(block.caption) + [table_text(block.header, block.rows)]
+        else:
+            lines += _wrapped(block)
+    return "\n".join(lines)
+
+
+def require_version(document: Document, version: int, what: str) -> None:
+    if document.get("version") != version:
+        raise InputError(f"this release reads {what} of version {version} only")
+
+
+def load_one_of(kinds: Sequence[type[StudyResult]], source: str | os.PathLike[str]) -> Any:
+    path = _result_file(kinds, Path(source).expanduser())
+    with blaming(path):
+        text = read_text(path, MAX_DATA_FILE_BYTES).text
+        try:
+            document = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not JSON: {error}") from None
+        kind = next((each for each in kinds if isinstance(document, dict) and each.OWN_KEY in document), None)
+        if kind is None:
+            raise InputError(f"not a saved {' or '.join(dict.fromkeys(each.NAME for each in kinds))}")
+        try:
+            result = kind.from_dict(document)
+            result.records(), result.page()  # damage shows now, not on some later use
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+            raise InputError(f"this {kind.NAME} is damaged: {type(error).__name__}: {error}") from None
+    return result
+
+
+def _result_file(kinds: Sequence[type[StudyResult]], path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    names = list(dict.fromkeys(f"{kind.NAME}.json" for kind in kinds))
+    found = [name for name in names if (path / name).is_file()]
+    if not found:
+        raise InputError(f"{path} holds no {' or '.join(names)}")
+    if len(found) > 1:
+        raise InputError(f"{path} holds {' and '.join(found)}; give the file that you mean")
+    return path / found[0]
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(printable(text), TEXT_WIDTH, break_long_words=False, break_on_hyphens=False)

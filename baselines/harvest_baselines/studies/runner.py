@@ -1,0 +1,109 @@
+"""Running a study's jobs: where, what is kept, and what is told on the way."""
+
+import importlib.metadata
+import os
+import platform
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Self, TypedDict, TypeVar
+
+from harvest_baselines.studies.result import StudyResult
+from harvest_baselines.studies.searching import Search
+from harvest_gym.support.atomic_files import prepare_folder
+from harvest_gym.support.terminal import print_note, progress_bar, status_line
+from harvest_gym.sweeps import Executor, Job
+from harvest_gym.sweeps.job import code_digest, library_versions
+
+STORE_FOLDER = "jobs"
+
+Result = TypeVar("Result", bound=StudyResult)
+
+
+class Sweep(TypedDict, total=False):
+    """The keyword arguments that every study takes. Without them it prints and writes nothing."""
+
+    out: str | os.PathLike[str] | None  # a folder for the result, and for finished jobs to resume from
+    workers: int | None  # jobs to run at once; one per core by default
+    scheduler: str | None  # the address of a Dask scheduler to run the jobs on
+    fresh: bool  # reuse no saved job
+    progress: bool  # show progress on standard error
+    command: str | None  # what the report gives as the way to repeat the study
+
+
+class Runner:
+    """Takes the keys of `Sweep`. Use it in a `with` block, once the request has been checked."""
+
+    def __init__(
+        self,
+        activity: str,
+        *,
+        out: str | os.PathLike[str] | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        fresh: bool = False,
+        progress: bool = False,
+        command: str | None = None,
+    ) -> None:
+        self._activity, self.shows_progress, self.command = activity, progress, command
+        self.out = None if out is None else prepare_folder(Path(out).expanduser())
+        store = None if self.out is None else self.out / STORE_FOLDER
+        self.executor = Executor(store, scheduler=scheduler, workers=workers, fresh=fresh)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.executor.__exit__(*error)
+
+    def tell(self, message: str) -> None:
+        if self.shows_progress:
+            print_note(message)
+
+    def run(self, jobs: Sequence[Job]) -> list[Any]:
+        """The jobs' results in order. The bar weighs each job by its cost."""
+        with progress_bar(self._activity, sum(job.cost for job in jobs), self.shows_progress) as progress:
+            return self.executor.run(jobs, progress)
+
+    def finish(self, searches: Sequence[Search[Any]]) -> list[Any]:
+        """Run every search's next job, round after round, and return what each found.
+
+        A search's length is not known in advance, so its progress is told in counts, not as a share.
+        """
+        found: dict[int, Any] = {}
+        replies: dict[int, Any] = dict.fromkeys(range(len(searches)))
+        jobs_done = 0
+
+        def count(*_result: object) -> None:
+            nonlocal jobs_done
+            jobs_done += 1
+
+        def report(_work: float) -> None:
+            show(f"{len(found)} of {len(searches)} searches finished, after {jobs_done} jobs")
+
+        with status_line(self._activity, self.shows_progress) as show:
+            while jobs := dict(_next_jobs(searches, replies, found)):
+                replies = dict(zip(jobs, self.executor.run(list(jobs.values()), report, count), strict=True))
+        return [found[number] for number in range(len(searches))]
+
+    def saved(self, result: Result) -> Result:
+        """`result`, written to `out` if that was given."""
+        if self.executor.reused:
+            self.tell(f"reused {self.executor.reused} saved jobs; --fresh runs them again")
+        if self.out is not None:
+            result.save(self.out)
+        return result
+
+
+def software_versions() -> dict[str, str]:
+    own = {"harvest-gym": importlib.metadata.version("harvest-gym"), "source digest": code_digest()[:12]}
+    return own | {"python": platform.python_version()} | library_versions()
+
+
+def _next_jobs(
+    searches: Sequence[Search[Any]], replies: dict[int, Any], found: dict[int, Any]
+) -> Iterator[tuple[int, Job]]:
+    for number, reply in replies.items():
+        try:
+            yield number, searches[number].send(reply)
+        except StopIteration as stop:
+            found[number] = stop.value

@@ -1,0 +1,116 @@
+"""`size`: all the searches for one target, side by side."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+from harvest_baselines.agents import shipped_agents
+from harvest_baselines.catalog import PolicySpec
+from harvest_baselines.studies.arguments import (
+    Policies,
+    policy_specs,
+    python_call,
+    require_share,
+    scenario_for,
+)
+from harvest_baselines.studies.grid import chosen_effort
+from harvest_baselines.studies.jobs import BoundJob
+from harvest_baselines.studies.loss_limit import check_limit
+from harvest_baselines.studies.result import Document
+from harvest_baselines.studies.runner import Runner, Sweep, software_versions
+from harvest_baselines.studies.sizing.answers import size_policy
+from harvest_baselines.studies.sizing.floor import least_battery
+from harvest_baselines.studies.sizing.problem import Problem
+from harvest_baselines.studies.sizing.sizing_result import FORMAT_VERSION, Sizing
+from harvest_gym.errors import HarvestError, HarvestWarning, InputError
+from harvest_gym.scenario import Scenario
+
+DEFAULT_POLICIES = ("esa", "mesa", "mesa-keep", "tuned", "greedy")
+DEFAULT_TARGET = 0.95
+NEGLIGIBLE_UTILITY = 1e-12
+
+
+def size(
+    scenario: Any = None,
+    policies: Policies = (),
+    slots: int | None = None,
+    seeds: int | None = None,
+    *,
+    target: float = DEFAULT_TARGET,
+    max_loss: float | None = None,
+    battery: float | None = None,
+    buffer: float | None = None,
+    days: str | None = None,
+    **sweep: Unpack[Sweep],
+) -> Sizing:
+    """Find each policy's least battery and buffer that reach a target, as `harvest-gym size` does.
+
+    Args:
+        scenario: as for `compare`, and so are `slots`, `seeds`, `days` and `**sweep`.
+        policies: those to size, in any form that `compare` takes. By default ESA, MESA, `tuned`, `greedy`
+            and any shipped agent.
+        target: the share of the optimum to reach.
+        max_loss: the share of its admitted data that a policy may lose on the hardware found.
+        battery: fixes the battery, so that only the buffer is searched.
+        buffer: fixes the buffer, so that only the battery is searched.
+    """
+    require_share("--target", target, "the optimum")
+    check_limit(max_loss)
+    named = policy_specs(policies)
+    network = scenario_for(scenario, named, days).with_hardware(battery, buffer)
+    slots, seeds = chosen_effort(network, slots, seeds, fewest_seeds=2)
+    specs = [spec.checked_on(network) for spec in named or _default_policies(network)]
+    request: Document = {"slots": slots, "seeds": seeds, "battery": battery, "buffer": buffer}
+    request |= {"max_loss": max_loss}
+    call = python_call("size", scenario, named, target=target, days=days, **request)
+    with Runner("sizing", **sweep) as runner:
+        document = size_hardware(network, specs, target, runner, **request)
+    return runner.saved(
+        Sizing(document | {"command": runner.command or call, "versions": software_versions()})
+    )
+
+
+def size_hardware(
+    scenario: Scenario, policies: Sequence[PolicySpec], target: float, runner: Runner, **request: Any
+) -> Document:
+    """The sizing as a JSON document. `request` holds the other fields of a `Problem`."""
+    optimum, notes = _optimum(scenario, runner)
+    problem = Problem(scenario=scenario, needed=target * optimum, **request)
+    # Hardware that does not suit a policy is what a search is bound to try.
+    with warnings.catch_warnings(action="ignore", category=HarvestWarning):
+        bound, *answers = runner.finish(
+            [least_battery(problem), *(size_policy(problem, each) for each in policies)]
+        )
+    for answer in (bound, *answers):
+        known = answer["battery"] and scenario.joules_per_unit
+        answer["battery_joules"] = answer["battery"] * scenario.joules_per_unit if known else None
+    return {
+        "version": FORMAT_VERSION,
+        "scenario": scenario.name,
+        "target": target,
+        "optimum": optimum,
+        "utility_needed": problem.needed,
+        "max_loss": problem.max_loss,
+        "slots": problem.slots,
+        "seeds": problem.seeds,
+        "joules_per_unit": scenario.joules_per_unit,
+        "largest": {"battery": problem.batteries[-1], "buffer": problem.buffers[-1]},
+        "notes": notes,
+        "bound": bound,
+        "policies": answers,
+    }
+
+
+def _default_policies(scenario: Scenario) -> list[PolicySpec]:
+    return policy_specs([*DEFAULT_POLICIES, "learned"] if shipped_agents(scenario) else DEFAULT_POLICIES)
+
+
+def _optimum(scenario: Scenario, runner: Runner) -> tuple[float, list[str]]:
+    """With a note if it is only an upper bound."""
+    [bound] = runner.executor.run([BoundJob("average", scenario)])
+    if "unavailable" in bound:
+        raise HarvestError(f"the target needs the optimum, which was not found: {bound['unavailable']}")
+    if bound["utility"] <= NEGLIGIBLE_UTILITY:
+        raise InputError("the optimum is 0: no hardware lets this scenario deliver anything")
+    note = f"the target is a share of an upper bound, which may be out of reach. {bound.get('relaxation')}"
+    return float(bound["utility"]), [note] if bound.get("relaxation") else []

@@ -1,0 +1,34 @@
+"""A policy that is handed over as an object, as from a notebook."""
+
+import contextlib
+import dataclasses
+import uuid
+from collections.abc import Iterator
+from typing import Any, Self
+
+from harvest_gym.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True)
+class UserObject:
+    """A class, factory, instance or function, in place of a `UserCode`.
+
+    Nothing tells whether it is the same as in an earlier run, nor can every object be sent to a worker.
+    So it runs in the caller's process, and its results are never reused.
+    """
+
+    target: Any
+    digest: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
+
+    def __post_init__(self) -> None:
+        if not callable(getattr(self.target, "predict", self.target)):
+            raise InputError(
+                f"a policy is a name, a class, a function or an object with predict(), not {self.target!r}"
+            )
+
+    def with_data(self, paths: set[str]) -> Self:
+        return self
+
+    @contextlib.contextmanager
+    def loaded(self) -> Iterator[Any]:
+        yield self.target
