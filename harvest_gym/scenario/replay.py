@@ -46,6 +46,17 @@ def replay_of(
     return known[key]
 
 
+def replayed_days(readings: Readings, slot_seconds: float, days: Days) -> NDArray[np.int_]:
+    """The days that a replay passes through, numbered from the day of the first reading."""
+    edges = readings.edges
+    start, end = (0, len(readings.values) * slot_seconds) if edges is None else (edges[0], edges[-1])
+    if days != "all":
+        return _chosen_days(_whole_days(start, end), days)
+    first, last = math.floor(start / SECONDS_PER_DAY), math.ceil(end / SECONDS_PER_DAY - ROUNDING)
+    require_at_most("days in the trace", last - first, MAX_TRACE_SLOTS)
+    return np.arange(first, max(last, first + 1))
+
+
 def _new_replay(
     readings: Readings, slot_seconds: float | None, factor: float, days: Days, mean: bool
 ) -> Replay:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from harvest_gym.scenario.quantities import as_written
+
 LINE_WIDTH = 100
 INDENT = "    "
 
@@ -53,6 +55,7 @@ def _key(key: str) -> str:
 
 
 def _value(value: Any) -> str:
+    value = as_written(value)
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, str):

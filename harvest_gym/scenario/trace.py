@@ -27,6 +27,8 @@ from harvest_gym.readers.traces.readings import SAVED_SUFFIX, Readings
 from harvest_gym.readers.traces.repairs import Fill
 from harvest_gym.readers.traces.trace_file import ReadingOptions, read_trace
 from harvest_gym.scenario.fields import Amount, KeyProblem, Number, Positive, Table, readable_errors
+from harvest_gym.scenario.panel import on_panel
+from harvest_gym.scenario.quantities import AREA, KEEPS_UNIT, unit_allowed
 from harvest_gym.scenario.replay import Days, Replay, replay_of
 
 READING_KEYS = tuple(field.name for field in dataclasses.fields(ReadingOptions))
@@ -54,7 +56,9 @@ class Trace(Table):
     file: str | None = None
     site: str | None = None
     column: Column | None = None
-    panel_area: Positive | None = None
+    panel_area: Annotated[Positive, unit_allowed(AREA), KEEPS_UNIT] | None = None
+    tilt: Annotated[Number, Field(ge=0, le=90)] = 0  # degrees from level
+    azimuth: Annotated[Number, Field(ge=0, le=360)] | None = None  # degrees clockwise from north
     efficiency: Annotated[Positive, Field(le=1)] = 1
     scale: Positive | None = None
     resample: Literal["energy", "mean"] = "energy"
@@ -93,8 +97,9 @@ class Trace(Table):
         return self._readings
 
     def replay(self, slot_seconds: float | None, joules_per_unit: float | None) -> Replay:
-        factor = self._factor(slot_seconds, joules_per_unit)
-        return replay_of(self._readings, slot_seconds, factor, self.days, self.resample == "mean")
+        readings = on_panel(self._readings, self.tilt, self.azimuth) if self.tilt else self._readings
+        factor = self._factor(readings, slot_seconds, joules_per_unit)
+        return replay_of(readings, slot_seconds, factor, self.days, self.resample == "mean")
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy, which reads a file only if the changes bear on how it is read."""
@@ -136,6 +141,8 @@ class Trace(Table):
                 raise KeyProblem(key, "applies only to a trace from a file")
         if self.values is not None and self.panel_area is not None:
             raise KeyProblem("panel_area", "needs a file or a site; values are already per slot")
+        if self.azimuth is not None and not self.tilt:
+            raise KeyProblem("azimuth", "needs tilt, since a level panel faces no direction")
 
     def _read(self) -> Readings:
         if self.values is not None:
@@ -163,9 +170,9 @@ class Trace(Table):
             )
         return readings
 
-    def _factor(self, slot_seconds: float | None, joules_per_unit: float | None) -> float:
+    def _factor(self, readings: Readings, slot_seconds: float | None, joules_per_unit: float | None) -> float:
         """From the readings' unit to the scenario's."""
-        factor, readings = self.efficiency * (self.scale or 1), self._readings
+        factor = self.efficiency * (self.scale or 1)
         if readings.edges is None:
             if self.panel_area is not None:
                 raise KeyProblem("step_seconds", "is needed with panel_area, since the file has no times")

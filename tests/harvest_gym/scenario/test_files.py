@@ -81,7 +81,8 @@ def test_the_version_1_sample_keeps_its_meaning():
 
 @pytest.mark.parametrize("table", [Scenario, Node, Link, Flow, Sinr, Constant, IID, Markov, Trace])
 def test_the_sample_uses_and_the_manual_names_every_key(table):
-    written = set(re.findall(r"(\w+)(?= =|\]|\.)", SAMPLE.read_text()))
+    samples = "".join(path.read_text("utf-8") for path in SAMPLE.parent.glob("scenario-*.toml"))
+    written = set(re.findall(r"(\w+)(?= =|\]|\.)", samples))
     docs = SAMPLE.parents[2] / "docs"
     manual = "".join((docs / page).read_text("utf-8") for page in ("scenarios.md", "data-files.md"))
     keys = {field.alias or name for name, field in table.model_fields.items()}
