@@ -56,6 +56,9 @@ class Misbehaves(Job):
             raise InputError("no good")
         if self.how == "dies":
             os._exit(7)
+        if self.how == "dies once" and not (mark := Path("died")).exists():
+            mark.touch()
+            os._exit(7)
         print("chatter")
         warnings.warn("careful", stacklevel=1)
         return "done"

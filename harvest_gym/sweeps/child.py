@@ -12,6 +12,7 @@ import sys
 import threading
 import traceback
 import warnings
+from collections.abc import Callable
 from typing import IO, Any, cast
 
 from harvest_gym.errors import HarvestError, HarvestWarning
@@ -22,6 +23,23 @@ from harvest_gym.sweeps.store import encode
 PROGRAM = f"import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); import {__name__} as c; c.serve()"
 # The executor already runs one job per core.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class ProcessEndedError(HarvestError):
+    def __init__(self, status: int) -> None:
+        super().__init__(status)
+        self.status = status
+
+    def __str__(self) -> str:
+        return (
+            f"a worker process ended with status {self.status} in the middle of a job; "
+            "if it ran out of memory, try fewer --workers"
+        )
+
+
+def warn_again(message: str) -> None:
+    """Pass on a warning from another process."""
+    warnings.warn(message, HarvestWarning, stacklevel=1)
 
 
 class Child:
@@ -39,21 +57,25 @@ class Child:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def run(self, job: Job, progress: Progress) -> str:
+    def run(self, job: Job, progress: Progress, warn: Callable[[str], None] = warn_again) -> str:
         """The job's encoded result."""
         kind, content = self._exchange(pickle.dumps(job))
         while kind != "result":
             if kind == "error":
                 raise content
             if kind == "warning":
-                warnings.warn(content, HarvestWarning, stacklevel=1)
+                warn(content)
             else:
                 progress(content)
             kind, content = self._exchange()
         return str(content)
 
-    def close(self) -> None:
+    def kill(self) -> None:
+        """For any thread to call; the one in `run` then gets a `ProcessEndedError`."""
         self._process.kill()
+
+    def close(self) -> None:
+        self.kill()
         self._process.wait()
         for pipe in (self._requests, self._replies):
             with contextlib.suppress(OSError):
@@ -65,10 +87,7 @@ class Child:
                 _send(self._requests, request)
             return pickle.load(self._replies)
         except (EOFError, OSError, pickle.UnpicklingError):
-            raise HarvestError(
-                f"a worker process ended with status {self._process.wait()} in the middle of a job; "
-                "if it ran out of memory, try fewer --workers"
-            ) from None
+            raise ProcessEndedError(self._process.wait()) from None
 
 
 def serve() -> None:
@@ -91,7 +110,10 @@ def serve() -> None:
     warnings.showwarning = lambda message, *_where, **_more: reply("warning", str(message))
     while True:
         try:
-            reply("result", encode(pickle.loads(jobs.get()).run(lambda done: reply("progress", done))))
+            # Python would not repeat a warning that an earlier job gave, perhaps to another command.
+            with warnings.catch_warnings():
+                result = pickle.loads(jobs.get()).run(lambda done: reply("progress", done))
+            reply("result", encode(result))
         except Exception as error:
             reply("error", _portable(error))
 

@@ -1,7 +1,5 @@
 """Running jobs on an existing Dask cluster."""
 
-import pickle
-import threading
 import uuid
 import warnings
 from collections.abc import Callable, Mapping
@@ -9,13 +7,11 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from harvest_gym.errors import HarvestError, HarvestWarning, InputError, MissingExtraError
-from harvest_gym.sweeps.child import Child
-from harvest_gym.sweeps.job import Job, KeyedProgress, code_digest
-from harvest_gym.sweeps.store import encode
+from harvest_gym.sweeps.child import warn_again
+from harvest_gym.sweeps.job import Job, KeyedProgress
+from harvest_gym.sweeps.remote_job import RemoteJob, execute
 
 CONNECT_SECONDS = 4
-
-_worker_thread = threading.local()
 
 
 class ClusterWorkers:
@@ -50,9 +46,13 @@ class ClusterWorkers:
         try:
             for position, (key, job) in enumerate(jobs.items()):
                 keys[self._submit(job, priority=-position)] = key
-            for future in as_completed(keys, loop=self._client.loop):
-                finish(keys[future], future.result())
-                progress(keys[future], 1)
+            for future in as_completed(list(keys), loop=self._client.loop):
+                encoded, messages = future.result()
+                finish(key := keys.pop(future), encoded)
+                future.release()  # or the loss of the worker that holds the result would run the job again
+                for message in messages:
+                    warn_again(message)
+                progress(key, 1)
         except KilledWorker as error:
             raise HarvestError(f"a job killed every worker that tried it: {error}") from None
         except (CancelledError, ConnectionError):
@@ -71,18 +71,4 @@ class ClusterWorkers:
             # Scattering a large trace instead would lose it with the worker that held it.
             warnings.filterwarnings("ignore", "Sending large graph")
             name = f"harvest-gym-{uuid.uuid4().hex}"
-            return self._client.submit(execute, code_digest(), pickle.dumps(job), key=name, priority=priority)
-
-
-def execute(callers_code: str, pickled_job: bytes) -> str:
-    """On a Dask worker: a job's encoded result."""
-    if callers_code != code_digest():
-        raise HarvestError(
-            "a worker runs other harvest-gym code than this machine; install the same and restart the workers"
-        )
-    job = pickle.loads(pickled_job)
-    if not job.isolated:
-        return encode(job.run(lambda _: None))
-    if not hasattr(_worker_thread, "child") or not _worker_thread.child.alive:
-        _worker_thread.child = Child()
-    return str(_worker_thread.child.run(job, lambda _: None))
+            return self._client.submit(execute, RemoteJob.of(job), key=name, priority=priority)
