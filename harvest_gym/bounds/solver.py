@@ -1,6 +1,6 @@
 """HiGHS, on a programme that is scaled and that grows by columns."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from harvest_gym.bounds.result import Floats, Ints, SolverError
 FEASIBILITY_TOLERANCE = 1e-9
 LONG_SOLVE_VARIABLES = 10_000
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
 
 
 class Columns(NamedTuple):
@@ -90,10 +91,21 @@ class Solver:
         self._highs.HandleUserInterrupt = True
         with ThreadPoolExecutor(1) as worker:
             try:
-                worker.submit(self._highs.run).result()
+                solve = worker.submit(self._run_in_thread)
+                while not wait([solve], POLL_SECONDS).done:
+                    pass
+                solve.result()
             except KeyboardInterrupt:
                 self._highs.cancelSolve()
                 raise
+
+    def _run_in_thread(self) -> None:
+        try:
+            self._highs.run()
+        finally:
+            # On Windows, a thread that ends while it still has HiGHS's scheduler can deadlock.
+            reset = getattr(self._highs, "resetThreadScheduler", None) or self._highs.resetGlobalScheduler
+            reset(False)
 
     def _add_columns(self, matrix: Any, lower: Floats, upper: Floats, worth: Floats, unit: Floats) -> None:
         matrix.eliminate_zeros()

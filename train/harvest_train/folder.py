@@ -109,7 +109,8 @@ class RunFolder:
         try:
             _, *rows = csv.reader((self.path / HISTORY_FILE).read_text(encoding="utf-8").splitlines())
             return [Record(int(steps), *map(float, rest)) for steps, *rest in rows]
-        except (FileNotFoundError, ValueError, TypeError):
+        # Windows refuses to open a file in the moment that a worker replaces it.
+        except (FileNotFoundError, PermissionError, ValueError, TypeError):
             return []
 
     def pack(self) -> dict[str, bytes]:
