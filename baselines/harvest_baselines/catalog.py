@@ -36,7 +36,9 @@ BUILT_IN = {
     "esa": BuiltIn("esa:ESA", "the paper's Energy-limited Scheduling Algorithm", "full", ("V",)),
     "mesa": BuiltIn("mesa:MESA", "the paper's Modified ESA, for smaller batteries", "full", MESA_OPTIONS),
     "mesa-keep": BuiltIn("mesa:MESA", "MESA without its deliberate discards", "full", MESA_OPTIONS),
-    "tuned": BuiltIn("tuned:Tuned", "ESA with its parameters searched for the given hardware"),
+    "tuned": BuiltIn(
+        "tuned:Tuned", "ESA with its parameters searched for the given hardware", options=("max_loss",)
+    ),
     "greedy": BuiltIn("greedy:Greedy", "admits all it can and sends at full power on shortest paths"),
     "random": BuiltIn("random:Random", "uniformly random actions"),
     "learned": BuiltIn("agents:Learned", "the shipped agent for this network and hardware", compiled=False),

@@ -36,6 +36,7 @@ def train(
     resume: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    progress: bool = False,
     **settings: Any,
 ) -> dict[str, Any]:
     """Do what `harvest-gym train` does, and return the summary that it prints with `--json`.
@@ -48,6 +49,7 @@ def train(
         resume: go on from the last checkpoints in `out`, if it has any.
         workers: how many seeds train at once on this machine; one per core by default.
         scheduler: the address of a Dask scheduler to train on.
+        progress: show a bar and each evaluation on standard error.
         **settings: keys of the recipe to change, such as `steps` or `algorithm`.
     """
     if seeds is not None and not isinstance(seeds, Iterable):
@@ -56,16 +58,21 @@ def train(
     options = ("--env", scenario) if isinstance(scenario, str) and scenario in ENV_IDS else SAVED_SCENARIO
     chosen = None if seeds is None else checked_seeds(seeds)
     request = Request(load_scenario(scenario), options, recipe, settings, chosen)
-    return run_request(request, RunFolder(Path(out)), resume, workers, scheduler)
+    return run_request(request, RunFolder(Path(out)), resume, workers, scheduler, progress)
 
 
 def run_request(
-    request: Request, folder: RunFolder, resume: bool, workers: int | None, scheduler: str | None
+    request: Request,
+    folder: RunFolder,
+    resume: bool,
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool,
 ) -> dict[str, Any]:
     plan = settle_plan(folder, request, resume)
     with Executor(scheduler=scheduler, workers=workers) as executor, folder.claimed():
         sweep = _Sweep(plan, save_plans(folder, plan))
-        sweep.run(executor, remote=scheduler is not None)
+        sweep.run(executor, remote=scheduler is not None, shown=progress)
         return _conclude(folder, plan, sweep.folders, sweep.references)
 
 
@@ -77,14 +84,14 @@ class _Sweep:
         self.references: dict[str, float | None] = dict.fromkeys(REFERENCES)
         self._told = {seed: max(len(folder.history()) - 1, 0) for seed, folder in folders.items()}
 
-    def run(self, executor: Executor, remote: bool) -> None:
+    def run(self, executor: Executor, remote: bool, shown: bool) -> None:
         recipe, folders = self._plan.recipe, list(self.folders.values())
         validation = self._plan.scenario, recipe.validation_slots, validation_seeds(recipe.validation_seeds)
         jobs: list[Job] = [ReferenceJob(name, *validation) for name in REFERENCES]
         jobs += [TrainJob(folder, folder.pack() if remote else None) for folder in folders]
         # The baselines' warnings about small hardware say nothing about this training.
         with (
-            progress_bar("training", len(folders)) as advance,
+            progress_bar("training", len(folders), shown) as advance,
             warnings.catch_warnings(action="ignore", category=HarvestWarning),
         ):
 
@@ -95,7 +102,7 @@ class _Sweep:
                 else:
                     folders[index - len(REFERENCES)].unpack(result)
 
-            executor.run(jobs, self._telling(advance), finish)
+            executor.run(jobs, self._telling(advance) if shown else None, finish)
 
     def _telling(self, advance: Callable[[float], None]) -> Callable[[float], None]:
         def progress(done: float) -> None:
@@ -125,12 +132,13 @@ def _conclude(
     utilities = [best.utility for best in bests.values()]
     summary = {
         "version": SUMMARY_VERSION,
+        "utility_mean": statistics.fmean(utilities),
+        "utility_sd": statistics.stdev(utilities) if len(utilities) > 1 else None,
         "command": plan.command,
         "agent": str(folder.agent),
         "seed": winner,
         "utility": bests[winner].utility,
         "share_of_bound": _share(bests[winner].utility, references["bound"]),
-        "utility_sd": statistics.stdev(utilities) if len(utilities) > 1 else None,
         "references": references,
         "per_seed": [{"seed": seed} | best._asdict() for seed, best in bests.items()],
     }

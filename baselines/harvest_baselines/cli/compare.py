@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from harvest_baselines.cli.options import ScaledSeeds, ScaledSlots, command_line, scenario_for
+from harvest_baselines.cli.options import MaxLoss, ScaledSeeds, ScaledSlots, command_line, scenario_for
 from harvest_baselines.cli.printing import show
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Out
 from harvest_gym.cli.sweep_options import DEFAULT_SWEEP, SweepOptions
@@ -25,6 +25,7 @@ def compare(
     *policies: Policies,
     only: Only = False,
     batteries: Batteries = None,
+    max_loss: MaxLoss = None,
     slots: ScaledSlots = None,
     seeds: ScaledSeeds = None,
     out: Out = DEFAULT_OUT,
@@ -43,6 +44,7 @@ def compare(
 
     named = policy_specs(policies)
     options: dict[str, Any] = {"batteries": batteries, "only": only, "slots": slots, "seeds": seeds}
+    options |= {"max_loss": max_loss}
     command = command_line("compare", policies, **vars(network), **options)
     comparison = comparing.compare(
         scenario_for(named, network), named, **options, **network.fixed(), **sweep.settings(out, command)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from harvest_baselines.cli.options import ScaledSeeds, ScaledSlots, command_line, scenario_for
+from harvest_baselines.cli.options import MaxLoss, ScaledSeeds, ScaledSlots, command_line, scenario_for
 from harvest_baselines.cli.printing import show
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Out
 from harvest_gym.cli.sweep_options import DEFAULT_SWEEP, SweepOptions
@@ -21,6 +21,7 @@ Target = Annotated[float, Parameter(help="Share of the optimum to reach.")]
 def size(
     *policies: Policies,
     target: Target = 0.95,
+    max_loss: MaxLoss = None,
     slots: ScaledSlots = None,
     seeds: ScaledSeeds = None,
     out: Out = DEFAULT_OUT,
@@ -38,6 +39,7 @@ def size(
 
     named = policy_specs(policies)
     options: dict[str, Any] = {"target": target, "slots": slots, "seeds": seeds}
+    options |= {"max_loss": max_loss}
     command = command_line("size", policies, **vars(network), **options)
     sizing = harvest_baselines.size(
         scenario_for(named, network), named, **options, **network.fixed(), **sweep.settings(out, command)

@@ -2,9 +2,7 @@
 
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.studies.arguments import require_share
-
-# A queue that is filled to the brim can overflow by a rounding error.
-NEGLIGIBLE_LOSS = 1e-9
+from harvest_baselines.tuned.trials import NEGLIGIBLE_LOSS
 
 
 def check_limit(max_loss: float | None) -> None:

@@ -20,16 +20,27 @@ class Tuned(CompiledPolicy):
         parameters: in place of the search, for example another policy's `parameters`.
         effort: a factor on the number of slots that the search simulates.
         seed: for the search's weather and candidates.
+        max_loss: the share of its admitted data that it may lose in the search's runs.
     """
 
     def __init__(
-        self, env: Any, parameters: TunedParameters | None = None, *, effort: float = 1, seed: int = 0
+        self,
+        env: Any,
+        parameters: TunedParameters | None = None,
+        *,
+        effort: float = 1,
+        seed: int = 0,
+        max_loss: float | None = None,
     ) -> None:
         super().__init__(env, seed)
         require_number("effort", effort, least=0.01)
         if not isinstance(parameters, TunedParameters | None):
             raise InputError(f"parameters must be a TunedParameters, not {parameters!r}")
-        self.parameters = parameters or search(self.codec, effort, seed)
+        if max_loss is not None:
+            require_number("max_loss", max_loss, least=0)
+            if max_loss > 1 or parameters is not None:
+                raise InputError("max_loss is a share from 0 to 1 for the search, so it excludes parameters")
+        self.parameters = parameters or search(self.codec, effort, seed, max_loss)
 
     def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
         return build_rule(self.codec, shape, view, decision, [self.parameters])

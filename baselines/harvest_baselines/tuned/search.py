@@ -29,8 +29,8 @@ VARIATIONS = (
 FIRST_SPREAD, PARENTS, LEARNING_RATE = 1.3, 5, 0.35
 
 
-def search(codec: Codec, effort: float, seed: int) -> TunedParameters:
-    trials, coordinates = Trials(codec, LANES_PER_BLOCK, seed), Coordinates(codec.network)
+def search(codec: Codec, effort: float, seed: int, max_loss: float | None = None) -> TunedParameters:
+    trials, coordinates = Trials(codec, LANES_PER_BLOCK, seed, max_loss), Coordinates(codec.network)
     budget = effort * _slot_budget(codec.network)
     strategy = _Strategy(np.random.default_rng([FIRST_PRIVATE_SEED, seed]))
     means, winners = [], []

@@ -52,7 +52,7 @@ def _quick(monkeypatch, _in_process):
 
 def test_the_main_job_with_a_users_policy(compare, monkeypatch):
     monkeypatch.setattr(
-        "harvest_baselines.tuned.policy.search", lambda codec, _, seed: search(codec, 0.02, seed)
+        "harvest_baselines.tuned.policy.search", lambda codec, _, *rest: search(codec, 0.02, *rest)
     )
     document, _ = compare("mine:Thrifty", *SHORT)
     rows, out = document["rows"], Path("results/compare")

@@ -29,6 +29,17 @@ def test_reaches_its_targets(battery, buffer, least):
     assert evaluate(Tuned(scenario), scenario, threads=1).utility >= least
 
 
+def test_a_limit_on_loss_is_kept_at_little_cost():
+    free, held = (
+        evaluate(Tuned(PAPER, effort=0.2, max_loss=limit), PAPER, 50_000, 16) for limit in (None, 0.01)
+    )
+    assert held.loss <= 0.01 < free.loss
+    assert held.utility >= 0.99 * free.utility
+    for wrong in ({"max_loss": -0.1}, {"max_loss": 5}, {"max_loss": 0.1, "parameters": BY_HAND}):
+        with pytest.raises(InputError, match="max_loss"):
+            Tuned(PAPER, **wrong)
+
+
 def test_given_parameters_match_the_reference():
     policy = Tuned(SMALL, BY_HAND)
     assert policy.parameters == BY_HAND

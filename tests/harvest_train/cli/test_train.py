@@ -52,6 +52,10 @@ def test_trains_several_seeds_and_scores_the_best(command, tmp_path, capsys):
     summary = json.loads((out / "summary.json").read_text())
     assert [best["seed"] for best in summary["per_seed"]] == [3, 4]
     assert summary["utility"] == max(best["utility"] for best in summary["per_seed"])
+    one, other = (best["utility"] for best in summary["per_seed"])
+    mean, spread = (one + other) / 2, abs(one - other) / 2**0.5
+    assert (summary["utility_mean"], summary["utility_sd"]) == pytest.approx((mean, spread))
+    assert output.out.splitlines()[3].startswith(f"mean of 2 seeds   {mean:.4f} ± {spread:.4f}")
     assert summary["references"]["bound"] == pytest.approx(1.8939, abs=1e-3)
     assert (out / "curve.png").read_bytes().startswith(b"\x89PNG")
     agent = load_agent(out)
@@ -133,6 +137,13 @@ def test_bad_input_exits_2_and_writes_nothing(command, tmp_path, capsys, extra, 
     assert main([*command, *extra]) == 2
     assert cause in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.usefixtures("in_this_process", "no_curve")
+def test_the_function_prints_nothing(brief, tmp_path, capfd):
+    summary = train("HarvestNet-Small-v0", tmp_path, workers=1, **brief())
+    assert summary["utility_mean"] == summary["utility"]
+    assert tuple(capfd.readouterr()) == ("", "")
 
 
 def test_leaves_a_users_own_files_alone(tmp_path):

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter, validators
 
-from harvest_gym.cli.options import DEFAULT_ENV, DEFAULT_NETWORK, Json, NetworkOptions
+from harvest_gym.cli.options import DEFAULT_ENV, DEFAULT_NETWORK, Json, NetworkOptions, as_words
+from harvest_gym.cli.sweep_options import Scheduler, Workers
 from harvest_gym.errors import InputError
 from harvest_gym.support.terminal import print_json, print_table, printable
 from harvest_train.extra import require_train_extra
@@ -60,10 +61,8 @@ def train(
     resume: Annotated[
         bool, Parameter(help="Go on from the last checkpoints in the folder.", show_default=False)
     ] = False,
-    workers: Annotated[
-        int | None, Parameter(help="Seeds to train at once; one per core unless given.")
-    ] = None,
-    scheduler: Annotated[str | None, Parameter(help="Address of a Dask scheduler to train on.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Train, evaluate and save an agent."""
@@ -81,34 +80,27 @@ def train(
     )
     scenario = network.load(folder.plan().scenario if resume and folder.has_plan() else DEFAULT_ENV)
     chosen = None if seed is seeds is None else checked_seeds(range(seed or 0, (seed or 0) + (seeds or 1)))
-    request = Request(scenario, _words_for(network), recipe.recipe, recipe.settings(), chosen)
-    summary = run_request(request, folder, resume, workers, scheduler)
+    request = Request(scenario, as_words(vars(network)), recipe.recipe, recipe.settings(), chosen)
+    summary = run_request(request, folder, resume, workers, scheduler, progress=True)
     if json:
         print_json(summary)
     else:
         _print_summary(summary, folder.path)
 
 
-def _words_for(network: NetworkOptions) -> tuple[str, ...]:
-    words: list[str] = []
-    for name, value in vars(network).items():
-        if value is not None:
-            words += [f"--{name}", f"{value:.15g}" if isinstance(value, float) else str(value)]
-    return tuple(words)
-
-
 def _print_summary(summary: dict[str, Any], folder: Path) -> None:
-    bound = summary["references"]["bound"]
-    rows = [(f"seed {best['seed']}", best["utility"], f"{best['steps']:,}") for best in summary["per_seed"]]
-    rows += [(name, utility, "") for name, utility in summary["references"].items() if utility is not None]
-    print_table(
-        ("", "utility", "share of bound", "best at step"),
-        [
-            (name, f"{utility:.4f}", f"{utility / bound:.1%}" if bound else "", steps)
-            for name, utility, steps in rows
-        ],
-        title="On the validation seeds",
-    )
-    if summary["utility_sd"] is not None:
-        print(f"\nStandard deviation over seeds: {summary['utility_sd']:.4f}. Best seed: {summary['seed']}.")
-    print(f"\nTo score the agent on unseen seeds: harvest-gym run {printable(shlex.quote(str(folder)))}")
+    bound, seeds = summary["references"]["bound"], summary["per_seed"]
+
+    def row(name: str, utility: float, steps: str = "", spread: str = "") -> tuple[str, ...]:
+        return name, f"{utility:.4f}{spread}", f"{utility / bound:.1%}" if bound else "", steps
+
+    rows = [row(f"seed {best['seed']}", best["utility"], f"{best['steps']:,}") for best in seeds]
+    rows += [row(name, utility) for name, utility in summary["references"].items() if utility is not None]
+    title, agent = "On the validation seeds", "the agent"
+    if len(seeds) > 1:
+        spread = f" ± {summary['utility_sd']:.4f}"
+        rows.insert(0, row(f"mean of {len(seeds)} seeds", summary["utility_mean"], spread=spread))
+        title += "; ± is the standard deviation over training seeds"
+        agent += f" of seed {summary['seed']}, the best one,"
+    print_table(("", "utility", "share of bound", "best at step"), rows, title)
+    print(f"\nTo score {agent} on unseen seeds: harvest-gym run {printable(shlex.quote(str(folder)))}")
