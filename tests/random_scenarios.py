@@ -58,6 +58,43 @@ def random_scenario(seed, losses=True, **overrides):
     return Scenario(**keys | overrides)
 
 
+def scenario_with_effects(seed, **overrides):
+    """A random scenario with some of the effects beyond the paper's model; on every fourth seed, all."""
+    plain, rng = random_scenario(seed), np.random.default_rng([seed, 1])
+    first, second = (_pick(rng, plain.nodes) for _ in range(2))
+    own = {"idle_energy": 0.75, "reception_energy": 0.5, "charging_efficiency": 0.5, "leakage": 0.02}
+    effects = [
+        {"idle_energy": _pick(rng, [0.25, 0.625, 1.125]), "restart_energy": _pick(rng, [0, 2, 3])},
+        {"admission_energy": _pick(rng, [0.125, 0.5])},
+        {"capacity_leakage": 0.01},
+        {"data_lifetime": _pick(rng, [1.5, 4, 20])},
+        {"hidden_channels": True},
+        {"utility_window": _pick(rng, [1, 7, 16])},
+        {"arrivals": _process(rng), "service_window": _pick(rng, [5, 16])},
+        {"node": plain.node | {first: {"mains": True}} | {second: own}},
+    ]
+    keys = {
+        key: value
+        for effect in effects
+        if seed % 4 == 0 or rng.random() < 0.5
+        for key, value in effect.items()
+    }
+    if seed % 8 == 0 or rng.random() < 0.3:
+        outages = {"kind": "markov", "values": [0, 0.5, 1], "transitions": rng.dirichlet([2] * 3, 3).tolist()}
+        keys |= {
+            "transmit_energy": 0.5,
+            "max_attempts": 4,
+            "node": keys.get("node", plain.node) | {_pick(rng, plain.nodes): {"transmit_energy": 0.25}},
+            "channel": _pick(rng, [None, outages, outages]),
+            "links": [link.replace(channel=None) for link in plain.links],
+            "power_levels": [0, 1],
+            "max_link_power": None,
+            "rate_curve": "linear",
+            "interference": _pick(rng, ["none", "none", "node-exclusive"]),
+        }
+    return plain.replace(**keys | overrides)
+
+
 def _pick(rng, options):
     return options[rng.integers(len(options))]
 

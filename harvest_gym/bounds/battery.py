@@ -54,7 +54,7 @@ def battery_bound(scenario: ScenarioSource, *, max_size: float = affordable.MAX_
     problem.relaxations.insert(0, "buffers are unlimited, and no node ever waits for data")
     if network.node_exclusive or network.sinr:
         problem.relaxations.append("interference and empty batteries limit the links separately")
-    if network.reception_energy:
+    if network.costs.has_reception:
         problem.relaxations.append("reception is paid for only on average")
     # Where the batteries cost nothing, the solver's gap must not lift this above the average bound.
     return problem.bound(min(unlimited, programme.solve(GAP), key=lambda solution: solution.value))
@@ -69,13 +69,13 @@ def node_models(scenario: Scenario, network: Network, states: States, max_size: 
         raise BoundUnavailableError(NO_TRACES)
     if network.continuous_power:
         raise BoundUnavailableError("it needs discrete energy, but power is continuous")
-    if network.retention < 1:
+    if network.stores.leak:
         raise BoundUnavailableError("it needs discrete energy, but batteries leak")
     models, size = [], 0.0
     for node in np.unique(network.sender):
         links = links_of(network, node)
         weather = [*(channels[link] for link in links), harvests[node]]
-        step = _energy_step(scenario.nodes[node], network, states, harvests[node])
+        step = _energy_step(scenario, node, network, states, harvests[node])
         levels = float(whole_steps(network.battery_capacity[node], step)) + 1
         weathers = min(states.count(weather), 2**100)  # an int of any size may not convert to a float
         size += levels * weathers * weathers
@@ -94,18 +94,18 @@ def battery_moves(network: Network, model: NodeModel, harvest: Floats) -> tuple[
     """The next level for each (level, weather, action), and which (level, action) can be afforded."""
     top = model.levels - 1
     spent = whole_steps(model.vectors.sum(axis=1), model.step)
-    stored = whole_steps(harvest * network.charging_efficiency, model.step)
+    stored = whole_steps(harvest * network.stores.efficiency[network.sender[model.links[0]]], model.step)
     left = np.arange(model.levels)[:, None] - spent
     return (left[:, None, :] + stored[:, None]).clip(0, top).astype(np.intp), left >= 0
 
 
-def _energy_step(name: str, network: Network, states: States, harvest: Scaled) -> float:
-    stored = states.of(harvest[0]).values * harvest[1] * network.charging_efficiency
+def _energy_step(scenario: Scenario, node: int, network: Network, states: States, harvest: Scaled) -> float:
+    stored = states.of(harvest[0]).values * harvest[1] * network.stores.efficiency[node]
     step = common_step([*network.power_levels, *stored])
     if step is None:
         raise BoundUnavailableError(
-            f"it needs discrete energy, but the power levels and the harvest of node {name!r} "
-            "are not whole multiples of one step"
+            f"it needs discrete energy, but the power levels and the harvest of "
+            f"node {scenario.nodes[node]!r} are not whole multiples of one step"
         )
     return step
 

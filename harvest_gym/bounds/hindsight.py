@@ -121,7 +121,7 @@ class Run:
     def _add_batteries(self, harvest: Floats, link: Ints, power: Ints) -> None:
         network, programme, length = self.network, self.programme, self.length
         stored = self._by_period(harvest)
-        stored *= network.charging_efficiency * network.fresh_retention
+        stored *= network.stores.gain
         np.minimum(stored, network.battery_capacity, out=stored)
         usable = _usable_energy(network, stored[:, :-1])
         most = np.vstack([network.initial_energy, np.tile(network.battery_capacity, (self.periods - 1, 1))])
@@ -134,10 +134,11 @@ class Run:
         programme.add(spending, unspent)
         programme.add(spending, held, -1)
 
-        carry_overs = [(network.retention, network.retention * usable + stored[:, -1])]
-        if network.retention < 1 and length > 1:
-            decay = network.retention ** np.arange(length)[::-1]
-            carry_overs.append((network.retention**length, decay @ stored))
+        retention = network.stores.retention
+        carry_overs = [(retention, retention * usable + stored[:, -1])]
+        if retention.min() < 1 and length > 1:
+            decay = retention ** np.arange(length)[::-1, None]
+            carry_overs.append((retention**length, np.einsum("sn,psn->pn", decay, stored)))
         for kept, income in carry_overs:
             carried_over = programme.rows(held[1:].shape, self.units.energy, income[:-1] / length)
             programme.add(carried_over, held[1:])
@@ -183,12 +184,15 @@ def _usable_energy(network: Network, stored: Floats) -> Floats:
     The least is lost by a battery that starts empty and spends as fast as it can.
     """
     receivable = np.bincount(network.receiver, traffic.peak_rate(network), network.nodes)
-    fastest = network.power_limit + network.reception_energy * receivable
+    fastest = network.power_limit + network.costs.reception * receivable
+    fastest += network.costs.idle + network.costs.admission * np.bincount(
+        network.source, network.max_admission, network.nodes
+    )
     energy, spent = np.zeros((2, len(stored), network.nodes))
     for slot in range(stored.shape[1]):
         spending = np.minimum(energy, fastest)
         spent += spending
         energy = np.minimum(
-            (energy - spending) * network.retention + stored[:, slot], network.battery_capacity
+            (energy - spending) * network.stores.retention + stored[:, slot], network.battery_capacity
         )
     return spent + energy

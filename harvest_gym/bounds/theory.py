@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from harvest_gym.bounds.average import AverageProblem
+from harvest_gym.bounds.average import AverageProblem, later_effects
 from harvest_gym.bounds.result import Floats, as_sentence
 from harvest_gym.errors import InputError
 from harvest_gym.scenario import Markov, Scenario, load_scenario
@@ -101,8 +101,9 @@ def _broken_assumptions(scenario: Scenario, network: Network, V: float) -> list[
             isinstance(process, Markov) for _, process in scenario.keyed_processes()
         ),
         "the utility gap is not proved with random arrivals": len(network.max_arrivals) > 0,
-        "the utility gap is not proved with leakage": network.retention < 1,
-        "the utility gap is not proved with reception energy": network.reception_energy > 0,
+        "the utility gap is not proved with leakage": network.stores.leak,
+        "the utility gap is not proved with reception energy": network.costs.has_reception,
+        **{f"the utility gap is not proved with {key}": True for key in later_effects(network)},
         "under SINR the utility gap needs ESA's power step to be exact": network.sinr,
     }
     return [clause for clause, applies in broken.items() if applies]

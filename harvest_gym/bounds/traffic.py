@@ -76,8 +76,8 @@ def add_routes(
 
 def add_reception(programme: Programme, network: Network, routes: Routes, energy_rows: Ints) -> None:
     """Charge the nodes that have a battery for what they receive, in rows of shape (periods, nodes)."""
-    if network.reception_energy:
-        cost = network.reception_energy * (network.battery_capacity[network.receiver] > 0)
+    if network.costs.has_reception:
+        cost = network.costs.reception[network.receiver]
         programme.add(energy_rows[:, network.receiver, None], routes.carried, cost[:, None])
 
 

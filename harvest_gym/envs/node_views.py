@@ -1,8 +1,8 @@
 """Each node's share of an observation and of an action."""
 
-import dataclasses
 import functools
 from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from harvest_gym.errors import InputError, suggestion
-from harvest_gym.simulator.codec import Codec, Floats, observation_box, part_slices
+from harvest_gym.simulator.codec import Codec, Floats, no_entries, observation_box, part_slices
 from harvest_gym.simulator.engine import numeric_action
 from harvest_gym.support import limits
 
@@ -20,7 +20,7 @@ MAX_LOCAL_ENTRIES = 50_000_000
 Entries = NDArray[np.int64]
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class LocalObservation:
     """What a node sees, in physical units. Ports and flows that it lacks read 0."""
 
@@ -33,6 +33,12 @@ class LocalObservation:
     arrivals: Floats  # (commodities,): of the flow that it sends to each; empty without random arrivals
     rates: Floats  # (commodities,): mean delivered so far, of the same flows
     time_of_day: Floats  # (2,); empty unless a trace drives the harvest
+    _: KW_ONLY  # each of these is empty without its effect
+    down: Floats = field(default_factory=no_entries)  # (1,)
+    neighbour_down: Floats = field(default_factory=no_entries)  # (ports,)
+    channel_ages: Floats = field(default_factory=no_entries)  # (ports,)
+    window_delivered: Floats = field(default_factory=no_entries)  # (commodities,)
+    window_slot: Floats = field(default_factory=no_entries)  # (1,)
 
 
 class LocalCodec:
@@ -192,6 +198,11 @@ def _observation_entries(codec: Codec, links: Entries, flows: Entries) -> dict[s
         "neighbour_queues": _entries(parts["queues"], network.nodes, neighbours),
         "neighbour_energy": _entries(parts["energy"], network.nodes, neighbours),
         "arrivals": _entries(parts["arrivals"], network.flows, flows),
+        "down": _entries(parts["down"], network.nodes, nodes),
+        "neighbour_down": _entries(parts["down"], network.nodes, neighbours),
+        "channel_ages": _entries(parts["channel_ages"], network.links, links),
+        "window_delivered": _entries(parts["window_delivered"], network.flows, flows),
+        "window_slot": _entries(parts["window_slot"], 1, 0 * nodes),
         "rates": _entries(parts["rates"], network.flows, flows),
         "time_of_day": _entries(parts["time_of_day"], 1, 0 * nodes),
     }

@@ -37,7 +37,7 @@ def _checked_energy(given: Any, codec: Codec, envs: int) -> Floats:
             f"initial_energy must be one number or one for each of the {nodes} nodes{rows}, not {given!r:.60}"
         )
     energy = np.broadcast_to(array.astype(np.float64), (envs, nodes))
-    fits = np.isfinite(energy) & (energy >= 0) & ((energy <= capacity) | (capacity == 0))
+    fits = np.isfinite(energy) & (energy >= 0) & ((energy <= capacity) | ~codec.network.on_battery)
     for env, node in np.argwhere(~fits)[:1]:
         raise InputError(
             f"initial_energy of node {codec.scenario.nodes[node]!r} must lie between 0 and its battery's "

@@ -11,7 +11,7 @@ from harvest_gym.envs.specs import KeepsSpecPortable, PackedOrSource, unpacked
 from harvest_gym.rendering.viewer import FRAMES_PER_SECOND, RENDER_MODES, Viewer, checked_render_mode
 from harvest_gym.scenario import Scenario
 from harvest_gym.simulator.engine import Engine, numeric_action
-from harvest_gym.simulator.simulation import Ledger, State
+from harvest_gym.simulator.snapshots import Ledger, State
 
 
 class HarvestEnv(KeepsSpecPortable, gym.Env[NDArray[np.float32], NDArray[Any]]):

@@ -19,7 +19,7 @@ from harvest_gym.registration import episode_slots
 from harvest_gym.rendering.viewer import Viewer, checked_render_mode
 from harvest_gym.scenario import Scenario
 from harvest_gym.simulator.engine import INFO_KEYS, Engine, numeric_action
-from harvest_gym.simulator.simulation import Ledger, State
+from harvest_gym.simulator.snapshots import Ledger, State
 
 MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 

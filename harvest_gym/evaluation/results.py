@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 from harvest_gym.errors import InputError
 
 if TYPE_CHECKING:
+    from harvest_gym.simulator.service import Service
     from harvest_gym.simulator.simulation import Simulation
 
-MAXIMA = ("peak_queue", "peak_energy")
+PEAKS = ("peak_queue", "peak_energy")
+WORST_OF_RUNS = {"worst_delivery": np.min} | dict.fromkeys((*PEAKS, "downtime", "longest_wait"), np.max)
 
 
 @dataclasses.dataclass(frozen=True)
 class _Metrics:
-    utility: float  # the score: summed utility of the flows' delivered rates
+    utility: float  # the score: summed utility of the flows' delivered rates, or its mean over windows
     admitted_utility: float  # the same for admitted rates, as the paper counts
     mean_backlog: float  # summed over the network
     mean_energy: float  # summed over the network
@@ -32,6 +34,17 @@ class _Metrics:
     peak_queue: float
     peak_energy: float
     rates: tuple[float, ...]  # delivered packets per slot, by flow
+    _: dataclasses.KW_ONLY
+    # NaN without `arrivals`, where no readings are offered. That must not make equal runs unequal.
+    # 1 - missed / offered. Refused readings are missed, as are dropped ones.
+    delivery: float = dataclasses.field(default=math.nan, compare=False)
+    # The same for the worst flow in its worst window.
+    worst_delivery: float = dataclasses.field(default=math.nan, compare=False)
+    # The share of the offered readings that were never admitted.
+    refused: float = dataclasses.field(default=math.nan, compare=False)
+    # Slots: the most, over flows, of the largest backlog over the mean admitted rate.
+    longest_wait: float = dataclasses.field(default=math.nan, compare=False)
+    downtime: float = 0.0  # the worst node's share of slots
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,11 +52,16 @@ class Run(_Metrics):
     """One unbroken run."""
 
     seed: int
+    _: dataclasses.KW_ONLY
+    worst_flow: int | None = None  # the index of that of `worst_delivery`; None if none missed any
+    worst_window_start: int | None = None  # a slot
+    weakest_node: str | None = None  # that of `downtime`; None if none was ever down
+    first_down: int | None = None  # the slot in which it first was
 
 
 @dataclasses.dataclass(frozen=True)
 class Evaluation(_Metrics):
-    """Means over runs; the peaks are maxima."""
+    """Means over runs; the peaks, `worst_delivery`, `longest_wait` and `downtime` are the worst run's."""
 
     utility_ci95: float  # half the width of the 95% interval; NaN for a single run
     slots: int
@@ -57,7 +75,7 @@ class Evaluation(_Metrics):
             if field.name == "rates":
                 summary["rates"] = tuple(column.mean(axis=0).tolist())
             elif (known := column[~np.isnan(column)]).size:
-                summary[field.name] = float(known.max() if field.name in MAXIMA else known.mean())
+                summary[field.name] = float(WORST_OF_RUNS.get(field.name, np.mean)(known))
             else:
                 summary[field.name] = math.nan
         half_width = confidence_half_width([run.utility for run in runs])
@@ -66,8 +84,9 @@ class Evaluation(_Metrics):
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> "Evaluation":
         """The inverse of `to_dict`, also after a trip through JSON."""
+        numbers = {field.name for field in dataclasses.fields(_Metrics)}
         runs: list[dict[str, Any]] = [
-            {key: math.nan if value is None else value for key, value in run.items()}
+            {key: math.nan if value is None and key in numbers else value for key, value in run.items()}
             | {"rates": tuple(run["rates"])}
             for run in document["per_seed"]
         ]
@@ -99,8 +118,9 @@ def confidence_half_width(samples: ArrayLike) -> float:
 def finished_runs(simulation: "Simulation", seeds: Sequence[int]) -> list[Run]:
     """What each network of a simulation has achieved since its episode began."""
     ledgers, network = simulation.ledger(), simulation.codec.network
-    names = ("slots", "backlog_sum", "energy_sum", "energy_limited", "offered", *MAXIMA)
+    names = ("slots", "backlog_sum", "energy_sum", "energy_limited", "offered", *PEAKS)
     totals = {name: simulation.total(name).tolist() for name in names}
+    scores, services = simulation.scores(), simulation.service()
     runs = []
     for index, seed in enumerate(seeds):
         ledger, total = ledgers.of_network(index), {name: column[index] for name, column in totals.items()}
@@ -111,7 +131,7 @@ def finished_runs(simulation: "Simulation", seeds: Sequence[int]) -> list[Run]:
         runs.append(
             Run(
                 seed=seed,
-                utility=float(network.flow_utilities(ledger.delivered / slots).sum()),
+                utility=float(scores[index]),
                 admitted_utility=float(network.flow_utilities(ledger.admitted / slots).sum()),
                 mean_backlog=total["backlog_sum"] / slots,
                 mean_energy=total["energy_sum"] / slots,
@@ -125,6 +145,34 @@ def finished_runs(simulation: "Simulation", seeds: Sequence[int]) -> list[Run]:
                 peak_queue=total["peak_queue"],
                 peak_energy=total["peak_energy"],
                 rates=tuple((ledger.delivered / slots).tolist()),
+                **_delivery(services.of_network(index), admitted),
+                **_downtime(services.of_network(index), slots, simulation.codec.scenario.nodes),
             )
         )
     return runs
+
+
+def _delivery(service: "Service", admitted: float) -> dict[str, Any]:
+    offered, flow = float(service.offered.sum()), int(service.worst_delivery.argmin())
+    if not offered > 0:
+        return {}
+    worst = float(service.worst_delivery[flow])
+    return {
+        "delivery": max(1 - float(service.missed.sum()) / offered, 0.0),
+        "worst_delivery": worst,
+        "refused": max(round(1 - admitted / offered, 9), 0.0),
+        "longest_wait": float(service.longest_wait.max()),
+        "worst_flow": flow if worst < 1 else None,
+        "worst_window_start": int(service.worst_window_start[flow]) if worst < 1 else None,
+    }
+
+
+def _downtime(service: "Service", slots: float, names: Sequence[str]) -> dict[str, Any]:
+    node = int(service.down_slots.argmax())
+    if not service.down_slots[node]:
+        return {}
+    return {
+        "downtime": float(service.down_slots[node]) / slots,
+        "weakest_node": names[node],
+        "first_down": int(service.first_down[node]),
+    }

@@ -16,6 +16,7 @@ from harvest_gym.simulator.codec import Codec
 from harvest_gym.simulator.kernels.control import WholeRun, run_slots
 from harvest_gym.simulator.kernels.dynamics import advance
 from harvest_gym.simulator.simulation import Simulation
+from harvest_gym.simulator.start import Start
 
 # Kernels cannot be interrupted, so a run is cut into stretches of about this many seconds.
 STRETCH_SECONDS = 0.1
@@ -24,11 +25,15 @@ STRETCH_SECONDS = 0.1
 class RunGroup:
     """The runs that one thread advances."""
 
-    def __init__(self, policy: CompiledPolicy, codec: Codec, seeds: Sequence[int]) -> None:
+    def __init__(
+        self, policy: CompiledPolicy, codec: Codec, seeds: Sequence[int], start: Start | None = None
+    ) -> None:
         shape = BatchShape.of(len(seeds))
-        self.seeds, self.simulation = seeds, Simulation(codec, shape)
+        self.seeds, self.simulation = seeds, Simulation(codec, shape, start=start)
         self.simulation.restart([episode_key(np.random.default_rng(seed)) for seed in seeds])
         self.controller, world = policy.start_whole_runs(shape, seeds), self.simulation.world
+        if world.capacity.size:
+            self.controller.seen.capacity[...] = world.capacity
         self._run = run_slots.bind(
             WholeRun(controller=self.controller, world=world, advance=Call(advance, world))
         )

@@ -13,7 +13,7 @@ from harvest_gym.policies.base import Policy
 from harvest_gym.simd.bundle import BatchShape, Call
 from harvest_gym.simulator.kernels import control
 from harvest_gym.simulator.kernels.state import Decision
-from harvest_gym.simulator.simulation import new_decision
+from harvest_gym.simulator.simulation import new_decision, new_view
 
 # Keeps a policy's random numbers apart from the weather of the same seed.
 POLICY_STREAM = 0x706F6C
@@ -74,18 +74,11 @@ class CompiledPolicy(Policy):
         return [int(sequence.generate_state(1, np.uint64)[0]) for sequence in sequences]
 
     def _new_controller(self, shape: BatchShape) -> control.Controller:
-        network = self.codec.network
-        view = control.View(
-            backlog=shape.scratch(network.nodes * network.commodities),
-            energy=shape.scratch(network.nodes),
-            channel=shape.scratch(network.links),
-            harvest=shape.scratch(network.nodes),
-            arrivals=shape.scratch(len(network.max_arrivals)),
-        )
-        decision = new_decision(self.codec, shape)
+        view, decision = new_view(self.codec, shape), new_decision(self.codec, shape)
         return control.Controller(
             blocks=shape.blocks,
             scales=self.codec.scales,
+            channel_filter=self.codec.network.channel_filter,
             seen=view,
             decision=decision,
             decide=self._build(shape, view, decision),

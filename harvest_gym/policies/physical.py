@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from harvest_gym.errors import InputError, require_choice
 from harvest_gym.policies.base import Policy
-from harvest_gym.simulator.codec import Codec, Floats, Observation
+from harvest_gym.simulator.codec import Codec, Floats, Observation, no_entries
+
+OPTIONAL_PARTS = [field.name for field in dataclasses.fields(Observation) if field.kw_only]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Situation(Observation):
     receiver_energy: Floats  # (links,)
     source_queue: Floats  # (flows,)
     source_energy: Floats  # (flows,)
+    # (links,): `channels`; if they are hidden, their means given what was last met
+    expected_channels: Floats = dataclasses.field(default_factory=no_entries)
 
 
 class PhysicalPolicy(Policy):
@@ -73,8 +77,11 @@ class PhysicalPolicy(Policy):
             decisions.fill(slice(None), self.decide(Situation(**seen)))
         else:
             deciders = self._deciders or (self,)
+            # Parts that this scenario lacks are left to their defaults, which is faster.
+            named = {name: part for name in OPTIONAL_PARTS if (part := seen.pop(name)).size}
             for env, quantities in enumerate(zip(*seen.values(), strict=True)):
-                decisions.fill(env, deciders[env].decide(Situation(*quantities)))
+                now = Situation(*quantities, **{name: part[env] for name, part in named.items()})
+                decisions.fill(env, deciders[env].decide(now))
         return decisions.actions()
 
 
@@ -84,6 +91,11 @@ def _quantities(codec: Codec, observations: NDArray[Any]) -> dict[str, Any]:
     ahead, behind = seen.queues[:, network.receiver], seen.queues[:, network.sender]
     commodity = np.where(behind > 0, behind - ahead, -np.inf).argmax(axis=-1)
     envs = np.arange(len(observations))[:, None]
+    channels = (
+        network.channel_filter.expect(seen.channels, seen.channel_ages)
+        if network.hidden_channels
+        else seen.channels
+    )
     return vars(seen) | {
         "commodity": commodity,
         "sender_queue": seen.queues[envs, network.sender, commodity],
@@ -93,6 +105,7 @@ def _quantities(codec: Codec, observations: NDArray[Any]) -> dict[str, Any]:
         "receiver_energy": seen.energy[:, network.receiver],
         "source_queue": seen.queues[:, network.source, network.commodity],
         "source_energy": seen.energy[:, network.source],
+        "expected_channels": channels,
     }
 
 

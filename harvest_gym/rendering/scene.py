@@ -6,7 +6,7 @@ import numpy as np
 
 from harvest_gym.simulator.codec import Floats
 from harvest_gym.simulator.engine import INFO_KEYS, Engine
-from harvest_gym.simulator.simulation import State
+from harvest_gym.simulator.snapshots import State
 
 
 @dataclasses.dataclass(frozen=True)

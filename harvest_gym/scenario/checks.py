@@ -55,6 +55,7 @@ def check_scenario(scenario: ScenarioKeys) -> None:
     _check_batteries(scenario)
     _check_radio(scenario)
     _check_processes(scenario)
+    _check_attempts(scenario)
 
 
 def _require_node(key: str, name: str, known: set[str]) -> None:
@@ -79,13 +80,13 @@ def _check_nodes(scenario: ScenarioKeys) -> None:
 
 
 def _check_links(scenario: ScenarioKeys) -> None:
-    known = set(scenario.nodes)
+    known, needs_channel = set(scenario.nodes), not scenario.pays_per_packet()
     for index, link in enumerate(scenario.links):
         _require_node(f"links[{index}].from", link.sender, known)
         _require_node(f"links[{index}].to", link.receiver, known)
         if link.sender == link.receiver:
             raise KeyProblem(f"links[{index}]", f"leads from node {link.sender!r} to itself")
-        if link.channel is None and scenario.channel is None:
+        if needs_channel and link.channel is None and scenario.channel is None:
             raise KeyProblem(
                 "channel", f"this table is required, since links[{index}] has no channel of its own"
             )
@@ -112,19 +113,60 @@ def _check_flows(scenario: ScenarioKeys) -> None:
 
 def _check_batteries(scenario: ScenarioKeys) -> None:
     for name in dict.fromkeys(link.sender for link in scenario.links):
+        if scenario.node_value(name, "mains"):
+            continue
         if scenario.node_value(name, "harvest") is None:
             raise KeyProblem(
                 "harvest", f"this table is required, since node {name!r} has no harvest of its own"
             )
-        start, capacity = (scenario.node_value(name, key) for key in ("initial_energy", "battery_capacity"))
-        if start > capacity:
+        capacity = scenario.node_value(name, "battery_capacity")
+        for key in ("initial_energy", "restart_energy"):
+            if (energy := scenario.node_value(name, key)) > capacity:
+                raise KeyProblem(key, f"{energy:g} exceeds node {name!r}'s battery_capacity, {capacity:g}")
+    for name in scenario.nodes:
+        if scenario.node_value(name, "leakage_per_day"):
+            if scenario.slot_seconds is None:
+                raise KeyProblem(_key_of(scenario, name, "leakage_per_day"), "needs slot_seconds")
+            if scenario.node_value(name, "leakage"):
+                raise KeyProblem(_key_of(scenario, name, "leakage"), "give this or leakage_per_day, not both")
+
+
+def _key_of(scenario: ScenarioKeys, name: str, key: str) -> str:
+    """Where the value that a node has for `key` is written."""
+    return key if getattr(scenario.node.get(name), key, None) is None else f"node.{name}.{key}"
+
+
+def _check_attempts(scenario: ScenarioKeys) -> None:
+    if not scenario.pays_per_packet():
+        for name in scenario.nodes:
+            if scenario.node_value(name, "max_attempts") is not None:
+                raise KeyProblem(_key_of(scenario, name, "max_attempts"), "needs transmit_energy")
+        return
+    conflicts = {
+        "power_levels": scenario.power_levels != (0, 1),
+        "rate_curve": scenario.rate_curve != "linear",
+        "interference": scenario.interference == "sinr",
+    }
+    for key in filter(conflicts.get, conflicts):
+        raise KeyProblem(key, "cannot be this where energy is paid per packet (transmit_energy, or a device)")
+    for name in dict.fromkeys(link.sender for link in scenario.links):
+        for key in ("transmit_energy", "max_attempts"):
+            if scenario.node_value(name, key) is None:
+                raise KeyProblem(key, f"is required, since energy is paid per packet and node {name!r} sends")
+        limits.require_at_most(
+            f"transmit_energy times max_attempts of node {name!r}",
+            scenario.attempts_energy(name),
+            limits.MAX_QUANTITY,
+        )
+    for index, (link, (process, _)) in enumerate(
+        zip(scenario.links, scenario.channel_processes(), strict=True)
+    ):
+        if (best := scenario.peak_of(process) * link.channel_scale) > 1 + 1e-9:
             raise KeyProblem(
-                "initial_energy", f"{start:g} exceeds node {name!r}'s battery_capacity, {capacity:g}"
+                f"links[{index}]",
+                f"its channel reaches {best:g}, but where energy is paid per packet a channel is "
+                "the probability that an attempt succeeds",
             )
-    if scenario.leakage_per_day and scenario.slot_seconds is None:
-        raise KeyProblem("leakage_per_day", "needs slot_seconds")
-    if scenario.leakage_per_day and scenario.leakage:
-        raise KeyProblem("leakage", "give this or leakage_per_day, not both")
 
 
 def _check_radio(scenario: ScenarioKeys) -> None:

@@ -84,7 +84,8 @@ def _saved_name(trace: Trace) -> str:
 
 def _to_toml(scenario: Scenario, describe_file: Callable[[Trace], dict[str, str]] | None) -> str:
     keys = scenario.model_dump(by_alias=True, exclude_defaults=True, context={"describe_file": describe_file})
-    return to_toml({key: keys.get(key, value) for key, value in scenario if key in keys or key in CORE_KEYS})
+    core = CORE_KEYS - {"power_levels"} if scenario.pays_per_packet() else CORE_KEYS
+    return to_toml({key: keys.get(key, value) for key, value in scenario if key in keys or key in core})
 
 
 def read_toml(path: Path) -> dict[str, Any]:

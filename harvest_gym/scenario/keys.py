@@ -1,19 +1,21 @@
 """The keys of a scenario, and the value that each takes for one node, link or flow."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool, StrictInt
 
 from harvest_gym.scenario.chains import Constant
-from harvest_gym.scenario.fields import Amount, Name, Number, Positive, Table
-from harvest_gym.scenario.parts import Flow, Link, Node, Process, Sinr
+from harvest_gym.scenario.fields import Amount, Name, Positive, Table
+from harvest_gym.scenario.parts import Efficiency, Flow, Leak, Link, Node, Process, Sinr
 from harvest_gym.scenario.trace import Trace
+from harvest_gym.support.limits import MAX_QUANTITY
 
 FORMAT_VERSION = 1
 ORDINARY_NODE = Node.model_construct()
 
-Leak = Annotated[Number, Field(ge=0, lt=1)]
+Slots = Annotated[StrictInt, Field(ge=1, le=MAX_QUANTITY)]
 
 
 class ScenarioKeys(Table):
@@ -32,10 +34,20 @@ class ScenarioKeys(Table):
     rate_curve: Literal["linear", "shannon"] = "linear"
     bandwidth: Positive = 1
     interference: Literal["none", "node-exclusive", "sinr"] = "none"
+    idle_energy: Amount = 0
+    restart_energy: Amount = 0
+    admission_energy: Amount = 0
     reception_energy: Amount = 0
-    charging_efficiency: Annotated[Positive, Field(le=1)] = 1
+    transmit_energy: Positive | None = None
+    max_attempts: Positive | None = None
+    charging_efficiency: Efficiency = 1
     leakage: Leak = 0
     leakage_per_day: Leak = 0
+    capacity_leakage: Leak = 0
+    data_lifetime: Annotated[Positive, Field(gt=1)] | None = None
+    hidden_channels: StrictBool = False
+    utility_window: Slots | None = None
+    service_window: Slots | None = None
     slot_seconds: Positive | None = None
     joules_per_unit: Positive | None = None
     sinr: Sinr | None = None
@@ -53,19 +65,48 @@ class ScenarioKeys(Table):
             own if own is not None else getattr(self, "max_node_power" if key == "max_power" else key, None)
         )
 
+    def pays_per_packet(self) -> bool:
+        return any(self.node_value(name, "transmit_energy") is not None for name in self.nodes)
+
+    def most_link_power(self) -> float:
+        """The most power that one link can ask for. Paid per packet, power is the energy of attempts."""
+        if self.pays_per_packet():
+            return max(map(self.attempts_energy, {link.sender for link in self.links}))
+        return float(self.max_link_power or self.power_levels[-1])
+
+    def attempts_energy(self, name: str) -> float:
+        """What all the attempts that a node can make in a slot cost."""
+        return float(self.node_value(name, "transmit_energy") * self.node_value(name, "max_attempts"))
+
     def channel_processes(self) -> list[tuple[Process, float]]:
-        """Each link's process and the factor on its values."""
-        return [(_present(link.channel or self.channel), link.channel_scale) for link in self.links]
+        """Each link's process and the factor on its values, which makes them packets per unit of power."""
+        if not self.pays_per_packet():
+            return [(_present(link.channel or self.channel), link.channel_scale) for link in self.links]
+        perfect = Constant(value=1)
+        return [
+            (
+                link.channel or self.channel or perfect,
+                link.channel_scale / self.node_value(link.sender, "transmit_energy"),
+            )
+            for link in self.links
+        ]
 
     def harvest_processes(self) -> list[tuple[Process, float]]:
-        """Each node's process and the factor on its values. A node that never sends harvests nothing."""
-        senders, nothing = {link.sender for link in self.links}, Constant(value=0)
-        return [
-            (_present(self.node_value(name, "harvest")), self.node_value(name, "harvest_scale"))
-            if name in senders
-            else (nothing, 1.0)
-            for name in self.nodes
-        ]
+        """Each node's process and the factor on its values.
+
+        A node that never sends harvests nothing, and one on mains all that its links could use.
+        """
+        out_degree, most = Counter(link.sender for link in self.links), self.most_link_power()
+        nothing, steady = Constant(value=0), Constant(value=1)
+
+        def harvest(name: str) -> tuple[Process, float]:
+            if not out_degree[name]:
+                return nothing, 1.0
+            if self.node_value(name, "mains"):
+                return steady, out_degree[name] * most
+            return _present(self.node_value(name, "harvest")), self.node_value(name, "harvest_scale")
+
+        return [harvest(name) for name in self.nodes]
 
     def arrival_processes(self) -> list[tuple[Process, float]]:
         """Each flow's process and the factor on its values; empty if all flows always have data."""
@@ -75,6 +116,12 @@ class ScenarioKeys(Table):
             (flow.arrivals or self.arrivals or Constant(value=flow.max_admission or self.max_admission), 1.0)
             for flow in self.flows
         ]
+
+    def peak_of(self, process: Process) -> float:
+        """Its largest value on any day."""
+        if isinstance(process, Trace):
+            return process.replay(self.slot_seconds, self.joules_per_unit).peak
+        return max(process.values)
 
     def keyed_processes(self) -> Iterator[tuple[str, Process]]:
         """Every process written in the scenario, with the key it stands under."""

@@ -43,7 +43,7 @@ class Scenario(ScenarioKeys):
         buffer_capacity: float | None = None,
         initial_energy: float | None = None,
     ) -> "Scenario":
-        """A copy in which each value given holds for every node. A smaller battery starts at most full."""
+        """A copy in which each value given holds for every node. No battery starts or restarts overfull."""
         asked = {
             "battery_capacity": battery_capacity,
             "buffer_capacity": buffer_capacity,
@@ -56,9 +56,10 @@ class Scenario(ScenarioKeys):
         nodes = {name: node.model_copy(update=dict.fromkeys(common)) for name, node in self.node.items()}
         if checked.battery_capacity is not None and initial_energy is None:
             common["initial_energy"] = min(self.initial_energy, checked.battery_capacity)
-            for name, node in nodes.items():
-                if (node.initial_energy or 0) > checked.battery_capacity:
-                    nodes[name] = node.model_copy(update={"initial_energy": checked.battery_capacity})
+            _cap(nodes, "initial_energy", checked.battery_capacity)
+        if checked.battery_capacity is not None:
+            common["restart_energy"] = min(self.restart_energy, checked.battery_capacity)
+            _cap(nodes, "restart_energy", checked.battery_capacity)
         return self.replace(node=nodes, **common)
 
     def with_weather(self, site: str | None = None, days: str | None = None) -> "Scenario":
@@ -104,3 +105,9 @@ class Scenario(ScenarioKeys):
             links=[link.model_copy(update=changed(link, "channel")) for link in self.links],
             flows=[flow.model_copy(update=changed(flow, "arrivals")) for flow in self.flows],
         )
+
+
+def _cap(nodes: dict[str, Node], key: str, most: float) -> None:
+    for name, node in nodes.items():
+        if (getattr(node, key) or 0) > most:
+            nodes[name] = node.model_copy(update={key: most})

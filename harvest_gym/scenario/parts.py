@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from harvest_gym.scenario.chains import IID, Constant, Markov
 from harvest_gym.scenario.fields import Amount, KeyProblem, Name, Number, Positive, Table
@@ -11,6 +11,8 @@ from harvest_gym.support.limits import MAX_QUANTITY
 
 Process = Annotated[Constant | IID | Markov | Trace, Field(discriminator="kind")]
 Coordinate = Annotated[Number, Field(ge=-MAX_QUANTITY, le=MAX_QUANTITY)]
+Leak = Annotated[Number, Field(ge=0, lt=1)]
+Efficiency = Annotated[Positive, Field(le=1)]
 
 
 class Node(Table):
@@ -20,6 +22,17 @@ class Node(Table):
     buffer_capacity: Positive | None = None
     initial_energy: Amount | None = None
     max_power: Positive | None = None
+    idle_energy: Amount | None = None
+    restart_energy: Amount | None = None
+    admission_energy: Amount | None = None
+    reception_energy: Amount | None = None
+    transmit_energy: Positive | None = None
+    max_attempts: Positive | None = None
+    charging_efficiency: Efficiency | None = None
+    leakage: Leak | None = None
+    leakage_per_day: Leak | None = None
+    capacity_leakage: Leak | None = None
+    mains: StrictBool = False
     harvest: Process | None = None
     harvest_scale: Amount = 1
     position: Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)] | None = None

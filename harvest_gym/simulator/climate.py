@@ -47,12 +47,13 @@ def episode_key(generator: np.random.Generator) -> int:
     return int(generator.bit_generator.random_raw())
 
 
-def new_weather(climate: Climate, shape: BatchShape) -> Weather:
+def new_weather(climate: Climate, shape: BatchShape, sets_trace_start: bool = False) -> Weather:
     return Weather(
         climate=climate,
         blocks=shape.blocks,
         stream=shape.zeros(dtype=np.uint64),
         restarting=shape.zeros(),
+        trace_start=shape.zeros(int(sets_trace_start)),
         chain_state=shape.zeros(len(climate.states)),
         channel=shape.zeros(len(climate.channel.chain)),
         harvest=shape.zeros(len(climate.harvest.chain)),

@@ -1,9 +1,9 @@
 """Observations and actions: their layout, and their meaning in physical units."""
 
-import dataclasses
 import functools
 import hashlib
 import os
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -17,26 +17,38 @@ from harvest_gym.simd.bundle import values
 from harvest_gym.simulator.climate import daylight_trace
 from harvest_gym.simulator.discrete import CONTINUOUS_POWER_STEPS, DiscreteActions
 from harvest_gym.simulator.kernels.exchange import Scales
-from harvest_gym.simulator.network import build_network, hops_to_destinations
+from harvest_gym.simulator.network import Network, build_network, hops_to_destinations
 
 Control = Literal["default", "full", "discrete"]
 Floats = NDArray[np.float64]
 
 # A float32 action pins a value down to 2**-24 of its range, or far more finely near an action of 0.
 GRID_OVER_WHOLE_RANGE, GRID_FROM_ZERO = 2.0**-24, 2.0**-70
+NO_ENTRIES = np.zeros(0)
 
 
-@dataclasses.dataclass(frozen=True)
+def no_entries() -> Floats:
+    return NO_ENTRIES
+
+
+@dataclass(frozen=True)
 class Observation:
     """An observation in physical units. A batch has one more axis in front."""
 
     queues: Floats  # (nodes, commodities)
     energy: Floats  # (nodes,)
-    channels: Floats  # (links,)
+    channels: Floats  # (links,); if channels are hidden, as each link last met its own
     harvest: Floats  # (nodes,): harvestable in this slot, usable from the next
     arrivals: Floats  # (flows,); empty without random arrivals
     rates: Floats  # (flows,): mean delivered so far
     time_of_day: Floats  # (2,): sine and cosine; empty unless a trace drives the harvest
+    _: KW_ONLY  # each of these is empty without its effect
+    down: Floats = field(default_factory=no_entries)  # (nodes,): 1 if down in this slot
+    channel_ages: Floats = field(default_factory=no_entries)  # (links,): slots since `channels` were met
+    window_delivered: Floats = field(
+        default_factory=no_entries
+    )  # (flows,): packets, in the utility window so far
+    window_slot: Floats = field(default_factory=no_entries)  # (1,): slots of that window that have passed
 
 
 class Codec:
@@ -46,7 +58,7 @@ class Codec:
         require_choice("control", control, get_args(Control))
         self.scenario, self.control = load_scenario(scenario), control
         self.network = network = build_network(
-            _with_power_levels(self.scenario) if control == "discrete" else self.scenario
+            self.scenario, power_steps=CONTINUOUS_POWER_STEPS if control == "discrete" else 0
         )
         buffers = np.repeat(network.buffer_capacity, network.commodities)
         peaks = {
@@ -55,6 +67,7 @@ class Codec:
             "channels": network.max_channel,
             "harvest": network.max_harvest,
             "arrivals": network.max_arrivals,
+            **_further_peaks(network),
             "rates": network.max_admission,
             "time_of_day": np.ones(0 if daylight_trace(self.scenario) is None else 2),
         }
@@ -66,7 +79,12 @@ class Codec:
             "discard": _power_of_two_above(buffers if control == "full" else []),
         }
         self.observation_parts, self.action_parts = part_slices(peaks), part_slices(tops)
-        self.scales = _scales(_joined(peaks), _joined(tops), self.action_parts["refusal"].start)
+        self.scales = _scales(
+            _joined(peaks),
+            _joined(tops),
+            self.action_parts["refusal"].start,
+            self.observation_parts["rates"].start > self.observation_parts["arrivals"].stop,
+        )
         self.discrete = DiscreteActions(network) if control == "discrete" else None
 
     @staticmethod
@@ -102,6 +120,13 @@ class Codec:
         parts = {name: physical[..., part] for name, part in self.observation_parts.items()}
         parts["queues"] = parts["queues"].reshape(*physical.shape[:-1], self.network.nodes, -1)
         return Observation(**parts)
+
+    def expected_channels(self, observation: ArrayLike) -> Floats:
+        """Each link's channel in this slot; if channels are hidden, its mean given what was last met."""
+        seen = self.observe(self.checked_finite(observation))
+        if not self.network.hidden_channels:
+            return seen.channels
+        return self.network.channel_filter.expect(seen.channels, seen.channel_ages)
 
     def action(
         self,
@@ -225,11 +250,17 @@ def observation_box(parts: dict[str, slice]) -> "spaces.Box[Any]":
     return spaces.Box(low, np.ones_like(low), dtype=np.float32)
 
 
-def _with_power_levels(scenario: Scenario) -> Scenario:
-    if scenario.max_link_power is None:
-        return scenario
-    levels = np.linspace(0, scenario.max_link_power, CONTINUOUS_POWER_STEPS + 1)
-    return scenario.replace(power_levels=levels.tolist(), max_link_power=None)
+def _further_peaks(network: Network) -> dict[str, Floats]:
+    window, rates = network.utility_window, network.max_admission
+    if len(network.max_arrivals):
+        rates = np.minimum(rates, network.max_arrivals)
+    return {
+        "down": np.ones(network.nodes * network.costs.has_idle),
+        "channel_ages": np.full(network.links * network.hidden_channels, network.channel_filter.oldest),
+        # Twice what can be admitted, since a window also delivers what the one before left queued.
+        "window_delivered": 2 * window * rates if window else np.zeros(0),
+        "window_slot": np.full(int(window > 0), float(window)),
+    }
 
 
 def _spread(name: str, decision: ArrayLike, *shape: int) -> Floats:
@@ -254,7 +285,7 @@ def _joined(parts: dict[str, Any]) -> Floats:
     return np.concatenate(list(parts.values()))
 
 
-def _scales(peaks: Floats, tops: Floats, first_from_zero: int) -> Scales:
+def _scales(peaks: Floats, tops: Floats, first_from_zero: int, shows_more: bool) -> Scales:
     from_zero = np.arange(len(tops)) >= first_from_zero
     zero = np.where(from_zero, 0.0, -1.0)
     grid = _power_of_two_above(tops) * np.where(from_zero, GRID_FROM_ZERO, GRID_OVER_WHOLE_RANGE)
@@ -266,4 +297,5 @@ def _scales(peaks: Floats, tops: Floats, first_from_zero: int) -> Scales:
         action_top=tops,
         action_grid=grid,
         action_steps=tops / (1 - zero) / grid,
+        shows_more=shows_more,
     )

@@ -49,9 +49,11 @@ class DiscreteActions:
         admission, power, preference = np.split((box.astype(np.float64) + 1) / 2, self._part_starts, axis=-1)
         if np.isnan(box).any():
             raise InputError("a decision is NaN")
+        # Paid per packet, asking for too much costs nothing.
+        edges = levels[:-1] if network.costs.per_packet else (levels[1:] + levels[:-1]) / 2
         parts = [
             np.round(admission * self.admission_steps),
-            np.searchsorted((levels[1:] + levels[:-1]) / 2, power * network.max_link_power),
+            np.searchsorted(edges, power * network.max_link_power),
             preference.reshape(
                 *box.shape[:-1], preference.shape[-1] // network.commodities, network.commodities
             ).argmax(axis=-1),
@@ -59,9 +61,12 @@ class DiscreteActions:
         return np.concatenate(parts, axis=-1).astype(np.int64)
 
     def masks(self, queues: NDArray[np.float64], energy: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """For a batch, which choices are open: power that the sender has, and commodities that it holds."""
+        """For a batch, the open choices: power that the sender can spend, and commodities that it holds."""
         network, size = self._network, len(energy)
         budget = np.minimum(energy, network.power_limit)[:, network.sender] * LIMIT_SLACK
+        if network.costs.per_packet:
+            # A request is cut to the energy itself, not to a level, so the level above it is open too.
+            budget = np.where(budget > 0, budget + network.power_levels[1] / LIMIT_SLACK**2, 0)
         parts = [
             np.ones((size, int(self.choices[: network.flows].sum())), dtype=bool),
             (network.power_levels <= budget[..., None]).reshape(size, -1),

@@ -117,7 +117,8 @@ class Engine:
         if self.codec.discrete is None:
             raise InputError('action masks need control="discrete"')
         state = self.simulation.state()
-        return self.codec.discrete.masks(state.queues, state.energy)
+        usable = (state.energy - self.codec.network.costs.idle).clip(min=0) * ~state.down
+        return self.codec.discrete.masks(state.queues, usable)
 
     @functools.cached_property
     def _step(self) -> Callable[[], bool]:

@@ -11,13 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
-from harvest_gym.scenario import Scenario, Trace
+from harvest_gym.scenario import Scenario
 from harvest_gym.scenario.paths import hops_to
 from harvest_gym.simd.bundle import Bundle, Indices, Values, indices, values
+from harvest_gym.simulator.channel_filter import ChannelFilter, build_channel_filter
+from harvest_gym.simulator.energy import Costs, Stores, build_costs, build_stores, node_values
 from harvest_gym.simulator.interference import Coupling, build_coupling
 
 if TYPE_CHECKING:
     from harvest_gym.scenario.parts import Process
+
+SECONDS_PER_WEEK = 7 * SECONDS_PER_DAY
 
 
 class Network(Bundle):
@@ -46,13 +50,17 @@ class Network(Bundle):
     battery_capacity: Values  # (nodes,); 0 for a node that never sends, which also receives for free
     initial_energy: Values  # (nodes,)
     max_harvest: Values  # (nodes,)
-    reception_energy: float  # per packet received
-    charging_efficiency: float
-    retention: float  # share of the energy left after spending that survives the slot
-    fresh_retention: float  # the same for energy stored during the slot
+    costs: Costs
+    stores: Stores
+
+    expiry: float  # share of each queue that expires in a slot
+    hidden_channels: bool
+    channel_filter: ChannelFilter
+    utility_window: int  # slots; 0 if the whole run is one
+    service_window: float  # slots; infinite if the whole run is one
 
     continuous_power: bool
-    power_levels: Values  # ascending from 0; only 0 and max_link_power if power is continuous
+    power_levels: Values  # ascending from 0; if power is continuous, only its ends or discrete choices
     max_link_power: float
     power_limit: Values  # (nodes,): on the sum over a node's links
     max_channel: Values  # (links,)
@@ -61,6 +69,11 @@ class Network(Bundle):
     node_exclusive: bool
     sinr: bool
     coupling: Coupling
+
+    @property
+    def on_battery(self) -> NDArray[np.bool_]:
+        """The nodes that send and are not on mains."""
+        return (self.battery_capacity > 0) & (self.stores.mains == 0)
 
     def rate(self, signal: ArrayLike) -> NDArray[np.float64]:
         """Packets per slot for a `signal` of channel * power / (1 + interference)."""
@@ -122,7 +135,8 @@ def paper_constants(network: Network) -> PaperConstants:
     )
 
 
-def build_network(scenario: Scenario) -> Network:
+def build_network(scenario: Scenario, power_steps: int = 0) -> Network:
+    """`power_steps` cuts continuous power into so many steps. Paid per packet, only its requests are."""
     index = {name: position for position, name in enumerate(scenario.nodes)}
     sender = indices([index[link.sender] for link in scenario.links])
     receiver = indices([index[link.receiver] for link in scenario.links])
@@ -130,14 +144,20 @@ def build_network(scenario: Scenario) -> Network:
         name: c for c, name in enumerate(dict.fromkeys(flow.destination for flow in scenario.flows))
     }
     out_degree = np.bincount(sender, minlength=len(index))
-    continuous = scenario.power_levels == "continuous"
-    levels = values([0, scenario.max_link_power] if continuous else scenario.power_levels)
+    sends = out_degree > 0
+    stores = build_stores(scenario, sends)
+    mains = stores.mains > 0
+    costs = build_costs(scenario, on_battery=sends & ~mains)
+    continuous = costs.per_packet or scenario.power_levels == "continuous"
+    levels = values(
+        np.linspace(0, scenario.most_link_power(), (power_steps or 1) + 1)
+        if continuous
+        else scenario.power_levels
+    )
     links_at_once = out_degree.clip(max=1) if scenario.interference == "node-exclusive" else out_degree
-    retention, fresh_retention = _retentions(scenario)
-
-    def per_node(key: str) -> NDArray[np.float64]:
-        given = (scenario.node_value(name, key) for name in scenario.nodes)
-        return values([math.inf if value is None else value for value in given])
+    power_limit = np.minimum(node_values(scenario, "max_power"), links_at_once * levels[-1])
+    if costs.per_packet:
+        power_limit = np.minimum(power_limit, costs.attempt * node_values(scenario, "max_attempts", absent=0))
 
     return Network(
         nodes=len(index),
@@ -156,18 +176,21 @@ def build_network(scenario: Scenario) -> Network:
         alpha=values([flow.alpha for flow in scenario.flows]),
         shift=values([flow.shift for flow in scenario.flows]),
         max_arrivals=_peaks(scenario, scenario.arrival_processes()),
-        buffer_capacity=per_node("buffer_capacity"),
-        battery_capacity=per_node("battery_capacity") * (out_degree > 0),
-        initial_energy=per_node("initial_energy") * (out_degree > 0),
+        buffer_capacity=node_values(scenario, "buffer_capacity"),
+        battery_capacity=np.where(mains, power_limit, node_values(scenario, "battery_capacity") * sends),
+        initial_energy=np.where(mains, power_limit, node_values(scenario, "initial_energy") * sends),
         max_harvest=_peaks(scenario, scenario.harvest_processes()),
-        reception_energy=scenario.reception_energy,
-        charging_efficiency=scenario.charging_efficiency,
-        retention=retention,
-        fresh_retention=fresh_retention,
-        continuous_power=continuous,
+        costs=costs,
+        stores=stores,
+        expiry=1 / (scenario.data_lifetime or math.inf),
+        hidden_channels=scenario.hidden_channels,
+        channel_filter=build_channel_filter(scenario),
+        utility_window=scenario.utility_window or 0,
+        service_window=_service_window(scenario),
+        continuous_power=costs.per_packet or (continuous and not power_steps),
         power_levels=levels,
         max_link_power=float(levels[-1]),
-        power_limit=np.minimum(per_node("max_power"), links_at_once * levels[-1]),
+        power_limit=power_limit,
         max_channel=_peaks(scenario, scenario.channel_processes()),
         shannon=scenario.rate_curve == "shannon",
         bandwidth=scenario.bandwidth,
@@ -179,21 +202,14 @@ def build_network(scenario: Scenario) -> Network:
 
 def _peaks(scenario: Scenario, processes: list[tuple["Process", float]]) -> NDArray[np.float64]:
     distinct = {id(process): process for process, _ in processes}
-    peak = {
-        key: process.replay(scenario.slot_seconds, scenario.joules_per_unit).peak
-        if isinstance(process, Trace)
-        else max(process.values)
-        for key, process in distinct.items()
-    }
+    peak = {key: scenario.peak_of(process) for key, process in distinct.items()}
     return values([peak[id(process)] * scale for process, scale in processes])
 
 
-def _retentions(scenario: Scenario) -> tuple[float, float]:
-    if not scenario.leakage_per_day or scenario.slot_seconds is None:
-        return 1 - scenario.leakage, 1.0
-    # Energy that comes in evenly over a slot leaks for part of it. Without this the slot length would matter.
-    decay = math.log1p(-scenario.leakage_per_day) * scenario.slot_seconds / SECONDS_PER_DAY
-    return math.exp(decay), math.expm1(decay) / decay if decay else 1.0
+def _service_window(scenario: Scenario) -> float:
+    if scenario.service_window or not scenario.slot_seconds:
+        return float(scenario.service_window or math.inf)
+    return float(max(round(SECONDS_PER_WEEK / scenario.slot_seconds), 1))
 
 
 def hops_to_destinations(network: Network) -> NDArray[np.float64]:

@@ -35,6 +35,7 @@ def build_routes(network: Network) -> Routes:
     queue_flow[network.source * commodities + commodity] = flows
     return Routes(
         parcel_start=indices(np.searchsorted(parcel_queue[by_queue], np.arange(queues + 1))),
+        parcel_flow=indices(parcel_flow[by_queue]),
         source_parcel=indices(parcel[flows, network.source]),
         destination_parcel=indices(parcel[flows, destination]),
         queue_flow=indices(queue_flow),

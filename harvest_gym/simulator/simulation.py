@@ -1,16 +1,20 @@
 """A batch of running networks: their memory, their start, and read-only snapshots of them."""
 
-import dataclasses
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from harvest_gym.simd.bundle import BatchShape, indices
+from harvest_gym.simd.bundle import BatchShape, Bundle, indices
 from harvest_gym.simulator.climate import build_climate, new_weather, seed_weather
 from harvest_gym.simulator.codec import Codec, Floats
 from harvest_gym.simulator.kernels import state as kernel_state
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.radio import LIMIT_SLACK
 from harvest_gym.simulator.routes import build_routes
+from harvest_gym.simulator.service import Service, read_service
+from harvest_gym.simulator.snapshots import Ledger, State
+from harvest_gym.simulator.start import Start
 from harvest_gym.support import limits
 from harvest_gym.support.meter import Meter, active_meter
 
@@ -18,55 +22,14 @@ from harvest_gym.support.meter import Meter, active_meter
 ROWS_PER_ENTRY = 8
 
 
-@dataclasses.dataclass(frozen=True)
-class _Snapshot:
-    def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-
-    def of_network(self, index: int) -> Self:
-        return type(self)(**{name: value[index] for name, value in vars(self).items()})
-
-
-@dataclasses.dataclass(frozen=True)
-class State(_Snapshot):
-    """The start of the coming slot, in physical units. A vector env has one more axis in front."""
-
-    slot: Any
-    queues: Floats  # (nodes, commodities)
-    energy: Floats  # (nodes,)
-    channels: Floats  # (links,)
-    harvest: Floats  # (nodes,)
-    power: Floats  # (links,): granted in the previous slot
-    carried: Floats  # (links,): packets moved in the previous slot
-
-
-@dataclasses.dataclass(frozen=True)
-class Ledger(_Snapshot):
-    """Totals since the episode began. A vector env has one more axis in front.
-
-    admitted = delivered + dropped + queued, and initial + stored = spent + leaked + held.
-    """
-
-    admitted: Floats  # (flows,)
-    delivered: Floats  # (flows,)
-    dropped: Any
-    queued: Any
-    initial: Any
-    stored: Any
-    spent: Any
-    leaked: Any
-    held: Any
-    wasted: Any  # harvestable energy that was refused, lost in charging, or found the battery full
-
-
 class Simulation:
     meter: Meter | None = None  # of the benchmark's training in which the last episode began
 
-    def __init__(self, codec: Codec, shape: BatchShape, keeps_requests: bool = False) -> None:
+    def __init__(
+        self, codec: Codec, shape: BatchShape, keeps_requests: bool = False, start: Start | None = None
+    ) -> None:
         """`keeps_requests` lets the plan of every block be read, not only the last one's."""
-        self.codec, self.shape = codec, shape
+        self.codec, self.shape, start = codec, shape, start or Start()
         network, routes = codec.network, build_routes(codec.network)
         queues, parcels = network.nodes * network.commodities, int(routes.parcel_start[-1])
         rows = parcels + ROWS_PER_ENTRY * (codec.observation_size + len(codec.scales.action_top))
@@ -77,28 +40,35 @@ class Simulation:
             limits.MAX_BATCH_BYTES,
         )
         request_rows = shape.zeros if keeps_requests else shape.scratch
-        per_flow = ("admitted", "delivered")
-        self._initial = np.full(shape.size, network.initial_energy.sum())
+        self._first_energy = network.initial_energy[None]
+        if start.capacity is not None or start.energy is not None:
+            self._first_energy = start.energies(network, shape.size)
+        self._initial = np.zeros(shape.size)
+        idling_nodes, offered_flows = network.nodes * network.costs.has_idle, len(network.max_arrivals)
+        windows = int(network.utility_window > 0)
         self.world = kernel_state.World(
             network=network,
             routes=routes,
-            weather=new_weather(build_climate(codec.scenario), shape),
+            weather=new_weather(build_climate(codec.scenario), shape, start.trace_slot is not None),
             backlog=shape.zeros(queues),
             share=shape.zeros(parcels),
             energy=shape.zeros(network.nodes),
-            ledger=kernel_state.Ledger(
-                **{
-                    name: shape.zeros(network.flows if name in per_flow else 1)
-                    for name in kernel_state.Ledger.layout()
-                }
-            ),
+            capacity=shape.zeros(0 if start.capacity is None else network.nodes),
+            down=shape.zeros(idling_nodes),
+            probes=zeroed(kernel_state.Probes, shape, network.links * network.hidden_channels),
+            window=zeroed(kernel_state.Window, shape, network.flows * windows, slot=windows, closed=1),
+            outages=zeroed(kernel_state.Outages, shape, idling_nodes),
+            service=zeroed(kernel_state.Readings, shape, offered_flows, window_start=1),
+            ledger=zeroed(kernel_state.Ledger, shape, 1, admitted=network.flows, delivered=network.flows),
             decision=new_decision(codec, shape),
             plan=kernel_state.Plan(
+                usable=shape.scratch(network.nodes),
                 wanted=request_rows(network.links),
                 power=shape.zeros(network.links),
                 starved=request_rows(network.links),
                 commodity=shape.scratch(network.links),
                 carried=shape.zeros(network.links),
+                paid=shape.scratch(network.links * network.costs.per_packet),
                 spent=shape.scratch(network.nodes),
                 staying=shape.scratch(queues),
                 contested=shape.scratch(),
@@ -116,6 +86,10 @@ class Simulation:
                 energy_limited=shape.scratch(),
             ),
         )
+        if start.capacity is not None:
+            shape.write(self.world.capacity, start.capacities(network, shape.size))
+        if start.trace_slot is not None:
+            shape.write(self.world.weather.trace_start, start.trace_slots(shape.size)[:, None])
 
     def restart(
         self, keys: list[int], chosen: NDArray[np.bool_] | None = None, energy: Floats | None = None
@@ -127,14 +101,23 @@ class Simulation:
         world, shape, self.meter = self.world, self.shape, active_meter()
         if self.meter is not None:
             keys = self.meter.training_keys(keys, (trace.site for trace in self.codec.scenario.traces()))
-        initial_energy = self.codec.network.initial_energy if energy is None else energy
-        self._initial[slice(None) if chosen is None else chosen] = initial_energy.sum(axis=-1)
-        totals = [getattr(world.ledger, name) for name in world.ledger.layout()]
+        network, picked = world.network, slice(None) if chosen is None else chosen
+        first = self._first_energy if len(self._first_energy) == 1 else self._first_energy[picked]
+        if energy is not None:
+            first = np.where(network.on_battery, energy, network.initial_energy)
+        held = first * network.on_battery
+        self._initial[picked] = held.sum(axis=-1)
+        totals = _arrays(world.ledger, world.probes, world.window, world.outages, world.service)
         for array in (world.backlog, world.plan.power, world.plan.carried, *totals):
             shape.write(array, 0, chosen)
         shape.write(world.share, 1, chosen)
-        shape.write(world.energy, initial_energy, chosen)
-        shape.write(world.ledger.peak_energy, initial_energy.max(axis=-1, keepdims=True), chosen)
+        shape.write(world.energy, first, chosen)
+        shape.write(world.ledger.peak_energy, held.max(axis=-1, keepdims=True), chosen)
+        if network.costs.has_idle:
+            shape.write(world.down, first * LIMIT_SLACK < network.costs.idle, chosen)
+            shape.write(world.outages.least_energy, first, chosen)
+        if network.hidden_channels:
+            shape.write(world.probes.age, network.channel_filter.oldest, chosen)
         seed_weather(world.weather, shape, keys, chosen)
 
     def charge(self, slots: int) -> None:
@@ -156,6 +139,9 @@ class Simulation:
             harvest=read(world.weather.harvest),
             power=read(world.plan.power),
             carried=read(world.plan.carried),
+            down=read(world.down) > 0
+            if world.network.costs.has_idle
+            else np.zeros((self.shape.size, world.network.nodes), bool),
         )
 
     def ledger(self) -> Ledger:
@@ -169,9 +155,47 @@ class Simulation:
             stored=self.total("stored"),
             spent=self.total("spent"),
             leaked=self.total("leaked"),
-            held=read(world.energy).sum(axis=1),
+            held=(read(world.energy) * world.network.on_battery).sum(axis=1),
             wasted=self.total("offered") - self.total("stored"),
         )
+
+    def service(self) -> Service:
+        return read_service(self.world, self.shape)
+
+    def scores(self) -> Floats:
+        """Each network's score so far: `kernels.reward.score` in NumPy."""
+        world, read, slots = self.world, self.shape.read, self.shape.read(self.world.ledger.slots)
+        if not world.network.utility_window:
+            return world.network.flow_utilities(read(world.ledger.delivered) / slots).sum(axis=1)
+        elapsed = read(world.window.slot)
+        utility = world.network.flow_utilities(read(world.window.delivered) / elapsed.clip(min=1))
+        return ((read(world.window.closed) + elapsed * utility.sum(axis=1, keepdims=True)) / slots)[:, 0]
+
+
+def zeroed(kind: Any, shape: BatchShape, rows: int, **other_rows: int) -> Any:
+    """A bundle of lane arrays, each of `rows` rows unless it is named."""
+    return kind(**{name: shape.zeros(other_rows.get(name, rows)) for name in kind.layout()})
+
+
+def _arrays(*bundles: Bundle) -> list[Floats]:
+    return [array for bundle in bundles for name in bundle.layout() if (array := getattr(bundle, name)).size]
+
+
+def new_view(codec: Codec, shape: BatchShape) -> View:
+    rows = {name: part.stop - part.start for name, part in codec.observation_parts.items()}
+    capacity = shape.zeros(codec.network.nodes)
+    capacity[...] = codec.network.battery_capacity[:, None]
+    return View(
+        backlog=shape.scratch(rows["queues"]),
+        channel=shape.scratch(rows["channels"]),
+        last_channel=shape.scratch(rows["channel_ages"]),
+        channel_age=shape.scratch(rows["channel_ages"]),
+        capacity=capacity,
+        **{
+            name: shape.scratch(rows[name])
+            for name in ("energy", "harvest", "arrivals", "down", "window_delivered", "window_slot")
+        },
+    )
 
 
 def new_decision(codec: Codec, shape: BatchShape) -> kernel_state.Decision:

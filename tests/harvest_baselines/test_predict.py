@@ -11,7 +11,7 @@ import pytest
 from harvest_baselines import ESA, MESA, Greedy, Random
 from harvest_gym import Codec, HarvestEnv, HarvestVectorEnv, InputError, evaluate, load_scenario
 from tests.baseline_runs import PAPER
-from tests.random_scenarios import random_scenario
+from tests.random_scenarios import random_scenario, scenario_with_effects
 
 SMALL_WINDOW = {"M": 12, "phase_one_slots": 500}
 BASELINES = {
@@ -58,7 +58,8 @@ def test_whole_runs_equal_stepping(make, control, env_id):
 @every_baseline
 def test_whole_runs_equal_stepping_on_random_scenarios(make):
     for seed in range(18):
-        scenario = random_scenario(seed).with_hardware(100, 40, initial_energy=90)
+        draw = scenario_with_effects if seed % 2 == 0 else random_scenario
+        scenario = draw(seed).with_hardware(100, 40, initial_energy=90)
         assert_whole_runs_equal_stepping(make, Codec(scenario, CONTROLS[seed % 3]), 80, 2)
 
 

@@ -140,7 +140,7 @@ def _reception_reserve(network: Network) -> np.ndarray:
     fastest = network.rate(network.max_channel * network.max_link_power)
     most_received = np.zeros(network.nodes)
     (np.maximum if network.node_exclusive else np.add).at(most_received, network.receiver, fastest)
-    return network.power_limit + network.reception_energy * most_received
+    return network.power_limit + network.costs.reception * most_received
 
 
 def _slots_esa_needs(network: Network, V: float) -> float:

@@ -70,9 +70,9 @@ def link_weight(esa: Esa, link: int) -> tuple[Lanes, Lanes]:
     network, backlog = esa.network, esa.seen.backlog
     sender, receiver, commodities = network.sender[link], network.receiver[link], network.commodities
     margin = esa.gamma
-    if network.reception_energy > 0 and network.battery_capacity[receiver] > 0:
+    if network.costs.reception[receiver] > 0:
         # The receiver's term of the drift, per packet. It is never a reason to send.
-        margin += network.reception_energy * maximum(-esa.problem.energy_weight[receiver], 0.0)
+        margin += network.costs.reception[receiver] * maximum(-esa.problem.energy_weight[receiver], 0.0)
         margin = where(esa.seen.energy[receiver] < esa.reception_reserve[receiver], 1 / TINY, margin)
     best = chosen = 0 * margin
     for commodity in range(commodities):

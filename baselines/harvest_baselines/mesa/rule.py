@@ -14,9 +14,9 @@ from harvest_gym.simd.language import (
     where,
 )
 from harvest_gym.simulator.kernels.control import View
-from harvest_gym.simulator.kernels.dynamics import recharged
 from harvest_gym.simulator.kernels.numerics import copy_rows, fill
 from harvest_gym.simulator.kernels.radio import level_within, link_rate
+from harvest_gym.simulator.kernels.rules import recharged
 from harvest_gym.simulator.kernels.state import Decision
 from harvest_gym.simulator.kernels.weather import Weather, advance_weather
 
@@ -122,11 +122,14 @@ def drop_packets(mesa: Mesa) -> None:
 def refuse_energy(mesa: Mesa) -> None:
     """Energy harvesting: first make up the virtual battery's shortfall, and never hold more than M."""
     network = mesa.esa.network
-    per_unit = network.charging_efficiency * network.fresh_retention
     for node in range(network.nodes):
+        per_unit = network.stores.efficiency[node] * network.stores.fresh_retention[node]
         harvest = mesa.actual.harvest[node]
         shortfall = maximum(mesa.energy_placeholder[node] - mesa.esa.seen.energy[node], 0.0)
-        room = mesa.M - (mesa.actual.energy[node] - mesa.actual_traffic.spent[node]) * network.retention
+        room = (
+            mesa.M
+            - (mesa.actual.energy[node] - mesa.actual_traffic.spent[node]) * network.stores.retention[node]
+        )
         taken = minimum(where(harvests(mesa.esa, node), harvest, 0.0) - shortfall / per_unit, room / per_unit)
         mesa.decision.refusal[node] = where(taken > 0, harvest - taken, 2 * network.max_harvest[node])
 
@@ -153,7 +156,11 @@ def update_virtual_queues(mesa: Mesa) -> None:
     for node in range(network.nodes):
         harvested = where(harvests(esa, node), view.harvest[node], 0.0)
         view.energy[node] = recharged(
-            network, maximum(view.energy[node] - traffic.spent[node], 0.0), harvested
+            network,
+            node,
+            maximum(view.energy[node] - traffic.spent[node], 0.0),
+            harvested,
+            network.battery_capacity[node],
         )
 
 
@@ -174,4 +181,4 @@ def _begin_traffic(esa: Esa, traffic: Traffic) -> None:
 def _charge(esa: Esa, traffic: Traffic, link: int, power: Lanes, packets: Lanes) -> None:
     network = esa.network
     traffic.spent[network.sender[link]] += power
-    traffic.spent[network.receiver[link]] += network.reception_energy * packets
+    traffic.spent[network.receiver[link]] += network.costs.reception[network.receiver[link]] * packets

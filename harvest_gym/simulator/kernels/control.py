@@ -13,17 +13,22 @@ from harvest_gym.simd.language import (
     kernel,
     lane_count,
     load_strided,
+    minimum,
     routine,
     store_lanes,
     where,
 )
+from harvest_gym.simulator.channel_filter import ChannelFilter, expected_channel
 from harvest_gym.simulator.kernels.exchange import (
     Scales,
     decision_parts,
     decode_action,
     encode_action,
+    further_parts,
     observed,
+    shown_parts,
 )
+from harvest_gym.simulator.kernels.rules import after_idling
 from harvest_gym.simulator.kernels.state import Decision, World
 from harvest_gym.simulator.network import Network
 
@@ -33,9 +38,15 @@ class View(Bundle):
 
     backlog: LaneArray  # (queues,)
     energy: LaneArray  # (nodes,)
-    channel: LaneArray  # (links,)
+    channel: LaneArray  # (links,); if channels are hidden, the value to expect
     harvest: LaneArray  # (nodes,)
     arrivals: LaneArray  # (flows,), or no rows
+    down: LaneArray  # (nodes,); no rows unless some node has idle energy
+    last_channel: LaneArray  # (links,); no rows unless channels are hidden
+    channel_age: LaneArray  # likewise
+    window_delivered: LaneArray  # (flows,); no rows without a utility window
+    window_slot: LaneArray  # (1,), likewise
+    capacity: LaneArray  # (nodes,): of the batteries, which whole runs may vary by lane
 
 
 class Controller(Bundle):
@@ -43,6 +54,7 @@ class Controller(Bundle):
 
     blocks: int
     scales: Scales
+    channel_filter: ChannelFilter
     seen: View
     decision: Decision
     decide: Call
@@ -67,6 +79,19 @@ def view_parts(view: View) -> tuple[LaneArray, ...]:
 
 
 @routine
+def further_view_parts(view: View) -> tuple[LaneArray, ...]:
+    return view.down, view.channel_age, view.window_delivered, view.window_slot
+
+
+@routine
+def spendable(network: Network, view: View, node: int) -> Lanes:
+    """The energy that a node has for this slot once it has idled; none if it is down."""
+    if not len(view.down):
+        return view.energy[node]
+    return after_idling(network, node, view.energy[node], view.down[node])
+
+
+@routine
 def carry_only(network: Network, decision: Decision, link: int, chosen: Lanes) -> None:
     """Routing and Scheduling, equation (24): a link's whole rate goes to one commodity."""
     for commodity in range(network.commodities if network.commodities > 1 else 0):
@@ -80,11 +105,12 @@ def predict(batch: Prediction) -> None:
         controller = in_block(batch, block).controller
         first_network = block * lane_count(controller.seen.energy)
         width, entry = len(scales.observation_unit), 0
-        for part in view_parts(controller.seen):
+        for part in view_parts(controller.seen) + further_view_parts(controller.seen):
             for row in range(len(part)):
                 seen = load_strided(batch.observations, first_network * width + entry, width, part)
                 part[row] = seen * scales.observation_unit[entry]
                 entry += 1
+        _estimate_channels(controller)
         invoke(controller.decide)
         networks, entry = len(batch.actions) // len(scales.action_top), 0
         for part in decision_parts(controller.decision):
@@ -107,14 +133,32 @@ def run_slots(batch: WholeRun, slots: int) -> None:
 
 @routine
 def _show(world: World, controller: Controller) -> None:
-    weather, scales, entry = world.weather, controller.scales, 0
-    actual = (world.backlog, world.energy, weather.channel, weather.harvest, weather.arrivals)
-    seen = view_parts(controller.seen)
+    entry = _show_parts(controller.scales, 0, shown_parts(world), view_parts(controller.seen), False)
+    if controller.scales.shows_more:
+        _show_parts(controller.scales, entry, further_parts(world), further_view_parts(controller.seen), True)
+        _estimate_channels(controller)
+
+
+@routine
+def _show_parts(
+    scales: Scales, entry: int, actual: tuple[LaneArray, ...], seen: tuple[LaneArray, ...], capped: bool
+) -> int:
+    """Returns the entry that follows them."""
     for part in range(len(actual)):
         source, target = actual[part], seen[part]
         for row in range(len(source)):
-            target[row] = as_single(observed(scales, entry, source[row])) * scales.observation_unit[entry]
+            shown = as_single(observed(scales, entry, source[row]))
+            target[row] = (minimum(shown, 1.0) if capped else shown) * scales.observation_unit[entry]
             entry += 1
+    return entry
+
+
+@routine
+def _estimate_channels(controller: Controller) -> None:
+    seen = controller.seen
+    for link in range(len(seen.last_channel)):
+        seen.last_channel[link] = met = seen.channel[link]
+        seen.channel[link] = expected_channel(controller.channel_filter, link, met, seen.channel_age[link])
 
 
 @routine

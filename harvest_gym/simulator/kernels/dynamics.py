@@ -3,23 +3,36 @@
 from harvest_gym.simd.language import Lanes, any_lane, kernel, maximum, minimum, routine, where
 from harvest_gym.simulator.kernels.feasibility import plan_slot
 from harvest_gym.simulator.kernels.numerics import fill, without_drift
+from harvest_gym.simulator.kernels.records import keep_records
+from harvest_gym.simulator.kernels.rules import NEGLIGIBLE, affordable, down_next, expiring, recharged
 from harvest_gym.simulator.kernels.state import World
 from harvest_gym.simulator.kernels.weather import advance_weather
-from harvest_gym.simulator.network import Network
-
-# Amounts that keep shrinking would end as subnormal numbers, which are very slow on some processors.
-NEGLIGIBLE = 1e-100
 
 
 @kernel
 def advance(world: World) -> None:
+    play_slot(world)
+    keep_records(world)
+    advance_weather(world.weather)
+    world.ledger.slots += 1
+
+
+@kernel
+def play(world: World) -> None:
+    """`play_slot` as a call, for a policy that tries decisions on a world of its own."""
+    play_slot(world)
+
+
+@routine
+def play_slot(world: World) -> None:
+    """All that a decision does. Of the state, it changes `backlog`, `share`, `energy` and `down`."""
     plan_slot(world)
     _carry(world)
     _deliver(world)
     _update_queues(world)
     _update_batteries(world)
-    advance_weather(world.weather)
-    world.ledger.slots += 1
+    if world.network.costs.has_idle:
+        _update_outages(world)
 
 
 @routine
@@ -66,7 +79,7 @@ def _deliver(world: World) -> None:
 
 @routine
 def _update_queues(world: World) -> None:
-    """Relayed data joins first and overflows; new data takes the room left; discards come last."""
+    """Relayed data joins first and overflows; new data takes the room left; discards and expiry come last."""
     network, tally, ledger = world.network, world.tally, world.ledger
     admitted_sum = dropped = backlog = 0.0
     peak = ledger.peak_queue
@@ -75,12 +88,16 @@ def _update_queues(world: World) -> None:
         for queue in range(node * network.commodities, (node + 1) * network.commodities):
             if network.destination[queue - node * network.commodities] == node:
                 continue
+            if network.costs.has_idle:
+                dropped += world.down[node] * world.backlog[queue]
             staying, inflow = world.plan.staying[queue], tally.inflow[queue]
             relayed = minimum(inflow, capacity - staying)
             admitted = _admit(world, queue, maximum(capacity - staying - relayed, 0.0))
             queued = minimum(staying + relayed + admitted, capacity)
             _mix_flows(world, queue, relayed, admitted, queued)
             discarded = minimum(world.decision.discard[queue], queued) if len(world.decision.discard) else 0.0
+            if network.expiry > 0:
+                discarded = minimum(discarded + expiring(network, queued - discarded), queued)
             world.backlog[queue] = queued = queued - discarded
             admitted_sum += admitted
             dropped += inflow - relayed + discarded
@@ -100,8 +117,21 @@ def _admit(world: World, queue: int, room: Lanes) -> Lanes:
     admitted = minimum(world.decision.admission[flow], room)
     if len(world.weather.arrivals):
         admitted = minimum(admitted, world.weather.arrivals[flow])
+    if world.network.costs.has_idle or world.network.costs.has_admission:
+        admitted = _pay_for_admission(world, world.network.source[flow], admitted)
     world.tally.admitted_by_flow[flow] = admitted
     world.ledger.admitted[flow] += admitted
+    return admitted
+
+
+@routine
+def _pay_for_admission(world: World, node: int, wanted: Lanes) -> Lanes:
+    """What a source that is up can pay for, after its transmissions and receptions."""
+    costs, plan = world.network.costs, world.plan
+    if costs.has_idle:
+        wanted = where(world.down[node] > 0, 0.0, wanted)
+    admitted = affordable(wanted, costs.admission[node], plan.usable[node] - plan.spent[node])
+    plan.spent[node] += admitted * costs.admission[node]
     return admitted
 
 
@@ -129,18 +159,21 @@ def _update_batteries(world: World) -> None:
     offered = stored = spent = leaked = held = 0.0
     peak = ledger.peak_energy
     for node in range(network.nodes):
-        if network.battery_capacity[node] == 0:
+        if network.battery_capacity[node] == 0 or network.stores.mains[node]:
             continue
         harvest = taken = world.weather.harvest[node]
         if len(world.decision.refusal):
             taken = maximum(harvest - world.decision.refusal[node], 0.0)
-        left = maximum(world.energy[node] - world.plan.spent[node], 0.0)
-        unlimited = recharged(network, left, taken)
-        energy = minimum(without_drift(unlimited), network.battery_capacity[node])
-        charge = taken * network.charging_efficiency
+        paid, capacity = world.plan.spent[node], _capacity(world, node)
+        if network.costs.has_idle:
+            paid += (1 - world.down[node]) * network.costs.idle[node]
+        left = maximum(world.energy[node] - paid, 0.0)
+        unlimited = recharged(network, node, left, taken, capacity)
+        energy = minimum(without_drift(unlimited), capacity)
+        charge = taken * network.stores.efficiency[node]
         offered += harvest
         stored += charge - (unlimited - energy)
-        spent += world.plan.spent[node]
+        spent += paid
         leaked += left + charge - unlimited
         held += energy
         peak = maximum(peak, energy)
@@ -154,7 +187,17 @@ def _update_batteries(world: World) -> None:
 
 
 @routine
-def recharged(network: Network, left: Lanes, harvested: Lanes) -> Lanes:
-    """A battery of any size after this slot's leakage and harvest."""
-    energy = left * network.retention + harvested * network.charging_efficiency * network.fresh_retention
-    return where(energy > NEGLIGIBLE, energy, 0.0)
+def _capacity(world: World, node: int) -> Lanes:
+    return world.capacity[node] if len(world.capacity) else world.network.battery_capacity[node]
+
+
+@routine
+def _update_outages(world: World) -> None:
+    outages = world.outages
+    for node in range(world.network.nodes):
+        down, energy = world.down[node], world.energy[node]
+        first = outages.down_slots[node] == 0
+        outages.first_down[node] = where(first, world.ledger.slots, outages.first_down[node])
+        outages.down_slots[node] += down
+        outages.least_energy[node] = minimum(outages.least_energy[node], energy)
+        world.down[node] = down_next(world.network, node, energy, down, _capacity(world, node))

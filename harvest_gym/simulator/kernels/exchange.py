@@ -26,6 +26,21 @@ class Scales(Bundle):
     action_top: Values  # physical value of an action of 1
     action_grid: Values  # physical values snap to multiples of this, which makes whole numbers exact
     action_steps: Values  # multiples of the grid per unit of action
+    shows_more: bool  # whether any of `further_parts` has rows
+
+
+@routine
+def shown_parts(world: World) -> tuple[LaneArray, ...]:
+    """The first parts of an observation. Nothing else hands a policy the weather."""
+    weather = world.weather
+    channel = world.probes.channel if world.network.hidden_channels else weather.channel
+    return world.backlog, world.energy, channel, weather.harvest, weather.arrivals
+
+
+@routine
+def further_parts(world: World) -> tuple[LaneArray, ...]:
+    """The parts that follow them, each only with its effect."""
+    return world.down, world.probes.age, world.window.delivered, world.window.slot
 
 
 @routine
@@ -51,10 +66,16 @@ def write_observations(world: World, scales: Scales, observations: Singles, bloc
     """`observations` holds one row per entry, so that each store is a whole vector."""
     weather, networks = world.weather, len(observations) // len(scales.observation_unit)
     first, entry = block * lane_count(world.energy), 0
-    for part in (world.backlog, world.energy, weather.channel, weather.harvest, weather.arrivals):
+    for part in shown_parts(world):
         for row in range(len(part)):
             store_lanes(observations, first + entry * networks, observed(scales, entry, part[row]))
             entry += 1
+    if scales.shows_more:
+        for part in further_parts(world):
+            for row in range(len(part)):
+                shown = minimum(observed(scales, entry, part[row]), 1.0)
+                store_lanes(observations, first + entry * networks, shown)
+                entry += 1
     per_slot = 1 / maximum(world.ledger.slots, 1.0)
     for flow in range(world.network.flows):
         rate = observed(scales, entry, world.ledger.delivered[flow] * per_slot)

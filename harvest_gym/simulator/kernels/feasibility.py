@@ -1,4 +1,4 @@
-"""Cutting a decision down to what is feasible: steps 2 and 3 of a slot, without changing any state."""
+"""Cutting a decision down to what is feasible: idling, power and transmission, without changing any state."""
 
 from harvest_gym.simd.language import (
     Lanes,
@@ -10,19 +10,22 @@ from harvest_gym.simd.language import (
     routine,
     where,
 )
-from harvest_gym.simulator.kernels.numerics import copy_rows, sort_descending
+from harvest_gym.simulator.kernels.numerics import copy_rows, fill, sort_descending
 from harvest_gym.simulator.kernels.radio import LIMIT_SLACK, level_within, link_rate, nearest_level
+from harvest_gym.simulator.kernels.rules import affordable, after_idling, loaded, share_attempted
 from harvest_gym.simulator.kernels.state import World
 
 # A float32 action cannot name a continuous power more exactly, so a smaller cut is not counted.
 CUT_TOLERANCE = 1e-6
-# A crumb of rounding left in a queue would count as data, and could claim a link for a whole slot.
-CRUMB_SLACK = 1 + 1e-12
 
 
 @routine
 def plan_slot(world: World) -> None:
     network, plan = world.network, world.plan
+    copy_rows(world.energy, plan.usable)
+    copy_rows(world.backlog, plan.staying)
+    if network.costs.has_idle:
+        _idle(world)
     for link in range(network.links):
         plan.wanted[link] = nearest_level(network, world.decision.power[link])
     if network.node_exclusive:
@@ -31,9 +34,29 @@ def plan_slot(world: World) -> None:
     else:
         for node in range(network.nodes):
             _grant_node(world, node)
-    copy_rows(world.backlog, plan.staying)
+    if network.costs.per_packet:
+        fill(plan.spent, 0.0)
     for link in range(network.links):
         _load_link(world, link)
+    # Receivers pay from what their own attempts leave, which is known only now.
+    if network.costs.per_packet and _reception_can_fail(world):
+        for link in range(network.links):
+            _hand_back_unreceived(world, link)
+
+
+@routine
+def _idle(world: World) -> None:
+    """Idle energy is paid first. A node that is down has nothing to spend and nothing to send."""
+    network, plan = world.network, world.plan
+    for node in range(network.nodes):
+        plan.usable[node] = after_idling(network, node, world.energy[node], world.down[node])
+        for queue in range(node * network.commodities, (node + 1) * network.commodities):
+            plan.staying[queue] = where(world.down[node] > 0, 0.0, plan.staying[queue])
+
+
+@routine
+def _reception_can_fail(world: World) -> bool:
+    return world.network.costs.has_reception or world.network.costs.has_idle
 
 
 @routine
@@ -47,11 +70,11 @@ def _grant_node(world: World, node: int) -> None:
     """Grant each link what it could have alone; only where that is too much does the order matter."""
     network, plan = world.network, world.plan
     limit = network.power_limit[node] * LIMIT_SLACK
-    budget = minimum(limit, world.energy[node] * LIMIT_SLACK)
-    allowed, affordable, total = level_within(network, limit), level_within(network, budget), 0 * budget
+    budget = minimum(limit, plan.usable[node] * LIMIT_SLACK)
+    allowed, within_budget, total = level_within(network, limit), level_within(network, budget), 0 * budget
     for position in range(network.out_start[node], network.out_start[node + 1]):
         link = network.out_links[position]
-        power = minimum(plan.wanted[link], affordable)
+        power = minimum(plan.wanted[link], within_budget)
         plan.power[link] = power
         plan.starved[link] = where(_is_cut(world, power, minimum(plan.wanted[link], allowed)), 1.0, 0.0)
         total += power
@@ -84,7 +107,7 @@ def _serve_strongest_first(world: World, lane: int, first_node: int, end_node: i
             continue
         spent, limit = plan.spent[sender, lane], network.power_limit[sender] * LIMIT_SLACK
         allowed = min(plan.wanted[link, lane], level_within(network, limit - spent))
-        power = min(allowed, level_within(network, world.energy[sender, lane] * LIMIT_SLACK - spent))
+        power = min(allowed, level_within(network, plan.usable[sender, lane] * LIMIT_SLACK - spent))
         plan.power[link, lane], plan.spent[sender, lane] = power, spent + power
         plan.starved[link, lane] = _is_cut(world, power, allowed)
         if power > 0:
@@ -98,8 +121,11 @@ def _load_link(world: World, link: int) -> None:
     first_queue = network.sender[link] * network.commodities
     chosen, waiting = _choose_commodity(world, link)
     rate = link_rate(network, world.weather.channel, plan.power, link)
-    carried = where(rate * CRUMB_SLACK < waiting, rate, waiting)
-    if network.reception_energy > 0:
+    carried = loaded(rate, waiting)
+    if network.costs.per_packet:
+        plan.paid[link] = plan.power[link] * share_attempted(rate, waiting)
+        plan.spent[network.sender[link]] += plan.paid[link]
+    elif _reception_can_fail(world):
         carried = _pay_for_reception(world, link, carried)
     plan.commodity[link], plan.carried[link] = chosen, carried
     if network.commodities == 1:  # the usual case, worth sparing a loop
@@ -131,10 +157,27 @@ def _pay_for_reception(world: World, link: int, offered: Lanes) -> Lanes:
     """What the receiver can pay for after its own transmissions; the rest stays with the sender."""
     network, plan = world.network, world.plan
     receiver = network.receiver[link]
-    if network.battery_capacity[receiver] == 0:
-        return offered
-    affordable = maximum(world.energy[receiver] - plan.spent[receiver], 0.0) / network.reception_energy
-    received = minimum(offered, affordable)
-    plan.spent[receiver] += received * network.reception_energy
+    price, received = network.costs.reception[receiver], offered
+    if network.costs.has_idle:
+        received = where(world.down[receiver] > 0, 0.0, offered)
+    received = affordable(received, price, plan.usable[receiver] - plan.spent[receiver])
+    plan.spent[receiver] += received * price
     plan.starved[link] = where(received < offered * (1 - CUT_TOLERANCE), 1.0, plan.starved[link])
     return received
+
+
+@routine
+def _hand_back_unreceived(world: World, link: int) -> None:
+    """Paid per packet, what the receiver cannot take is not attempted."""
+    network, plan = world.network, world.plan
+    sender, offered = network.sender[link], plan.carried[link]
+    plan.carried[link] = received = _pay_for_reception(world, link, offered)
+    if not any_lane(received < offered):
+        return
+    refund = where(received < offered, plan.paid[link] * (1 - received / offered), 0.0)
+    plan.paid[link] -= refund
+    plan.spent[sender] = maximum(plan.spent[sender] - refund, 0.0)
+    for commodity in range(network.commodities):
+        queue = sender * network.commodities + commodity
+        returned = where(plan.commodity[link] == commodity, offered - received, 0.0)
+        plan.staying[queue] = minimum(plan.staying[queue] + returned, world.backlog[queue])

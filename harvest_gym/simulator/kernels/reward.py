@@ -1,6 +1,6 @@
 """Utility and reward."""
 
-from harvest_gym.simd.language import Lanes, exp, routine
+from harvest_gym.simd.language import Lanes, exp, maximum, routine
 from harvest_gym.simulator.kernels.numerics import log1p
 from harvest_gym.simulator.kernels.state import World
 from harvest_gym.simulator.network import Network
@@ -16,8 +16,19 @@ def utility(network: Network, flow: int, rate: Lanes) -> Lanes:
 
 
 @routine
+def open_window_utility(world: World) -> Lanes:
+    """The open window's slots so far, times the utility of what they delivered."""
+    total, slots = 0.0, world.window.slot[0]
+    for flow in range(world.network.flows):
+        total += utility(world.network, flow, world.window.delivered[flow] / maximum(slots, 1.0))
+    return slots * total
+
+
+@routine
 def score(world: World) -> Lanes:
-    """The summed utility of each flow's mean delivered rate."""
+    """The summed utility of each flow's mean delivered rate; with windows, its mean over them by length."""
+    if world.network.utility_window:
+        return (world.window.closed + open_window_utility(world)) / world.ledger.slots
     total, per_slot = 0.0, 1 / world.ledger.slots
     for flow in range(world.network.flows):
         total += utility(world.network, flow, world.ledger.delivered[flow] * per_slot)

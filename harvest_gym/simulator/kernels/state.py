@@ -12,6 +12,7 @@ class Routes(Bundle):
     """
 
     parcel_start: Indices  # (queues + 1,): queue q holds parcels parcel_start[q] to parcel_start[q + 1]
+    parcel_flow: Indices  # (parcels,)
     source_parcel: Indices  # (flows,)
     destination_parcel: Indices  # (flows,)
     queue_flow: Indices  # (queues,): the flow admitted to this queue; `flows` if there is none
@@ -33,12 +34,14 @@ class Decision(Bundle):
 class Plan(Bundle):
     """The feasible part of a decision. Working it out changes no state."""
 
+    usable: LaneArray  # (nodes,): the energy left after idling; 0 at a node that is down
     wanted: LaneArray  # (links,): the request, at its nearest power level
     power: LaneArray  # (links,)
     starved: LaneArray  # (links,): 1 where a link was cut for lack of energy
     commodity: LaneArray  # (links,)
     carried: LaneArray  # (links,)
-    spent: LaneArray  # (nodes,)
+    paid: LaneArray  # (links,): the power used for attempts; no rows unless energy is paid per packet
+    spent: LaneArray  # (nodes,): out of `usable`
     staying: LaneArray  # (queues,): what is not sent
     contested: LaneArray  # (1,): 1 in lanes where a node's requests must be served one by one
     order: Indices  # (links,)
@@ -77,6 +80,44 @@ class Ledger(Bundle):
     earned: LaneValue  # slots times the score, as of the last reward
 
 
+class Outages(Bundle):
+    """One row per node; none unless some node has idle energy."""
+
+    down_slots: LaneArray
+    first_down: LaneArray  # a slot, once `down_slots` is positive
+    least_energy: LaneArray
+
+
+class Probes(Bundle):
+    """One row per link; none unless channels are hidden."""
+
+    channel: LaneArray  # as last met
+    age: LaneArray  # slots since
+
+
+class Window(Bundle):
+    """The utility window that is open. Its arrays have no rows if the whole run is one."""
+
+    delivered: LaneArray  # (flows,)
+    slot: LaneArray  # (1,): slots so far
+    closed: LaneValue  # length times utility, summed over the earlier windows
+
+
+class Readings(Bundle):
+    """What became of the arrivals. One row per flow; none without arrivals."""
+
+    offered: LaneArray
+    missed: LaneArray
+    queued: LaneArray
+    most_queued: LaneArray
+    most_queued_slot: LaneArray
+    window_start: LaneValue  # of the service window that is open
+    offered_before: LaneArray  # that window
+    missed_before: LaneArray
+    worst_share: LaneArray  # missed, in any earlier window
+    worst_start: LaneArray
+
+
 class World(Bundle):
     network: Network
     routes: Routes
@@ -84,6 +125,12 @@ class World(Bundle):
     backlog: LaneArray  # (queues,)
     share: LaneArray  # (parcels,): of their queue
     energy: LaneArray  # (nodes,)
+    capacity: LaneArray  # (nodes,); no rows if every lane has the network's batteries
+    down: LaneArray  # (nodes,): 1 if down in the coming slot; no rows unless some node has idle energy
+    probes: Probes
+    window: Window
+    outages: Outages
+    service: Readings
     ledger: Ledger
     decision: Decision
     plan: Plan

@@ -48,6 +48,7 @@ class Weather(Bundle):
     blocks: int
     stream: LaneBits
     restarting: LaneValue  # 1 in the lanes that the next restart applies to
+    trace_start: LaneArray  # (1,): the slot at which every trace begins; no rows to leave that to each trace
     chain_state: LaneArray  # (chains,)
     channel: LaneArray  # (links,)
     harvest: LaneArray  # (nodes,)
@@ -89,11 +90,14 @@ def restart_weather(batch: Weather) -> None:
             continue
         stream = weather.stream + STREAM_STEP
         start = floor(floor(uniform(stream) * climate.start_choices) * climate.start_stride)
+        if len(weather.trace_start):
+            start = weather.trace_start[0]
         for chain in range(len(climate.states)):
             states = climate.states[chain]
             stream += STREAM_STEP
             if climate.is_trace[chain]:
-                state = (start - floor(start / states) * states) * climate.starts_at_random[chain]
+                shifted = climate.starts_at_random[chain] > 0 or len(weather.trace_start) > 0
+                state = (start - floor(start / states) * states) * shifted
             else:
                 state = _search(climate, climate.first_threshold[chain] + 0 * start, states, uniform(stream))
             weather.chain_state[chain] = where(chosen, state, weather.chain_state[chain])

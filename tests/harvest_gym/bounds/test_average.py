@@ -144,9 +144,9 @@ def listed_in_full(scenario):
     require(chances, np.kron(np.eye(len(rates)), np.ones(len(power))), None, None, None)
     require(np.zeros(net.links), -np.vstack(rates).T, total, None, None)
     harvest = [np.dot(chain.values, chain.stationary()) for chain, _ in scenario.harvest_processes()]
-    reception = net.reception_energy * sends.any(axis=1)[:, None] * receives @ total
+    reception = scenario.reception_energy * sends.any(axis=1)[:, None] * receives @ total
     spending = np.tile(sends @ power.T, len(rates))
-    require(net.charging_efficiency * np.array(harvest), spending, reception, None, None)
+    require(scenario.charging_efficiency * np.array(harvest), spending, reception, None, None)
     for flow in range(net.flows):
         relays = np.arange(net.nodes) != net.destination[net.commodity[flow]]
         moved = np.kron(flows[flow], receives - sends)[relays]

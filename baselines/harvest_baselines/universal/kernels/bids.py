@@ -38,9 +38,9 @@ def _best_commodity(rule: Rule, link: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     sender, receiver, commodities = network.sender[link], network.receiver[link], network.commodities
     best = chosen = gain = waiting = room = reception_cost = 0 * rule.sender.budget
     receivable = best + rule.fastest[link]
-    if network.reception_energy > 0 and network.battery_capacity[receiver] > 0:
-        reception_cost = network.reception_energy * rule.energy_price[receiver]
-        receivable = minimum(receivable, rule.seen.energy[receiver] / network.reception_energy)
+    if network.costs.reception[receiver] > 0:
+        reception_cost = network.costs.reception[receiver] * rule.energy_price[receiver]
+        receivable = minimum(receivable, rule.seen.energy[receiver] / network.costs.reception[receiver])
     for commodity in range(commodities):
         direction, queue = rule.direction[link * commodities + commodity], receiver * commodities + commodity
         if direction == DEAD_END:

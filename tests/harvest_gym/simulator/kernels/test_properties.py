@@ -5,15 +5,17 @@ import pytest
 
 from harvest_gym import HarvestEnv, HarvestVectorEnv, evaluate, load_scenario
 from harvest_gym.registration import ENV_IDS
-from tests.random_scenarios import random_scenario
+from tests.random_scenarios import random_scenario, scenario_with_effects
 
 pytestmark = pytest.mark.kernels
 
-CASES = [*ENV_IDS, *range(24)]
+CASES = [*ENV_IDS, *range(24), *((seed,) for seed in range(16))]
 CONTROLS = ["default", "full", "discrete"]
 
 
 def scenario_for(case):
+    if isinstance(case, tuple):
+        return scenario_with_effects(*case)
     return load_scenario(case) if isinstance(case, str) else random_scenario(case)
 
 
@@ -55,7 +57,11 @@ def test_invariants_hold_in_every_slot(case, control):
         )
         assert (ledger.delivered <= ledger.admitted + 1e-9).all()
 
-        score = network.flow_utilities(ledger.delivered / slot).sum(axis=1)
+        assert not (state.power @ sends)[before.down].any()
+        assert not state.queues[before.down].any()
+        assert not state.carried[before.down[:, network.receiver]].any()
+
+        score = env.engine.simulation.scores()
         np.testing.assert_allclose(returns, slot * score, atol=1e-9)
         np.testing.assert_allclose(infos["utility"], score, atol=1e-12)
     assert ledger.admitted.sum() > 0

@@ -1,0 +1,62 @@
+"""The arithmetic of a slot for one node, link or queue. It writes nothing, so a policy may use it too."""
+
+from harvest_gym.simd.language import Lanes, maximum, minimum, routine, where
+from harvest_gym.simulator.kernels.radio import LIMIT_SLACK
+from harvest_gym.simulator.network import Network
+
+# Amounts that keep shrinking would end as subnormal numbers, which are very slow on some processors.
+NEGLIGIBLE = 1e-100
+# A crumb of rounding left in a queue would count as data, and could claim a link for a whole slot.
+CRUMB_SLACK = 1 + 1e-12
+# Nor would a queue that only expires ever be quite empty.
+LAST_CRUMB = 1e-9
+
+
+@routine
+def after_idling(network: Network, node: int, energy: Lanes, down: Lanes) -> Lanes:
+    """What a node can spend in a slot."""
+    return where(down > 0, 0.0, maximum(energy - network.costs.idle[node], 0.0))
+
+
+@routine
+def loaded(rate: Lanes, waiting: Lanes) -> Lanes:
+    """The packets that a link takes from its sender."""
+    return where(rate * CRUMB_SLACK < waiting, rate, waiting)
+
+
+@routine
+def share_attempted(rate: Lanes, waiting: Lanes) -> Lanes:
+    """The share of its power that a link pays for, per packet. On a dead link every attempt is made."""
+    return where(waiting < rate, waiting / rate, where(waiting > 0, 1.0, 0.0))
+
+
+@routine
+def affordable(wanted: Lanes, price: float, left: Lanes) -> Lanes:
+    """The packets that a node that is up can receive or admit, with the energy that it has `left`."""
+    return minimum(wanted, maximum(left, 0.0) / price) if price > 0 else wanted
+
+
+@routine
+def expiring(network: Network, queued: Lanes) -> Lanes:
+    """What expires of a queue at the end of a slot."""
+    expired = queued * network.expiry
+    return where(queued - expired > LAST_CRUMB, expired, queued)
+
+
+@routine
+def recharged(network: Network, node: int, left: Lanes, harvested: Lanes, capacity: Lanes) -> Lanes:
+    """A battery after this slot's leakage and harvest, before it is cut to its `capacity`."""
+    stores = network.stores
+    energy = (
+        left * stores.retention[node] + harvested * stores.efficiency[node] * stores.fresh_retention[node]
+    )
+    if stores.capacity_leakage[node] > 0:
+        energy -= stores.capacity_leakage[node] * capacity
+    return where(energy > NEGLIGIBLE, energy, 0.0)
+
+
+@routine
+def down_next(network: Network, node: int, energy: Lanes, down: Lanes, capacity: Lanes) -> Lanes:
+    """1 if a node that ends a slot with `energy` cannot idle, or is down and cannot yet restart."""
+    needed = maximum(down * minimum(network.costs.restart[node], capacity), network.costs.idle[node])
+    return where(energy * LIMIT_SLACK < needed, 1.0, 0.0)
