@@ -5,15 +5,16 @@ import dataclasses
 import importlib
 import math
 import os
+import uuid
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from harvest_baselines.user_code.building import act_once, instantiate, seeded_globals
 from harvest_baselines.user_code.files import files_read
 from harvest_baselines.user_code.loading import UserCode
 from harvest_baselines.user_code.objects import UserObject
+from harvest_baselines.user_code.saved_model import SavedModel
 from harvest_gym.errors import InputError, require_choice, suggestion
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ BUILT_IN = {
 }
 OTHER_FORMS = {
     "DIR": "the agent that `harvest-gym train --out DIR` saved",
+    "FILE.zip": "a Stable-Baselines3 model, or a folder of RL Zoo; loading one runs its author's code",
     "module:attribute": "your own: a class or factory of the env, an instance, or a function of observations",
 }
 
@@ -59,8 +61,9 @@ class PolicySpec:
     control: "Control" = "default"
     options: dict[str, float] = dataclasses.field(default_factory=dict)
     agent: Any = None
-    code: UserCode | UserObject | None = None
+    code: UserCode | UserObject | SavedModel | None = None
     run: Path | None = None  # where the agent was loaded from
+    fingerprint: str = ""  # of a user's policy once built; until it is checked, like no other
 
     @property
     def compiled(self) -> bool:
@@ -74,21 +77,36 @@ class PolicySpec:
 
     def key(self) -> list[Any]:
         carried = self.agent or self.code
-        return [self.kind, self.control, self.options, carried and carried.digest]
+        return [self.kind, self.control, self.options, carried and carried.digest + self.fingerprint]
 
     def with_options(self, **options: float) -> "PolicySpec":
         return dataclasses.replace(self, options=self.options | {k: float(v) for k, v in options.items()})
 
+    def own_scenario(self) -> "Scenario | None":
+        """The one that it was trained on, if it says."""
+        from harvest_baselines.agents import run_scenario
+
+        if isinstance(self.code, SavedModel):
+            return self.code.zoo.scenario() if self.code.zoo else None
+        return run_scenario(self.run) if self.run else None
+
+    def control_on(self, scenario: "Scenario") -> "Control":
+        return self.code.control_on(scenario) if isinstance(self.code, SavedModel) else self.control
+
     @contextlib.contextmanager
     def built(self, scenario: "Scenario") -> Iterator[tuple[Any, Any]]:
-        """Yield the policy, and the codec that it acts through, which stands for the env in `evaluate`."""
+        """Yield the policy, and what to score it on: a codec, or the env that a user's policy may watch."""
+        from harvest_baselines.user_code.building import built_from
+        from harvest_gym.envs.single import HarvestEnv
         from harvest_gym.simulator.codec import Codec
 
-        codec = Codec(scenario, self.control)
         if self.code is not None:
-            with seeded_globals(), self.code.loaded() as target:
-                yield instantiate(target, scenario, self.control), codec
-        elif self.agent is not None:
+            env = HarvestEnv(scenario, control=self.control_on(scenario))
+            with built_from(self.code, env) as policy:
+                yield policy, env
+            return
+        codec = Codec(scenario, self.control)
+        if self.agent is not None:
             yield self.agent.policy(codec), codec
         else:
             options = {k: int(v) if float(v).is_integer() else v for k, v in self.options.items()}
@@ -111,17 +129,22 @@ class PolicySpec:
         """What `evaluate` gives, and the parameters that the policy settled on."""
         from harvest_gym.evaluation import evaluate
 
-        with self.built(scenario) as (policy, codec):
-            evaluation = evaluate(policy, codec, slots, seeds, threads=threads, progress=progress)
+        with self.built(scenario) as (policy, env):
+            evaluation = evaluate(policy, env, slots, seeds, threads=threads, progress=progress)
             return evaluation, self.parameters_of(policy)
 
     def checked_on(self, scenario: "Scenario") -> "PolicySpec":
         """Build an agent or a user's policy once: faults show early, and the data it reads is carried."""
+        from harvest_baselines.user_code.fingerprint import fingerprint
+
         if self.kind in BUILT_IN:
             return self
         with files_read() as paths, warnings.catch_warnings(action="ignore"), self.built(scenario) as built:
-            act_once(*built)
-        return dataclasses.replace(self, code=self.code and self.code.with_data(paths))
+            if self.code is None:
+                return self
+            found = fingerprint(*built)
+        code, control = self.code.with_data(paths), self.control_on(scenario)
+        return dataclasses.replace(self, code=code, control=control, fingerprint=found)
 
     def parameters_of(self, policy: Any) -> dict[str, Any]:
         """Those that a policy built from this spec was given or found for itself."""
@@ -168,7 +191,10 @@ def _parse(text: str) -> PolicySpec:
         options = _parse_options(kind, tail) if colon else {}
         return PolicySpec(kind + colon + tail, kind, BUILT_IN[kind].control, options)
     if text and Path(text).expanduser().exists() and not text.endswith(".py"):
-        return _trained(text)
+        saved = SavedModel.at(Path(text).expanduser())
+        return _trained(text) if saved is None else _users(text, saved)
+    if text.lower().endswith(".zip"):
+        raise InputError(f"there is no file {text}")
     module, colon, attribute = text.rpartition(":")
     if module and attribute.replace(".", "_").isidentifier():
         return _users(text, UserCode.find(module, attribute))
@@ -209,10 +235,12 @@ def _trained(text: str) -> PolicySpec:
     return PolicySpec(text, "agent", agent.control, agent=agent, run=Path(text).expanduser())
 
 
-def _users(text: str, code: UserCode | UserObject) -> PolicySpec:
+def _users(text: str, code: UserCode | UserObject | SavedModel) -> PolicySpec:
+    from harvest_gym.evaluation.contestants.contestant import is_policy
+
     with files_read() as paths, code.loaded() as target:
         control = getattr(getattr(target, "codec", target), "control", None)
-        if not callable(getattr(target, "predict", target)):
+        if not is_policy(target):
             raise InputError(f"{text} is a {type(target).__name__}: neither callable nor with a predict()")
     chosen: Any = control if isinstance(control, str) else "default"
-    return PolicySpec(text, "user", chosen, code=code.with_data(paths))
+    return PolicySpec(text, "user", chosen, code=code.with_data(paths), fingerprint=uuid.uuid4().hex)

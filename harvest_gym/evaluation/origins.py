@@ -53,7 +53,7 @@ def is_users(package: str) -> bool:
     file = getattr(sys.modules.get(package), "__file__", None)
     if package == "__main__" or file is None:
         return package not in sys.stdlib_module_names
-    return not _is_installed(file)
+    return not is_installed(file)
 
 
 def _comes_from(method: Any, packages: Collection[str]) -> bool:
@@ -68,7 +68,7 @@ def _is_method(member: Any) -> bool:
 
 
 @functools.cache
-def _is_installed(file: str) -> bool:
+def is_installed(file: str) -> bool:
     path = Path(file)
     in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     return in_packages or path.is_relative_to(sysconfig.get_path("stdlib"))

@@ -42,25 +42,27 @@ def run(
     from harvest_baselines.esa.lyapunov import too_short_for_esa
     from harvest_baselines.studies.grid import Hardware
     from harvest_gym.evaluation import evaluate
+    from harvest_gym.simulator.codec import Codec
 
     spec = parse_policy(policy)
     scenario = scenario_for([spec], network)
     _require_writable({"--gif": gif, "--history": history})
-    with spec.built(scenario) as (built, codec):
+    with spec.built(scenario) as (built, env):
+        codec = Codec.of(env)
         if spec.kind == "esa" and (reason := too_short_for_esa(codec.network, [built.V], slots)):
             print_note(f"warning: {reason}")
         with progress_bar(f"running {policy}", slots * seeds) as progress:
-            evaluation = evaluate(built, codec, slots, seeds, progress=progress)
+            evaluation = evaluate(built, env, slots, seeds, progress=progress)
         parameters = spec.parameters_of(built)
         if history is not None:
-            _save_history(built, codec, history, slots)
+            _save_history(built, env, history, slots)
         if gif is not None:
-            _save_gif(built, codec, gif, slots, min(gif_slots, slots))
+            _save_gif(built, env, gif, slots, min(gif_slots, slots))
     setting = {
         "policy": policy,
         "parameters": parameters,
         "scenario": scenario.name,
-        "control": spec.control,
+        "control": codec.control,
         **Hardware.of(codec.network)._asdict(),
         "seeds": seeds,
         "flows": flow_labels(scenario),
@@ -79,22 +81,22 @@ def _require_writable(files: dict[str, Path | None]) -> None:
             prepare_folder(path.parent)
 
 
-def _save_history(policy: Any, codec: Any, path: Path, slots: int) -> None:
+def _save_history(policy: Any, env: Any, path: Path, slots: int) -> None:
     from harvest_gym.evaluation.history import record_history
 
     with progress_bar("recording the history", slots) as progress, replacing(path) as draft:
-        record_history(policy, codec, slots, progress=progress).to_csv(draft, index=False)
+        record_history(policy, env, slots, progress=progress).to_csv(draft, index=False)
     print_note(f"wrote {path}")
 
 
-def _save_gif(policy: Any, codec: Any, path: Path, slots: int, shown: int) -> None:
+def _save_gif(policy: Any, env: Any, path: Path, slots: int, shown: int) -> None:
     from harvest_gym.registration import EPISODE_SLOTS
     from harvest_gym.rendering import record_gif
 
     # The first slots would show little but empty batteries and queues.
     skip = min(slots - shown, EPISODE_SLOTS)
     with progress_bar("drawing", skip + shown) as progress:
-        record_gif(policy, codec, path, shown, skip=skip, progress=progress)
+        record_gif(policy, env, path, shown, skip=skip, progress=progress)
     print_note(f"wrote {path}")
 
 

@@ -2,61 +2,48 @@
 
 import contextlib
 import inspect
-import random
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from harvest_gym.scenario import Scenario
-    from harvest_gym.simulator.codec import Control
+from harvest_gym.envs.single import HarvestEnv
+from harvest_gym.evaluation.contestants.actor import parameters_of
+from harvest_gym.evaluation.contestants.contestant import is_policy
+from harvest_gym.evaluation.memory.randomness import SharedGenerators, seeded_globals
+from harvest_gym.evaluation.memory.snapshot import Snapshot
+from harvest_gym.evaluation.origins import is_a
 
 
-def instantiate(target: Any, scenario: "Scenario", control: "Control") -> Any:
+@contextlib.contextmanager
+def built_from(code: Any, env: HarvestEnv) -> Iterator[Any]:
+    """The policy of a `UserCode` or the like, the same on every worker even if it is built at random."""
+    while True:
+        generators = SharedGenerators()
+        with seeded_globals(), code.loaded() as target:
+            policy = instantiate(target, env)
+            # If this was what imported torch, its generator was not yet seeded.
+            if not generators.missed_torch():
+                yield policy
+                return
+
+
+def instantiate(target: Any, env: HarvestEnv) -> Any:
     """The policy that `target` is, or that it makes from the env."""
-    from harvest_gym.envs.single import HarvestEnv
-
     is_class = inspect.isclass(target)
-    if hasattr(target, "predict") and not is_class:
+    if not is_class and (
+        hasattr(target, "predict") or not callable(target) or is_a(target, ["torch"], "Module")
+    ):
         return target
-    first = next(iter(inspect.signature(target).parameters.values()), None)
+    first = next(iter(parameters_of(target).values()), None)
     if first is None or (first.default is not first.empty and not first.name.startswith("env")):
         return target() if is_class or first is None else target
     if first.name.startswith("obs"):
         return target
-    env = HarvestEnv(scenario, control=control)
     if is_class or first.name.startswith("env"):
         return target(env)
     # The name of its argument does not say; a function of the observation makes no policy from an env.
+    before = Snapshot(target)
     with contextlib.suppress(Exception):
-        if callable(getattr(made := target(env), "predict", made)):
+        if is_policy(made := target(env)):
             return made
+    before.restore()
     return target
-
-
-def act_once(policy: Any, codec: Any) -> None:
-    """A policy may read its data on first use. Real faults show later, on real observations."""
-    import numpy as np
-
-    from harvest_gym.evaluation.contestants.actor import Actor
-
-    batch = np.zeros((2, codec.observation_size), dtype=np.float32)
-    for observation, size in ((batch, len(batch)), (batch[0], 1)):
-        act = Actor(policy, size)
-        with contextlib.suppress(Exception):
-            act(observation)
-            return
-
-
-@contextlib.contextmanager
-def seeded_globals() -> Iterator[None]:
-    """A policy that draws from the global generators gives the same result on every worker."""
-    import numpy as np
-
-    before = random.getstate(), np.random.get_state()
-    random.seed(0)
-    np.random.seed(0)
-    try:
-        yield
-    finally:
-        random.setstate(before[0])
-        np.random.set_state(before[1])

@@ -4,9 +4,7 @@ import ast
 import contextlib
 import functools
 import os
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -44,14 +42,15 @@ def source_of(path: Path) -> Path:
 
 
 def is_users(path: Path) -> bool:
-    return not any(path.is_relative_to(folder) for folder in _installed_folders())
+    from harvest_gym.evaluation.origins import is_installed
+
+    return not (is_installed(str(path)) or any(path.is_relative_to(folder) for folder in _other_folders()))
 
 
 @functools.cache
-def _installed_folders() -> list[Path]:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+def _other_folders() -> list[Path]:
     ours = [Path(str(sys.modules[name].__file__)).parent for name in ("harvest_gym", "harvest_baselines")]
-    return [*map(Path, (*folders, "/proc", "/sys", "/dev", "/etc", "/usr/share")), *ours]
+    return [*map(Path, ("/proc", "/sys", "/dev", "/etc", "/usr/share")), *ours]
 
 
 def root_from_import_hooks(module: str) -> Path | None:

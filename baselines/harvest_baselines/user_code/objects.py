@@ -21,7 +21,9 @@ class UserObject:
     digest: str = dataclasses.field(default_factory=lambda: uuid.uuid4().hex)
 
     def __post_init__(self) -> None:
-        if not callable(getattr(self.target, "predict", self.target)):
+        from harvest_gym.evaluation.contestants.contestant import is_policy
+
+        if not is_policy(self.target):
             raise InputError(
                 f"a policy is a name, a class, a function or an object with predict(), not {self.target!r}"
             )

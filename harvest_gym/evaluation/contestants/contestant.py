@@ -29,11 +29,8 @@ class Contestant:
         self.policy = policy = _owner_of(policy)
         self.setting, self.is_built_in = setting, isinstance(policy, Policy)
         self.members = list(policy.values()) if isinstance(policy, Mapping) else [policy]
-        for member in self.members:
-            if isinstance(member, type) or not (
-                callable(getattr(member, "predict", member)) or by_name(member)
-            ):
-                raise InputError(f"a policy must be an object with predict(), or a function, not {member!r}")
+        if not is_policy(policy) or any(isinstance(member, type) for member in self.members):
+            raise InputError(f"a policy must be an object with predict(), or a function, not {policy!r}")
         self.is_team = isinstance(policy, Mapping) or by_name(policy) is not None or self._has_local_spaces()
         model = _owner_of(policy.func) if isinstance(policy, functools.partial) else policy
         self.views = [] if self.is_built_in else fit.views_for(model, setting)
@@ -126,6 +123,11 @@ class Contestant:
         local, acts = LocalCodec(setting.codec), getattr(self.policy, "action_space", own)
         first = setting.codec.scenario.nodes[0]
         return (own.shape, acts.shape) == (local.observation_space().shape, local.action_space(first).shape)
+
+
+def is_policy(thing: Any) -> bool:
+    members = thing.values() if isinstance(thing, Mapping) else [thing]
+    return bool(members) and all(callable(getattr(one, "predict", one)) or by_name(one) for one in members)
 
 
 def by_name(policy: Any) -> tuple[Any, int] | None:

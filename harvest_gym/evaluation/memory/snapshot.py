@@ -24,7 +24,7 @@ import gymnasium as gym
 import numpy as np
 
 from harvest_gym.evaluation.memory import places
-from harvest_gym.evaluation.memory.usage import Usage
+from harvest_gym.evaluation.memory.usage import Usage, imported_early
 from harvest_gym.evaluation.origins import KNOWN, OURS, STABLE_BASELINES, is_a, is_users, package_of
 from harvest_gym.policies.base import Policy
 from harvest_gym.scenario import Scenario
@@ -32,7 +32,8 @@ from harvest_gym.simd.bundle import Bundle
 from harvest_gym.simulator.codec import Codec
 
 VALUES = (
-    type(None),
+    types.NoneType,
+    types.EllipsisType,
     numbers.Number,
     str,
     bytes,
@@ -187,7 +188,7 @@ class Snapshot:
                 parts += self._keep(place)
         namespace = function.__globals__
         names = [name for name in usage.globals if not usage.only_logs_to(name, namespace.get(name))]
-        return parts + self._variables(namespace, names) + [sys.modules.get(name) for name in usage.imports]
+        return parts + self._variables(namespace, names) + [*map(imported_early, usage.imports)]
 
     def _variables(self, namespace: dict[str, Any], names: Iterable[str]) -> list[Any]:
         return [part for name in names for part in self._keep(places.variable(namespace, name))]

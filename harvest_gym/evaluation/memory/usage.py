@@ -1,9 +1,14 @@
 """Which names a function uses, read from its bytecode."""
 
+import contextlib
 import dis
+import importlib.util
 import itertools
+import sys
 from types import CodeType
 from typing import Any
+
+from harvest_gym.evaluation.origins import is_installed
 
 LOGGING_METHODS = ("append", "extend", "add")
 
@@ -40,3 +45,12 @@ class Usage:
             logs = following.opname in ("LOAD_ATTR", "LOAD_METHOD") and following.argval in LOGGING_METHODS
             if step.opname.endswith(("_GLOBAL", "_DEREF")) and not logs:
                 self._read.add(step.argval)
+
+
+def imported_early(name: str) -> Any:
+    """A module that a function imports. The user's own is imported now, so that its first state is seen."""
+    with contextlib.suppress(Exception):  # it fails again if the function ever gets there
+        spec = None if name in sys.modules else importlib.util.find_spec(name.partition(".")[0])
+        if spec and spec.has_location and not is_installed(str(spec.origin)):
+            importlib.import_module(name)
+    return sys.modules.get(name)

@@ -1,0 +1,48 @@
+"""Telling whether a user's policy is the one that a saved result came from.
+
+Its source and the files that Python reads for it do not tell: native code opens files unseen.
+"""
+
+import hashlib
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harvest_gym.evaluation import FIRST_PRIVATE_SEED
+from harvest_gym.evaluation.contestants.contestant import Contestant
+from harvest_gym.evaluation.plain_loop import PlainLoop
+from harvest_gym.evaluation.settings.setting import Setting
+from harvest_gym.support.limits import MAX_DATA_FILE_BYTES
+
+REHEARSAL_SLOTS = 64
+
+
+def fingerprint(policy: Any, env: Any) -> str:
+    """A digest of what it does in a short run, what it then holds, and the files that it names.
+
+    For a policy that holds anything that cannot be read, it is new each time.
+    """
+    contestant, digest = Contestant(policy, Setting(env)), hashlib.sha256()
+    loop = PlainLoop(contestant)
+    try:
+        with loop.playing(FIRST_PRIVATE_SEED, REHEARSAL_SLOTS) as steps:
+            for _ in steps:
+                digest.update(np.asarray(loop.stage.true_observation).tobytes())
+            memory = contestant.present_memory()
+        named = sorted({os.fspath(value) for value in memory.values if _names_a_file(value)})
+        if memory.hidden or any(Path(name).stat().st_size > MAX_DATA_FILE_BYTES for name in named):
+            return uuid.uuid4().hex
+        for name in named:
+            with Path(name).open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    except Exception:  # a fault of the policy shows again when it is scored, with its place
+        return uuid.uuid4().hex
+    return digest.hexdigest() + memory.digest()
+
+
+def _names_a_file(value: Any) -> bool:
+    # Unlike Path.is_file, this takes any text, however long.
+    return isinstance(value, str | os.PathLike) and os.path.isfile(value)  # noqa: PTH113
