@@ -1,12 +1,13 @@
 """`harvest-gym run`: score one policy."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter, validators
 
 from harvest_baselines.cli.options import scenario_for
-from harvest_baselines.studies.wording import amount, flow_labels, interval, percentage
+from harvest_baselines.studies.wording import amount, flow_labels, interval, loss_percentage, percentage
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Seeds, Slots
 from harvest_gym.errors import InputError
 from harvest_gym.support.atomic_files import prepare_folder, replacing
@@ -112,7 +113,8 @@ def _print(setting: dict[str, Any], result: "Evaluation") -> None:
         ("mean energy held", amount(result.mean_energy)),
         ("mean delay (slots)", amount(result.mean_delay)),
         ("admitted / delivered / dropped", " / ".join(packets)),
-        ("loss", percentage(result.loss, 2)),
+        ("loss", loss_percentage(result.loss)),
+        *_service_rows(result),
         ("wasted energy", percentage(result.wasted_energy)),
         ("requests cut for lack of energy", amount(result.energy_limited)),
         ("peak queue / peak energy", f"{amount(result.peak_queue)} / {amount(result.peak_energy)}"),
@@ -125,3 +127,17 @@ def _print(setting: dict[str, Any], result: "Evaluation") -> None:
         rows.append(("parameters", ", ".join(f"{k}={v:.5g}" for k, v in setting["parameters"].items())))
     title = "{policy} on {scenario} (battery {battery:g}, buffer {buffer:g})".format(**setting)
     print_table(None, rows, title=f"{title}: {result.slots:,} slots x {setting['seeds']} seeds")
+
+
+def _service_rows(result: "Evaluation") -> list[tuple[str, str]]:
+    """Where readings can be refused, or nodes go down."""
+    rows = [
+        (
+            "delivery / worst delivery",
+            f"{percentage(result.delivery, 2)} / {percentage(result.worst_delivery, 2)}",
+        ),
+        ("readings refused", percentage(result.refused, 2)),
+        ("longest wait (slots)", amount(result.longest_wait)),
+    ]
+    down = [("downtime of the worst node", percentage(result.downtime, 2))] if result.downtime > 0 else []
+    return down if math.isnan(result.delivery) else rows + down

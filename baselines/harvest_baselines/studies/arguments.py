@@ -3,15 +3,18 @@
 import dataclasses
 import itertools
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from harvest_baselines.agents import Agent, run_scenario
+from harvest_baselines.agents import Agent
 from harvest_baselines.catalog import BUILT_IN, PolicySpec, spec_of
+from harvest_baselines.user_code.objects import UserObject
 from harvest_gym.errors import InputError, require_number
 from harvest_gym.evaluation.settings.setting import Setting
 from harvest_gym.registration import DEFAULT_ENV
 from harvest_gym.scenario import Scenario, load_scenario
+from harvest_gym.simulator.codec import Codec
 
 Policies = Any  # one policy, several, or a dict of them by the names to show
 
@@ -38,8 +41,7 @@ def scenario_for(source: Any, policies: Sequence[PolicySpec] = (), days: str | N
     Without a `source` it is that of the first training run among the policies, or else the paper's network.
     """
     if source is None:
-        runs = (policy.run for policy in policies if policy.run is not None)
-        source = next(map(run_scenario, runs), DEFAULT_ENV)
+        source = next(filter(None, (policy.own_scenario() for policy in policies)), DEFAULT_ENV)
     elif hasattr(source, "reset"):
         setting = Setting(source)
         if setting.active or setting.views:
@@ -49,6 +51,21 @@ def scenario_for(source: Any, policies: Sequence[PolicySpec] = (), days: str | N
             )
         source = setting.codec.scenario
     return load_scenario(source).for_days("test").with_weather(days=days)
+
+
+def built_for(policy: PolicySpec) -> Codec | None:
+    """For an instance that was made from an env, that env's codec. It runs on no other hardware."""
+    codec = getattr(policy.code.target, "codec", None) if isinstance(policy.code, UserObject) else None
+    return codec if isinstance(codec, Codec) else None
+
+
+def tried_on(policy: PolicySpec, scenario: Scenario) -> PolicySpec:
+    """The spec after a short trial, so that a fault shows before the long work."""
+    if not isinstance(policy.code, UserObject):
+        return policy.checked_on(scenario)
+    with warnings.catch_warnings(action="ignore"):
+        policy.score(scenario, slots=2, seeds=1)  # `evaluate` leaves the user's object as it was
+    return policy
 
 
 def require_share(option: str, share: float, meaning: str, *, may_be_zero: bool = False) -> None:

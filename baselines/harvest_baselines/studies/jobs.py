@@ -16,8 +16,8 @@ from harvest_gym.sweeps import Job, Progress
 BATTERY_BOUND_SIZE = 300_000
 HINDSIGHT_SIZE = 3_000
 # Rough seconds, as weights for a progress bar: per link and run in a slot, per slot that calls Python, per
-# search of `tuned`, and per bound.
-LINK_SECONDS, PYTHON_SECONDS, SEARCH_SECONDS, BOUND_SECONDS = 1.5e-8, 4e-5, 1.5, 0.5
+# search of `tuned` and root of the links, and per bound.
+LINK_SECONDS, PYTHON_SECONDS, SEARCH_SECONDS, BOUND_SECONDS = 1e-8, 4e-5, 0.25, 0.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,9 +40,9 @@ class ScoreJob(Job):
     @functools.cached_property
     def cost(self) -> float:
         runs = BatchShape.of(len(self.seeds)).padded_size
-        slot = LINK_SECONDS * cost_in_links(build_network(self.scenario)) * runs
-        slot += 0 if self.policy.compiled else PYTHON_SECONDS
-        return self.slots * slot + SEARCH_SECONDS * (self.policy.kind == "tuned")
+        links = cost_in_links(build_network(self.scenario))
+        slot = LINK_SECONDS * links * runs + (0 if self.policy.compiled else PYTHON_SECONDS)
+        return self.slots * slot + SEARCH_SECONDS * links**0.5 * (self.policy.kind == "tuned")
 
     def key(self) -> Any:
         return [self.policy.key(), self.scenario.fingerprint(), self.slots, self.seeds]

@@ -2,7 +2,7 @@
 
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.studies.arguments import require_share
-from harvest_baselines.tuned.trials import NEGLIGIBLE_LOSS
+from harvest_baselines.studies.wording import NEGLIGIBLE_LOSS
 
 
 def check_limit(max_loss: float | None) -> None:

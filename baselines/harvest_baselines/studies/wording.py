@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from harvest_gym.scenario import Scenario
 
 NOTHING = "-"
+# A queue that is filled to the brim can overflow by a rounding error.
+NEGLIGIBLE_LOSS = 1e-9
 
 
 def amount(value: float, form: str | None = None) -> str:
@@ -19,6 +21,11 @@ def amount(value: float, form: str | None = None) -> str:
 
 def percentage(share: float, decimals: int = 1) -> str:
     return NOTHING if math.isnan(share) else f"{share:.{decimals}%}"
+
+
+def loss_percentage(loss: float) -> str:
+    """A rare loss is not rounded to none."""
+    return "<0.01%" if NEGLIGIBLE_LOSS < loss < 0.00005 else percentage(loss, 2)
 
 
 def exact_percentage(share: float) -> str:

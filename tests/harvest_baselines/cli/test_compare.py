@@ -56,7 +56,7 @@ def test_the_main_job_with_a_users_policy(compare, monkeypatch):
     )
     document, _ = compare("mine:Thrifty", *SHORT)
     rows, out = document["rows"], Path("results/compare")
-    names = {"mine:Thrifty", "learned", "tuned", "esa", "mesa", "mesa-keep", "greedy", "random"}
+    names = {"mine:Thrifty", "learned", "universal", "tuned", "esa", "mesa", "mesa-keep", "greedy", "random"}
     assert {row["policy"] for row in rows} >= names
     assert any("understate ESA from V=20 up" in note for note in document["notes"])
     assert document["optimum"] == pytest.approx(2.035522, abs=1e-6)
@@ -130,6 +130,16 @@ def test_a_training_run_brings_its_scenario_and_a_new_agent_is_scored_anew(compa
 
 
 @pytest.mark.usefixtures("_quick")
+def test_all_prints_every_row_and_max_loss_marks_some(capfd):
+    command = ["compare", "greedy", "esa:V=50", "--only", "--batteries", "8", "--max-loss", "0.01", *SHORT]
+    for options, rows in (([], 1), (["--all"], 3)):
+        assert main([*command, *options]) == 0
+        lines = [line for line in capfd.readouterr().out.splitlines() if " ± " in line]
+        assert len(lines) == rows
+        assert all(line.endswith("over 1%") == line.startswith("greedy") for line in lines)
+
+
+@pytest.mark.usefixtures("_quick")
 def test_a_score_above_the_optimum_is_explained(compare):
     save_scenario(line(2, harvest=Constant(value=0.01)).with_hardware(500, 50, 500), "charged.toml")
     document, messages = compare("greedy", "--only", "--scenario", "charged.toml", "--battery", "500", *SHORT)
@@ -179,6 +189,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(compare, tm
     ("arguments", "cause"),
     [
         (["--out", "mine.py/results"], "cannot write to the folder"),
+        (["--max-loss", "-1"], "--max-loss"),
         (["--only"], "at least one policy"),
         (["--battery", "8", "--batteries", "4", "16"], "not both"),
         (["--batteries", "0"], "each of --batteries"),

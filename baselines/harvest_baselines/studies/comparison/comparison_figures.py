@@ -16,7 +16,8 @@ MOST_FLOWS_NAMED = 16
 COSTS: dict[str, Measure] = {
     "Mean delay (slots)": lambda row: row.evaluation.mean_delay,
     "Loss (of admitted data)": lambda row: row.evaluation.loss,
-    "Wasted energy (of the harvest)": lambda row: row.evaluation.wasted_energy,
+    "Delivery (of the readings)": lambda row: row.evaluation.delivery,
+    "Wasted energy (of harvest)": lambda row: row.evaluation.wasted_energy,
 }
 
 
@@ -24,7 +25,9 @@ def costs_figure(standings: Standings) -> Figure:
     figure, curves = Figure(figsize=(10.6, 4.2)), curves_of(standings)
     name = "battery" if len({row.battery for row in standings.rows}) > 1 else "backlog"
     label, position = X_AXES[name]
-    for axes, (title, cost) in zip(figure.subplots(1, len(COSTS)), COSTS.items(), strict=True):
+    has_readings = not all(np.isnan(row.evaluation.delivery) for row in standings.rows)
+    costs = {title: cost for title, cost in COSTS.items() if has_readings or "readings" not in title}
+    for axes, (title, cost) in zip(figure.subplots(1, len(costs)), costs.items(), strict=True):
         for curve in curves:
             rows = [row for row in curve.rows if position(row) > 0]
             axes.plot([position(row) for row in rows], [cost(row) for row in rows], **curve.look)

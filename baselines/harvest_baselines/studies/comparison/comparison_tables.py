@@ -1,6 +1,5 @@
 """A comparison as tables of text, and the lines that caption them."""
 
-import math
 from collections.abc import Sequence
 
 from harvest_baselines.studies.comparison.findings import GOAL
@@ -12,6 +11,7 @@ from harvest_baselines.studies.wording import (
     exact_percentage,
     hardware_words,
     interval,
+    loss_percentage,
     percentage,
 )
 
@@ -30,8 +30,8 @@ def results_table(standings: Standings, rows: Sequence[Row] | None = None, capti
             percentage(standings.share_of_optimum(row)),
             amount(row.evaluation.mean_backlog, "{:,.1f}"),
             amount(row.evaluation.mean_delay, "{:,.1f}"),
-            percentage(row.evaluation.loss, 2),
-            percentage(getattr(row.evaluation, "delivery", math.nan), 2),
+            loss_percentage(row.evaluation.loss),
+            percentage(row.evaluation.delivery, 2),
             _signed(standings.against_tuned(row)),
             f"over {exact_percentage(standings.max_loss or 0)}" if standings.loses_too_much(row) else "",
         ]
@@ -54,7 +54,7 @@ def least_hardware_table(standings: Standings) -> Table | None:
     lines = [
         ["battery", *(amount(row.battery) if row else "none" for row in least.values())],
         ["buffer", *(amount(row.buffer) if row else "none" for row in least.values())],
-        ["loss", *(percentage(row.evaluation.loss, 2) if row else NOTHING for row in least.values())],
+        ["loss", *(loss_percentage(row.evaluation.loss) if row else NOTHING for row in least.values())],
     ]
     within = "" if standings.max_loss is None else " within the limit"
     caption = (

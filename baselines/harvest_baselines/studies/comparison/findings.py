@@ -1,9 +1,13 @@
 """What a comparison found, in two or three sentences."""
 
-import math
-
 from harvest_baselines.studies.comparison.standings import Difference, Row, Standings
-from harvest_baselines.studies.wording import amount, exact_percentage, hardware_words, percentage
+from harvest_baselines.studies.wording import (
+    amount,
+    exact_percentage,
+    hardware_words,
+    loss_percentage,
+    percentage,
+)
 
 GOAL = 0.95  # of the optimum
 LITTLE_LOSS = 0.01
@@ -28,7 +32,7 @@ def _winner(standings: Standings, ranked: list[Row]) -> str:
         least = min(ranked, key=lambda row: row.evaluation.loss)
         return (
             f"{place}, no policy keeps {_limit(standings)}; "
-            f"{least.label} comes closest, with {percentage(least.evaluation.loss, 2)}."
+            f"{least.label} comes closest, with {loss_percentage(least.evaluation.loss)}."
         )
     rivals = [row for row in ranked[1:] if not standings.loses_too_much(row)]
     among = "" if standings.max_loss is None else f" {_limit(standings)}"
@@ -108,11 +112,10 @@ def _score(standings: Standings, row: Row) -> str:
 
 def _price(row: Row, least_loss: float = LITTLE_LOSS) -> str:
     """What utility does not show."""
-    loss, delivery, clauses = row.evaluation.loss, getattr(row.evaluation, "delivery", math.nan), []
+    loss, delivery, clauses = row.evaluation.loss, row.evaluation.delivery, []
     if loss >= least_loss:
-        clauses.append(
-            f"loses {percentage(loss, 1 if loss >= LITTLE_LOSS else 2)} of the data that it admits"
-        )
+        share = percentage(loss) if loss >= LITTLE_LOSS else loss_percentage(loss)
+        clauses.append(f"loses {share} of the data that it admits")
     if delivery < 1 - LITTLE_LOSS:
         clauses.append(f"delivers {percentage(delivery)} of the readings offered")
     return f", but it {' and '.join(clauses)}" if clauses else ""

@@ -5,15 +5,17 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from harvest_baselines.agents import shipped_agents
 from harvest_baselines.catalog import PolicySpec, parse_policy
 from harvest_baselines.esa.lyapunov import ROUNDING, smallest_hardware
+from harvest_baselines.studies.arguments import built_for, tried_on
 from harvest_baselines.studies.grid import Hardware, buffer_for, hardware_sizes, values_of_V
 from harvest_gym.errors import InputError, require_number
 from harvest_gym.scenario import Scenario
 from harvest_gym.simulator.network import build_network
 from harvest_gym.support.limits import MIN_QUANTITY
 
-DEFAULT_POLICIES = ("learned", "tuned", "esa", "mesa", "mesa-keep", "greedy", "random")
+DEFAULT_POLICIES = ("learned", "universal", "tuned", "esa", "mesa", "mesa-keep", "greedy", "random")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,8 +49,6 @@ class Plan:
     def __init__(
         self, scenario: Scenario, named: Sequence[PolicySpec], choice: HardwareChoice, *, only: bool = False
     ) -> None:
-        from harvest_baselines.agents import shipped_agents
-
         if only and not named:
             raise InputError("--only needs at least one policy, as in: compare esa tuned --only")
         self.scenario, self._choice = scenario.with_hardware(choice.battery, choice.buffer), choice
@@ -77,6 +77,7 @@ class Plan:
             return [self.hardware]
         agents = [*self._agents, *(policy.agent for policy in named if policy.agent)]
         anchors = {self.hardware, *(self._pinned(agent.battery, agent.buffer) for agent in agents)}
+        anchors |= {self._pinned(*Hardware.of(codec.network)) for codec in map(built_for, named) if codec}
         if batteries := self._choice.batteries:
             sizes = [Hardware(float(size), buffer_for(self.network, size, anchors)) for size in batteries]
         else:
@@ -93,18 +94,21 @@ class Plan:
             return self._learned_points(policy)
         if policy.agent is not None:
             sizes = [self._pinned(policy.agent.battery, policy.agent.buffer)]
+        elif codec := built_for(policy):
+            sizes = [self._pinned(*Hardware.of(codec.network))]
         else:
             # A policy that runs in Python is slow, so it gets a curve only on request.
-            sizes = self.sizes if policy.compiled or self._choice.batteries else [self.hardware]
-        return [Point(policy.checked_on(self.on(size)), self.on(size), size) for size in sizes]
+            is_swept = policy.compiled or policy.kind == "universal" or self._choice.batteries
+            sizes = self.sizes if is_swept else [self.hardware]
+        return [Point(tried_on(policy, self.on(size)), self.on(size), size) for size in sizes]
 
     def _learned_points(self, policy: PolicySpec) -> list[Point]:
         if not self._agents:
             lack = "no learned agent is shipped for this network"
             if policy.name in self._named:
                 raise InputError(f"{lack}; name `universal`, or make one with `harvest-gym train`")
-            self.notes.append(f"{lack}, so `universal` stands in; `harvest-gym train` makes one")
-            return [] if "universal" in self._named else self._points(parse_policy("universal"))
+            self.notes.append(f"{lack}; `harvest-gym train` makes one")
+            return []
         points = []
         for agent in self._agents:
             if sizes := [size for size in self.sizes if size.battery == agent.battery]:

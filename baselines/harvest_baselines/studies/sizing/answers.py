@@ -25,12 +25,15 @@ def size_policy(problem: Problem, policy: PolicySpec) -> Search[dict[str, Any]]:
             break
     else:
         return (yield from _closest(trials))
+    reached = trials.searched[design].at_least(max(SEARCH_MARGINS))
     for first_seed in CONFIRMATION_SEEDS:
         score = yield from trials.score(design, first_seed)
         if score.reaches(problem.needed):
             return _answer(trials, CONFIRMED, score)
-        design = search.one_size_up(design)
-    return _answer(trials, OVER_MAX_LOSS if score.over_max_loss else UNCONFIRMED, score)
+        design, reached = search.one_size_up(design), min(reached, score.at_least())
+    if score.over_max_loss:
+        return _answer(trials, OVER_MAX_LOSS, score)
+    return _answer(trials, UNCONFIRMED, score, reached)
 
 
 def _closest(trials: Trials) -> Search[dict[str, Any]]:

@@ -64,6 +64,6 @@ class Trials:
             first_seed,
             result["parameters"],
             loss=found["loss"],
-            delivery=found.get("delivery", float("nan")),
+            delivery=found["delivery"],
             over_max_loss=is_over(found["loss"], problem.max_loss),
         )

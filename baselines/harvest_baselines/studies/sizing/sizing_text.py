@@ -5,7 +5,7 @@ import math
 from harvest_baselines.studies.report.tables import Table
 from harvest_baselines.studies.result import Document
 from harvest_baselines.studies.sizing.answers import OVER_MAX_LOSS
-from harvest_baselines.studies.wording import NOTHING, amount, exact_percentage, percentage
+from harvest_baselines.studies.wording import NOTHING, amount, exact_percentage, loss_percentage, percentage
 
 COLUMNS = ("policy", "battery", "joules", "buffer", "share of optimum (95%)", "loss", "delivery", "V")
 COLUMNS_IF_KNOWN = ("joules", "loss", "delivery", "V")
@@ -27,9 +27,12 @@ def findings(document: Document) -> list[str]:
         ]
     if share := within_reach(document):
         closest = max(document["policies"], key=lambda answer: answer.get("utility_within_reach") or 0)
+        score = closest["score"]
         sentences += [
-            f"Within reach is {exact_percentage(share)}, by {closest['policy']} on "
-            f"{_hardware(closest['score'], document)}; --target {share:g} finds the least hardware for it."
+            f"The closest is {closest['policy']}, with {_share(score, document, 1)} on "
+            f"{_hardware(score, document)}.",
+            f"So {exact_percentage(share)} is within reach, allowing for that interval: "
+            f"--target {share:g} finds the least hardware for it.",
         ]
     return sentences
 
@@ -90,12 +93,12 @@ def _policy_row(answer: Document, document: Document) -> list[str]:
         ]
     sizes = map(_size, (score["battery"], _joules(score["battery"], document), score["buffer"]))
     form = "({})" if answer["battery"] is None else "{}"
-    share, half_width = (score[key] / document["optimum"] for key in ("utility", "utility_ci95"))
     return [
         answer["policy"],
         *(size if size == NOTHING else form.format(size) for size in sizes),
-        f"{share:.2%} ± {half_width:.2%}",
-        *(NOTHING if score.get(key) is None else percentage(score[key], 2) for key in ("loss", "delivery")),
+        _share(score, document, 2),
+        NOTHING if score.get("loss") is None else loss_percentage(score["loss"]),
+        NOTHING if score.get("delivery") is None else percentage(score["delivery"], 2),
         _size(score["parameters"].get("V")),
         answer["status"],
     ]
@@ -113,6 +116,12 @@ def _bound_row(document: Document) -> list[str]:
         result = f"at least, by the {bound['kind']} bound"
     sizes = [_size(bound["battery"]), _size(bound["battery_joules"]), NOTHING]
     return ["any policy", *sizes, share, NOTHING, NOTHING, NOTHING, result]
+
+
+def _share(score: Document, document: Document, decimals: int) -> str:
+    return " ± ".join(
+        percentage(score[key] / document["optimum"], decimals) for key in ("utility", "utility_ci95")
+    )
 
 
 def _limit(document: Document) -> str:

@@ -8,10 +8,12 @@ from harvest_baselines.agents import shipped_agents
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.studies.arguments import (
     Policies,
+    built_for,
     policy_specs,
     python_call,
     require_share,
     scenario_for,
+    tried_on,
 )
 from harvest_baselines.studies.grid import chosen_effort
 from harvest_baselines.studies.jobs import BoundJob
@@ -59,7 +61,13 @@ def size(
     named = policy_specs(policies)
     network = scenario_for(scenario, named, days).with_hardware(battery, buffer)
     slots, seeds = chosen_effort(network, slots, seeds, fewest_seeds=2)
-    specs = [spec.checked_on(network) for spec in named or _default_policies(network)]
+    for spec in named:
+        if built_for(spec) and None in (battery, buffer):
+            raise InputError(
+                f"{spec.name} was built for one hardware, so no other can be tried; "
+                "give its class, or a function that makes it from an env"
+            )
+    specs = [tried_on(spec, network) for spec in named or _default_policies(network)]
     request: Document = {"slots": slots, "seeds": seeds, "battery": battery, "buffer": buffer}
     request |= {"max_loss": max_loss}
     call = python_call("size", scenario, named, target=target, days=days, **request)

@@ -1,12 +1,13 @@
+import numpy as np
 import pytest
 
-from harvest_baselines import ESA, MESA
+from harvest_baselines import ESA, MESA, Greedy
 from harvest_baselines.agents import shipped_agents
-from harvest_baselines.catalog import parse_policy
+from harvest_baselines.catalog import spec_of
 from harvest_baselines.esa.lyapunov import blocking_V
 from harvest_baselines.studies.comparison.plan import HardwareChoice, Plan
 from harvest_baselines.studies.grid import Hardware, default_effort, values_of_V
-from harvest_gym import InputError, load_scenario
+from harvest_gym import Codec, InputError, load_scenario
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import Node, grid, line
 from harvest_gym.simulator.network import build_network
@@ -16,7 +17,7 @@ PAPER = load_scenario("HarvestNet-v0")
 
 
 def plan_of(*names, scenario=PAPER, only=False, **choice):
-    return Plan(scenario, [parse_policy(name) for name in names], HardwareChoice(**choice), only=only)
+    return Plan(scenario, [spec_of(name) for name in names], HardwareChoice(**choice), only=only)
 
 
 def sizes_of(plan, name):
@@ -50,7 +51,7 @@ def test_any_scenario_gets_a_sweep_that_suits_it(source):
             policy.hardware_needed(plan.scenario, V) for V in values_of_V(plan.network)
         ]
     head_to_head = {point.policy.name for point in plan.points if point.hardware == plan.hardware}
-    assert head_to_head >= {"esa", "mesa", "mesa-keep", "tuned", "greedy", "random"}
+    assert head_to_head >= {"esa", "mesa", "mesa-keep", "tuned", "universal", "greedy", "random"}
     assert 2 <= len(plan.sizes) <= 10
 
 
@@ -73,13 +74,23 @@ def test_a_named_V_gets_its_hardware_unless_that_is_fixed():
     assert "V is too large" in fixed.notes[0]
 
 
+def test_universal_meets_tuned_at_every_size():
+    plan = plan_of()
+    assert sizes_of(plan, "universal") == sizes_of(plan, "tuned")
+
+
 def test_a_policy_in_python_gets_a_curve_on_request():
-    assert sizes_of(plan_of("universal"), "universal") == [(204, 103)]
-    assert [size.battery for size in sizes_of(plan_of("universal", batteries=[12, 6]), "universal")] == [
-        6,
-        12,
-        204,
-    ]
+    def idle(observation):
+        return np.zeros((*observation.shape[:-1], *Codec(PAPER).action_space().shape))
+
+    assert sizes_of(plan_of(idle), "idle") == [(204, 103)]
+    assert [size.battery for size in sizes_of(plan_of(idle, batteries=[12, 6]), "idle")] == [6, 12, 204]
+
+
+def test_an_instance_meets_the_others_on_the_hardware_that_it_was_built_for():
+    plan = plan_of(Greedy(PAPER.with_hardware(21, 5)))
+    assert sizes_of(plan, "my Greedy") == [(21, 5)]
+    assert (21, 5) in sizes_of(plan, "tuned")
 
 
 def test_nodes_keep_their_own_hardware_in_the_head_to_head():
@@ -106,9 +117,7 @@ def test_larger_networks_get_less_effort():
     assert efforts[0] > efforts[1] > efforts[2]
 
 
-def test_the_universal_agent_stands_in_on_a_network_without_agents():
-    for plan in (plan_of(scenario=line(3)), plan_of("universal", scenario=line(3))):
-        assert "no learned agent" in plan.notes[0]
-        assert sizes_of(plan, "universal") == [plan.hardware]
+def test_a_network_without_agents_gets_a_note():
+    assert "no learned agent" in plan_of(scenario=line(3)).notes[0]
     with pytest.raises(InputError, match="no learned agent"):
         plan_of("learned", scenario=line(3))

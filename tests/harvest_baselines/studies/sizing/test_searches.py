@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from harvest_baselines import Sizing
 from harvest_baselines.catalog import parse_policy
 from harvest_baselines.studies.jobs import BoundJob
 from harvest_baselines.studies.runner import Runner
@@ -28,7 +29,7 @@ class MadeUp:
     def _score(self, job):
         self.scored.append(job)
         evaluation = {"utility": self.utility(job), "utility_ci95": HALF_WIDTH, "loss": self.loss(job)}
-        return {"evaluation": evaluation, "parameters": job.policy.options}
+        return {"evaluation": evaluation | {"delivery": 0.5}, "parameters": job.policy.options}
 
 
 def sized(world, policy="greedy", scenario=PAPER, target=0.9, **fixed):
@@ -121,6 +122,40 @@ def test_out_of_reach_reports_what_came_closest():
         32,
         0.8,
     )
+
+
+def test_a_target_out_of_reach_names_one_that_is_then_confirmed():
+    def levelling_off(job):
+        return 0.8 * min(hardware(job)[0] / 50, 1)
+
+    def bound(job):
+        return {"utility": 1 if job.kind == "average" else 0.85}
+
+    sizing = Sizing(sized(MadeUp(levelling_off, bound)))
+    text = " ".join(str(sizing).split())
+    assert sizing.within_reach == 0.79
+    for part in (
+        "at most 85.0%",
+        "80.0% ± 0.1% on battery 64",
+        "--target 0.79",
+        "(64) (64) 80.00% ± 0.10% 0.00% 50.00%",
+    ):
+        assert part in text
+    assert answer(MadeUp(levelling_off, bound), target=0.79) == ("confirmed", 50, 1)
+
+
+def test_what_is_within_reach_is_not_the_luck_of_the_search():
+    world = MadeUp(lambda job: 0.8 if job.seeds[0] else 0.7)
+    assert Sizing(sized(world)).within_reach == 0.69
+
+
+def test_a_limit_on_loss_holds_for_the_answer_and_for_tuneds_search():
+    world = MadeUp(needs(13, 7), loss=lambda job: 0.2 * (hardware(job)[1] < 30))
+    assert answer(world, "tuned", max_loss=0.1) == ("confirmed", 13, 30)
+    assert {job.policy.options["max_loss"] for job in world.scored} == {0.1}
+    leaky = MadeUp(needs(13, 7), loss=lambda job: 0.2)
+    assert answer(leaky, max_loss=0.1) == ("over the loss limit", None, None)
+    assert Sizing(sized(leaky, max_loss=0.1)).within_reach is None
 
 
 @pytest.mark.parametrize(
