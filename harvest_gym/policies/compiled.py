@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from harvest_gym.errors import InputError, require_count
 from harvest_gym.policies.base import Policy
-from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simd.bundle import BatchShape, Call, values
+from harvest_gym.simulator.codec import Codec
 from harvest_gym.simulator.kernels import control
+from harvest_gym.simulator.kernels.choices import Choices
 from harvest_gym.simulator.kernels.state import Decision
 from harvest_gym.simulator.simulation import new_decision, new_view
 
@@ -25,6 +27,8 @@ class CompiledPolicy(Policy):
     Its own randomness in an episode comes from `seed` and the episode's number: 0, 1, 2, ... as episodes
     begin, or the run's seed in `evaluate`.
     """
+
+    reads_observation = False  # whether its kernel needs `View.observation`
 
     def __init__(self, env: Any, seed: int = 0) -> None:
         super().__init__(env)
@@ -74,7 +78,7 @@ class CompiledPolicy(Policy):
         return [int(sequence.generate_state(1, np.uint64)[0]) for sequence in sequences]
 
     def _new_controller(self, shape: BatchShape) -> control.Controller:
-        view, decision = new_view(self.codec, shape), new_decision(self.codec, shape)
+        view, decision = new_view(self.codec, shape, self.reads_observation), new_decision(self.codec, shape)
         return control.Controller(
             blocks=shape.blocks,
             scales=self.codec.scales,
@@ -82,7 +86,19 @@ class CompiledPolicy(Policy):
             seen=view,
             decision=decision,
             decide=self._build(shape, view, decision),
+            choices=_choices(self.codec),
         )
+
+
+def _choices(codec: Codec) -> Choices:
+    network, discrete = codec.network, codec.discrete
+    return Choices(
+        max_admission=network.max_admission,
+        admission_steps=values(discrete.admission_steps if discrete else []),
+        power_levels=values(network.power_levels if discrete else []),
+        power_edges=values(discrete.power_edges if discrete else []),
+        commodities=network.commodities,
+    )
 
 
 class _Predictor:

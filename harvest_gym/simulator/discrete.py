@@ -25,6 +25,11 @@ class DiscreteActions:
             ]
         ).astype(np.int64)
         self._part_starts = [network.flows, network.flows + network.links]
+        levels = network.power_levels
+        # Paid per packet, asking for too much costs nothing. The slack is for the rounding of float32.
+        self.power_edges = (
+            levels[:-1] * (1 + 1e-6) if network.costs.per_packet else (levels[1:] + levels[:-1]) / 2
+        )
 
     def to_box(self, action: NDArray[Any]) -> NDArray[np.float32]:
         invalid = ~((action >= 0) & (action < self.choices) & (action == np.floor(action)))
@@ -45,15 +50,13 @@ class DiscreteActions:
         return (2 * np.concatenate(shares, axis=-1) - 1).astype(np.float32)
 
     def from_box(self, box: NDArray[np.float32]) -> NDArray[np.int64]:
-        network, levels = self._network, self._network.power_levels
+        network = self._network
         admission, power, preference = np.split((box.astype(np.float64) + 1) / 2, self._part_starts, axis=-1)
         if np.isnan(box).any():
             raise InputError("a decision is NaN")
-        # Paid per packet, asking for too much costs nothing.
-        edges = levels[:-1] if network.costs.per_packet else (levels[1:] + levels[:-1]) / 2
         parts = [
             np.round(admission * self.admission_steps),
-            np.searchsorted(edges, power * network.max_link_power),
+            np.searchsorted(self.power_edges, power * network.max_link_power),
             preference.reshape(
                 *box.shape[:-1], preference.shape[-1] // network.commodities, network.commodities
             ).argmax(axis=-1),

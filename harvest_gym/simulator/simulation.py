@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from harvest_gym.simd.bundle import BatchShape, Bundle, indices
+from harvest_gym.simd.bundle import BatchShape, Bundle, aligned_zeros, indices
 from harvest_gym.simulator.climate import build_climate, new_weather, seed_weather
 from harvest_gym.simulator.codec import Codec, Floats
 from harvest_gym.simulator.kernels import state as kernel_state
@@ -181,7 +181,7 @@ def _arrays(*bundles: Bundle) -> list[Floats]:
     return [array for bundle in bundles for name in bundle.layout() if (array := getattr(bundle, name)).size]
 
 
-def new_view(codec: Codec, shape: BatchShape) -> View:
+def new_view(codec: Codec, shape: BatchShape, with_observation: bool = False) -> View:
     rows = {name: part.stop - part.start for name, part in codec.observation_parts.items()}
     capacity = shape.zeros(codec.network.nodes)
     capacity[...] = codec.network.battery_capacity[:, None]
@@ -191,6 +191,7 @@ def new_view(codec: Codec, shape: BatchShape) -> View:
         last_channel=shape.scratch(rows["channel_ages"]),
         channel_age=shape.scratch(rows["channel_ages"]),
         capacity=capacity,
+        observation=aligned_zeros((codec.observation_size * shape.lanes * with_observation,), np.float32),
         **{
             name: shape.scratch(rows[name])
             for name in ("energy", "harvest", "arrivals", "down", "window_delivered", "window_slot")

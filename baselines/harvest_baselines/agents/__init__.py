@@ -1,4 +1,4 @@
-"""Trained agents as plain data that runs on NumPy alone, and the ones that ship with the package."""
+"""Trained agents as plain data that runs without torch, and the ones that ship with the package."""
 
 from harvest_baselines.agents.agent import Agent, load_agent, run_scenario
 from harvest_baselines.agents.shipped import Learned, shipped_agents

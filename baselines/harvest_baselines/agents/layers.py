@@ -1,8 +1,7 @@
-"""The weights of an agent: how they are stored, checked and applied."""
+"""The weights of an agent: how they are stored and checked."""
 
 import base64
 import math
-from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -17,7 +16,6 @@ MAX_LAYERS = 16
 MAX_MAGNITUDE = 1e30  # well inside float32
 
 Size = Annotated[StrictInt, Field(ge=1, le=2**31)]
-Singles = NDArray[np.float32]
 Activation = Literal["tanh", "relu"]
 
 
@@ -95,33 +93,3 @@ class Perceptron(Table):
             if largest > MAX_MAGNITUDE:
                 return True
         return False
-
-
-class Forward:
-    """Applies a perceptron to a batch of normalised observations."""
-
-    def __init__(self, perceptron: Perceptron, activation: Activation) -> None:
-        self._activate: Callable[..., Any] = np.tanh if activation == "tanh" else _relu
-        self._reads = perceptron.reads.values().ravel().astype(np.intp)
-        self._order = perceptron.writes.values().ravel().argsort()
-        units = perceptron.reads.shape[0]
-        self._layers = [
-            (
-                layer.weight.values().copy(),
-                np.broadcast_to(layer.bias.values(), (units, layer.weight.shape[1])).flatten(),
-            )
-            for layer in perceptron.layers
-        ]
-
-    def __call__(self, inputs: Singles) -> Singles:
-        values = inputs.take(self._reads, axis=1)
-        for position, (weight, bias) in enumerate(self._layers):
-            if position:
-                self._activate(values, out=values)
-            values = values.reshape(-1, len(weight)).dot(weight).reshape(-1, len(bias))
-            values += bias
-        return values.take(self._order, axis=1)
-
-
-def _relu(values: Singles, out: Singles) -> None:
-    np.maximum(values, 0, out=out)

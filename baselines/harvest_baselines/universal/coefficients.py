@@ -3,10 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from harvest_gym.simulator.codec import Floats
-
 OUTPUT_LIMIT = 4.0
 
 
@@ -39,12 +35,3 @@ COEFFICIENTS = {
     "admission_gain": Coefficient(4, 0.7, most=12),  # 1 is ESA's admission
     "courtesy": Coefficient(1, 0.7),  # the share of its interference that a link pays for
 }
-
-_PRIOR, _STEP, _LOGARITHMIC, _LEAST, _MOST = map(np.array, zip(*COEFFICIENTS.values(), strict=True))
-
-
-def coefficients_of(outputs: Floats) -> dict[str, Floats]:
-    """From the network's outputs, (envs, nodes, coefficients), to an (envs, nodes) array for each name."""
-    change = _STEP * outputs.clip(-OUTPUT_LIMIT, OUTPUT_LIMIT)
-    values = np.where(_LOGARITHMIC, _PRIOR * np.exp(change), _PRIOR + change).clip(_LEAST, _MOST)
-    return dict(zip(COEFFICIENTS, np.moveaxis(values, -1, 0).copy(), strict=True))

@@ -1,8 +1,6 @@
 """What each node knows from the start: its hardware, its links, and what each destination announces."""
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from harvest_baselines.universal.kernels.rule import CLOSER, DEAD_END, FARTHER, LEVEL
 from harvest_gym.simulator.codec import Floats
@@ -23,9 +21,6 @@ class Facts:
         self.in_degree = np.bincount(self.receiver, minlength=network.nodes)
         self.sends = self.out_degree > 0
         self.is_source = np.bincount(self.source, minlength=network.nodes) > 0
-        self._outgoing = csr_array(
-            (np.ones(network.links), (self.sender, np.arange(network.links))), (network.nodes, network.links)
-        )
 
         self.hops = hops = hops_to_destinations(network)
         self.forwards = np.isfinite(hops) & (hops > 0)  # (nodes, commodities)
@@ -34,6 +29,7 @@ class Facts:
             [np.isinf(there), there < here, there == here], [DEAD_END, CLOSER, LEVEL], FARTHER
         )
         self.leads_on = (self.direction == CLOSER).mean(axis=1)  # (links,)
+        self.next_hop_share = self.leads_on / self.sum_over_links(self.leads_on).clip(min=TINY)[self.sender]
 
         # A node measures energy in its strongest transmission, and data in what its best link then carries.
         self.power = np.where(self.sends, np.minimum(network.power_limit, network.max_link_power), 1.0)
@@ -47,27 +43,9 @@ class Facts:
         usual_rate = np.minimum(network.max_admission, self.rate[self.source]) / 2
         self.usual_price = self._most_by_commodity(network.marginal_utilities(usual_rate))
 
-        coupling = network.coupling
-        self.heard = csr_array((coupling.gain, coupling.other, coupling.start), (network.links,) * 2)
-
     def sum_over_links(self, by_link: Floats) -> Floats:
-        """From (envs, links) to (envs, nodes): the sum over the links that each node sends on."""
-        return (self._outgoing @ by_link.T).T
-
-    def mean_over_next_hops(self, by_link: Floats) -> Floats:
-        """The mean over the links that bring a node's data closer to its destinations."""
-        count = self.sum_over_links(self.leads_on[None])
-        return self.sum_over_links(by_link * self.leads_on) / np.maximum(count, TINY)
-
-    def least_among_receivers(self, by_node: Floats) -> Floats:
-        """For each node that sends, the least value among the nodes it sends to; nodes are axis 1."""
-        network = self.network
-        starts: NDArray[np.intp] = network.out_start[:-1][self.sends].astype(np.intp)
-        least = by_node.copy()
-        least[:, self.sends] = np.minimum.reduceat(
-            by_node[:, self.receiver[network.out_links]], starts, axis=1
-        )
-        return least
+        """For each node, the sum over the links that it sends on."""
+        return np.bincount(self.sender, by_link, self.network.nodes).astype(np.float64)
 
     def _most_by_commodity(self, by_flow: Floats) -> Floats:
         most = np.full(self.network.commodities, TINY)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from harvest_baselines.universal.facts import TINY, Facts
-from harvest_baselines.universal.memory import Memory
+from harvest_baselines.universal.facts import Facts
 from harvest_gym.simulator.codec import Floats
 
 FEATURES = (
@@ -36,33 +35,16 @@ FEATURE_LIMIT = 2.0
 FARTHEST = 12  # hops; nodes beyond look alike
 
 
-def features_of(facts: Facts, memory: Memory) -> Floats:
-    """(envs, nodes, features), each of about unit range."""
-    network, ahead = facts.network, facts.mean_over_next_hops
-    prices = np.exp(memory.queue_base) * facts.forwards
-    price = prices.sum(axis=-1) / np.maximum(facts.forwards.sum(axis=-1), 1) + TINY
-    # What a transmission's energy is worth against its data: near 1 at a bottleneck, near 0 elsewhere.
-    scarcity = np.minimum(np.exp(memory.energy_base) * facts.power / (price * facts.rate), 1.5) * facts.sends
-    buffer = _log(network.buffer_capacity / facts.rate, 12)
-    mean_rate = network.rate(memory.channel * facts.power[facts.sender])
+def fixed_features(facts: Facts) -> Floats:
+    """(nodes, features), each of about unit range. Those left at 0 change, and a kernel writes them."""
+    network = facts.network
+    buffer = np.log(network.buffer_capacity / facts.rate / 12) / 2
     hops = np.where(facts.forwards, facts.hops, np.inf).min(axis=1)
     columns = {
         "buffer": buffer,
-        "battery": _log(facts.battery / facts.power, 24),
-        "harvest": 3 * _log(memory.harvest / facts.power, 0.8),
-        "swing": _log(memory.swing / facts.power + 1, 30),
-        "swing_to_battery": _log((memory.swing + facts.power) / facts.battery, 1),
-        "unsteadiness": 3 * memory.spread / (memory.harvest + TINY) - 1,
-        "battery_fill": 3 * (memory.energy / facts.battery - 0.5),
-        "activity": 2 * facts.sum_over_links(memory.power) / facts.power - 1,
-        "scarcity": 3 * scarcity - 1,
-        "log_scarcity": _log(scarcity, 0.1),
-        "price": 2 * price / facts.usual_price.max() - 1.5,
-        "channel": 4 * (ahead(mean_rate) / facts.rate - 0.65),
-        "next_scarcity": 3 * ahead(scarcity[:, facts.receiver]) - 1,
-        "next_price": 2 * ahead(price[:, facts.receiver]) / price - 1,
-        "next_buffer": ahead((buffer * facts.sends)[None, facts.receiver]),
-        "next_hops": np.log1p(facts.sum_over_links(facts.leads_on[None])) * 2 - 1.5,
+        "battery": np.log(facts.battery / facts.power / 24) / 2,
+        "next_buffer": facts.sum_over_links(facts.next_hop_share * (buffer * facts.sends)[facts.receiver]),
+        "next_hops": np.log1p(facts.sum_over_links(facts.leads_on)) * 2 - 1.5,
         "senders": np.log1p(facts.in_degree) - 1,
         "nearness": 2 / hops - 1,
         "hops": np.log(np.minimum(hops, FARTHEST)) - 1,
@@ -72,11 +54,7 @@ def features_of(facts: Facts, memory: Memory) -> Floats:
         "node_exclusive": float(network.node_exclusive),
         "sinr": float(network.sinr),
     }
-    features = np.empty((*price.shape, len(FEATURES)))
-    for index, name in enumerate(FEATURES):
-        features[..., index] = columns[name]
-    return features.clip(-FEATURE_LIMIT, FEATURE_LIMIT)
-
-
-def _log(ratio: Floats, usual: float) -> Floats:
-    return np.log(ratio / usual + TINY) / 2
+    features = np.zeros((network.nodes, len(FEATURES)))
+    for name, column in columns.items():
+        features[:, FEATURES.index(name)] = column
+    return features

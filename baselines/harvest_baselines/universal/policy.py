@@ -7,15 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harvest_baselines.universal.facts import Facts
-from harvest_baselines.universal.features import features_of
-from harvest_baselines.universal.memory import Memory
-from harvest_baselines.universal.price_rule import PriceRule
+from harvest_baselines.universal.kernels.decide import decide
+from harvest_baselines.universal.price_rule import build_rule
+from harvest_baselines.universal.review.building import build_review, forget
+from harvest_baselines.universal.review.loops import Loops, decide_and_review, hold_review
 from harvest_baselines.universal.weights import SHIPPED, Weights
-from harvest_gym.policies.base import Policy
-from harvest_gym.simulator.codec import Floats
+from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.policies.perceptron import LanePerceptron, build_perceptron
+from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.state import Decision
 
 
-class Universal(Policy):
+class Universal(CompiledPolicy):
     """An agent for any scenario, whose weights are shared by all nodes and whose inputs are local.
 
     It keeps running averages, and starts them afresh on `episode_start` or `reset()`.
@@ -27,19 +31,18 @@ class Universal(Policy):
     def __init__(self, env: Any, weights: Weights | str | os.PathLike[str] = SHIPPED) -> None:
         super().__init__(env)
         self.weights = weights if isinstance(weights, Weights) else Weights.load(weights)
-        self._facts = Facts(self.codec.network)
-        self._rule = PriceRule(self.codec, self._facts, self._steer)
+        self.facts = Facts(self.codec.network)
 
-    def _prepare_batch(self, size: int) -> None:
-        self._rule._prepare_batch(size)
+    def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
+        rule = build_rule(self.codec, self.facts, shape, view, decision)
+        review = build_review(self.facts, rule, self._perceptron(shape), shape)
+        loops = Loops(memory=review.memory, decide=Call(decide, rule), review=Call(hold_review, review))
+        return Call(decide_and_review, loops)
 
-    def _restart_envs(self, chosen: NDArray[np.bool_]) -> None:
-        self._rule._restart_envs(chosen)
+    def _begin(
+        self, memory: Any, shape: BatchShape, keys: list[int], chosen: NDArray[np.bool_] | None
+    ) -> None:
+        forget(self.facts, memory.review.argument, shape, chosen)
 
-    def _act_on_batch(self, observations: NDArray[Any]) -> NDArray[Any]:
-        actions = self._rule._act_on_batch(observations)
-        self._rule.reviewer.count(1)
-        return actions
-
-    def _steer(self, memory: Memory) -> Floats:
-        return self.weights(features_of(self._facts, memory))
+    def _perceptron(self, shape: BatchShape) -> LanePerceptron:
+        return build_perceptron(self.weights.layers, "tanh", shape, units=self.codec.network.nodes)

@@ -19,6 +19,7 @@ from harvest_gym.simd.language import (
     where,
 )
 from harvest_gym.simulator.channel_filter import ChannelFilter, expected_channel
+from harvest_gym.simulator.kernels.choices import Choices, snap_to_choices
 from harvest_gym.simulator.kernels.exchange import (
     Scales,
     decision_parts,
@@ -27,6 +28,7 @@ from harvest_gym.simulator.kernels.exchange import (
     further_parts,
     observed,
     shown_parts,
+    write_observations,
 )
 from harvest_gym.simulator.kernels.rules import after_idling
 from harvest_gym.simulator.kernels.state import Decision, World
@@ -47,6 +49,7 @@ class View(Bundle):
     window_delivered: LaneArray  # (flows,); no rows without a utility window
     window_slot: LaneArray  # (1,), likewise
     capacity: LaneArray  # (nodes,): of the batteries, which whole runs may vary by lane
+    observation: Singles  # (entries * lanes,): all of it, as an env gives it; empty unless the policy asks
 
 
 class Controller(Bundle):
@@ -58,6 +61,7 @@ class Controller(Bundle):
     seen: View
     decision: Decision
     decide: Call
+    choices: Choices
 
 
 class Prediction(Bundle):
@@ -110,8 +114,12 @@ def predict(batch: Prediction) -> None:
                 seen = load_strided(batch.observations, first_network * width + entry, width, part)
                 part[row] = seen * scales.observation_unit[entry]
                 entry += 1
+        like, whole = controller.seen.energy, controller.seen.observation
+        for entry in range(width if len(whole) else 0):
+            seen = load_strided(batch.observations, first_network * width + entry, width, like)
+            store_lanes(whole, entry * lane_count(like), seen)
         _estimate_channels(controller)
-        invoke(controller.decide)
+        _decide(controller)
         networks, entry = len(batch.actions) // len(scales.action_top), 0
         for part in decision_parts(controller.decision):
             for row in range(len(part)):
@@ -126,13 +134,22 @@ def run_slots(batch: WholeRun, slots: int) -> None:
         run = in_block(batch, block)
         for _ in range(slots):
             _show(run.world, run.controller)
-            invoke(run.controller.decide)
+            _decide(run.controller)
             _obey(run.world, run.controller)
             invoke(run.advance)
 
 
 @routine
+def _decide(controller: Controller) -> None:
+    invoke(controller.decide)
+    if len(controller.choices.power_levels):
+        snap_to_choices(controller.choices, controller.decision)
+
+
+@routine
 def _show(world: World, controller: Controller) -> None:
+    if len(controller.seen.observation):
+        write_observations(world, controller.scales, controller.seen.observation, 0)
     entry = _show_parts(controller.scales, 0, shown_parts(world), view_parts(controller.seen), False)
     if controller.scales.shows_more:
         _show_parts(controller.scales, entry, further_parts(world), further_view_parts(controller.seen), True)

@@ -9,14 +9,15 @@ import pytest
 
 from harvest_baselines import ESA, Greedy
 from harvest_baselines.universal import Universal, Weights
-from harvest_baselines.universal.facts import Facts
-from harvest_baselines.universal.features import features_of
-from harvest_baselines.universal.memory import REVIEW_SLOTS, Memory
+from harvest_baselines.universal.coefficients import COEFFICIENTS
+from harvest_baselines.universal.review.loops import hold_review
+from harvest_baselines.universal.review.memory import REVIEW_SLOTS
 from harvest_gym import evaluate
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import Constant, Markov, Scenario, line, load_scenario, random_geometric
+from harvest_gym.simd.bundle import BatchShape
 from harvest_gym.simulator.codec import Codec
 from tests.random_scenarios import random_scenario
 
@@ -93,13 +94,24 @@ def test_a_node_acts_on_its_own_state_and_its_receivers_only():
     assert any(reacts(node, heard[node]) for node in nodes)
 
 
+def new_review(policy):
+    return policy.start_whole_runs(BatchShape.of(2), [0, 1]).decide.argument.review.argument
+
+
 def test_features_come_from_a_node_and_its_receivers_only():
-    facts = Facts(Codec(line(8, battery_capacity=16, buffer_capacity=16)).network)
-    memory = Memory.initial(facts, envs=2)
+    review = new_review(Universal(line(8, battery_capacity=16, buffer_capacity=16)))
     for name in ("queue_base", "energy_base", "harvest", "swing", "spread", "energy", "channel", "power"):
-        getattr(memory, name)[1, 4] += 0.5
-    usual, changed = features_of(facts, memory)
+        getattr(review.memory, name)[0, 4, 1] += 0.5
+    hold_review.bind(review)()
+    usual, changed = review.perceptron.inputs[0].T[:2].reshape(2, 8, -1)
     assert np.flatnonzero((usual != changed).any(axis=1)).tolist() == [3, 4]
+    assert review.perceptron.outputs[0, :, 0] == pytest.approx(Weights.load()(usual).ravel(), abs=1e-5)
+
+
+def test_untrained_weights_give_the_priors():
+    review = new_review(Universal(SMALL, Weights.untrained()))
+    hold_review.bind(review)()
+    assert review.coefficients[0, :, 0].tolist() == [each.prior for each in COEFFICIENTS.values()]
 
 
 def test_the_unit_of_energy_does_not_matter():
@@ -160,8 +172,8 @@ def test_a_batch_acts_as_its_envs_would_alone_also_when_one_restarts():
             for slot, batch in enumerate(observations)
         ]
     )
-    np.testing.assert_allclose(actions[:, 0], runs[0][1], atol=1e-5)
-    np.testing.assert_allclose(actions[late:, 1], runs[1][1][:-late], atol=1e-5)
+    np.testing.assert_array_equal(actions[:, 0], runs[0][1])
+    np.testing.assert_array_equal(actions[late:, 1], runs[1][1][:-late])
 
 
 def test_reset_forgets_and_a_copy_remembers():

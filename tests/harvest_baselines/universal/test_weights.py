@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from harvest_baselines.universal import Universal, Weights
-from harvest_baselines.universal.coefficients import COEFFICIENTS, coefficients_of
 from harvest_baselines.universal.features import FEATURES
 from harvest_baselines.universal.weights import MAX_FILE_BYTES
 from harvest_gym.errors import InputError
@@ -31,13 +30,6 @@ def test_the_shipped_weights_come_from_a_finished_run_on_random_networks():
     origin = Weights.load().origin
     assert (origin["algorithm"], origin["scenario"]) == ("PPO", None)
     assert origin["updates_done"] == origin["updates"]
-
-
-def test_untrained_weights_give_the_priors():
-    chosen = coefficients_of(Weights.untrained()(np.ones((1, 1, len(FEATURES)))))
-    assert {name: value.item() for name, value in chosen.items()} == {
-        name: coefficient.prior for name, coefficient in COEFFICIENTS.items()
-    }
 
 
 @pytest.mark.parametrize(

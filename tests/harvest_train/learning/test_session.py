@@ -9,7 +9,7 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from harvest_baselines.agents import load_agent, run_scenario
-from harvest_baselines.agents.correction import CorrectedRule
+from harvest_baselines.agents.corrected_rule import CorrectedRule
 from harvest_baselines.tuned import Tuned
 from harvest_gym import Codec, HarvestError, InputError, evaluate, load_scenario
 from harvest_gym.bounds import optimal_multipliers
@@ -42,6 +42,8 @@ def assert_export_acts_as_the_best_checkpoint(folder):
     assert np.ptp(expected, axis=0).max() > 1e-3 or model.num_timesteps == 0
     if agent.correction is not None:
         expected = CorrectedRule(agent.correction, Codec.of(model.env))(observations, expected)
+    if agent.control == "full":  # where every negative refusal or discard means none
+        expected = np.maximum(expected, Codec.of(model.env).scales.action_zero)
     np.testing.assert_allclose(agent.policy(model.env).predict(observations)[0], expected, atol=2e-5)
     assert agent.origin.steps == model.num_timesteps == best_of(folder.history()).steps
     return model

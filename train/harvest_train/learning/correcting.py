@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from harvest_baselines.agents.correction import CorrectedRule, Correction
+from harvest_baselines.agents.corrected_rule import CorrectedRule
+from harvest_baselines.agents.correction import Correction
 from harvest_gym.simulator.kernels.stepping import REPORT_ROWS
 from harvest_train.vec_env import HarvestVecEnv
 

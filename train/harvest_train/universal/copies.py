@@ -4,12 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from harvest_baselines.universal.facts import Facts
-from harvest_baselines.universal.features import features_of
-from harvest_baselines.universal.memory import REVIEW_SLOTS, Memory
-from harvest_baselines.universal.price_rule import PriceRule
-from harvest_baselines.universal.weights import Weights
+from harvest_baselines.universal import Universal, Weights
 from harvest_gym.evaluation.running import DEFAULT_SLOTS
+from harvest_gym.policies.perceptron import LanePerceptron
 from harvest_gym.scenario import Scenario
 from harvest_gym.simd.bundle import BatchShape, Call
 from harvest_gym.simulator.climate import build_climate, episode_key, new_weather
@@ -22,28 +19,34 @@ from harvest_gym.simulator.simulation import Simulation
 DROP_COST = 0.1
 
 
+class _Trainee(Universal):
+    def _perceptron(self, shape: BatchShape) -> LanePerceptron:
+        """Every block keeps its own inputs and outputs, for training to read and write."""
+        usual = super()._perceptron(shape)
+        inputs, outputs = (shape.zeros(array.shape[1]) for array in (usual.inputs, usual.outputs))
+        return dataclasses.replace(usual, inputs=inputs, outputs=outputs)
+
+
 class Copies:
     """The nodes follow `weights` until they are given outputs to hold."""
 
     def __init__(self, scenario: Scenario, count: int, weights: Weights, seed: int) -> None:
         codec, shape = Codec(scenario), BatchShape.of(count)
-        self.facts, self.count, self._weights = Facts(codec.network), count, weights
-        self._held: Floats | None = None
+        policy = _Trainee(codec, weights)
+        self.facts, self.count, self._shape = policy.facts, count, shape
         self.simulation = Simulation(codec, shape)
         weather = new_weather(build_climate(scenario, always_start_at_random=True), shape)
         self.simulation.world = world = dataclasses.replace(self.simulation.world, weather=weather)
         self.simulation.restart([episode_key(np.random.default_rng(seed))] * count)
-        rule = PriceRule(codec, self.facts, self._steer)
-        run = WholeRun(controller=rule.start_whole_runs(shape, []), world=world, advance=Call(advance, world))
-        self._run_slots, self._reviewer = run_slots.bind(run), rule.reviewer
+        controller = policy.start_whole_runs(shape, [])
+        self.run = run_slots.bind(WholeRun(controller=controller, world=world, advance=Call(advance, world)))
+        self._review = controller.decide.argument.review.argument  # type: ignore[attr-defined]
 
     def features(self) -> Floats:
-        return features_of(self.facts, self._reviewer.memory)
-
-    def run(self, slots: int) -> None:
-        for _ in range(slots // REVIEW_SLOTS):
-            self._run_slots(REVIEW_SLOTS)
-            self._reviewer.count(REVIEW_SLOTS)
+        """(copies, nodes, features), as of the last review."""
+        return self._shape.read(self._review.perceptron.inputs).reshape(
+            self.count, self.facts.network.nodes, -1
+        )
 
     def earnings(self, outputs: Floats, slots: int) -> Floats:
         """The utility that each copy adds while its nodes hold these `outputs`.
@@ -51,17 +54,19 @@ class Copies:
         Data and energy left in store count at the nodes' base prices, so that running stores down earns
         nothing. They also cost the share of a standard run's end, where what is in store is lost.
         """
-        self._held = outputs
+        self._review.holds_outputs[0] = 1
+        self._shape.write(self._review.perceptron.outputs, outputs.reshape(self.count, -1))
         state, before = self.simulation.state(), self.simulation.ledger()
         self.run(slots)
-        later, memory = self.simulation.state(), self._reviewer.memory
+        later, memory, read = self.simulation.state(), self._review.memory, self._shape.read
         after = self.simulation.ledger()
         delivered, dropped = after.delivered - before.delivered, after.dropped - before.dropped
         rates = delivered.mean(axis=0) / slots
         worth = self.facts.network.marginal_utilities(rates)
         mean_worth = np.average(worth, weights=rates + 1e-9)
-        packet_value = (mean_worth - np.exp(memory.queue_base.mean(axis=0))).clip(min=0)
-        energy_value = np.exp(memory.energy_base.mean(axis=0))
+        queue_base = read(memory.queue_base).mean(axis=0).reshape(later.queues.shape[1:])
+        packet_value = (mean_worth - np.exp(queue_base)).clip(min=0)
+        energy_value = np.exp(read(memory.energy_base).mean(axis=0))
         kept = 1 - slots / DEFAULT_SLOTS
         return (
             delivered @ worth
@@ -69,6 +74,3 @@ class Copies:
             + ((kept * later.queues - state.queues) * packet_value).sum(axis=(1, 2))
             + (kept * later.energy - state.energy) @ energy_value
         )
-
-    def _steer(self, memory: Memory) -> Floats:
-        return self._weights(features_of(self.facts, memory)) if self._held is None else self._held

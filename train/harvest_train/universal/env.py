@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from harvest_baselines.universal.coefficients import COEFFICIENTS, OUTPUT_LIMIT
 from harvest_baselines.universal.features import FEATURE_LIMIT, FEATURES
-from harvest_baselines.universal.memory import REVIEW_SLOTS
+from harvest_baselines.universal.review.memory import REVIEW_SLOTS
 from harvest_baselines.universal.weights import Weights
 from harvest_gym.evaluation import FIRST_PRIVATE_SEED
 from harvest_gym.scenario import Scenario
