@@ -4,7 +4,14 @@ from harvest_gym.simd.language import Lanes, any_lane, kernel, maximum, minimum,
 from harvest_gym.simulator.kernels.feasibility import plan_slot
 from harvest_gym.simulator.kernels.numerics import fill, without_drift
 from harvest_gym.simulator.kernels.records import keep_records
-from harvest_gym.simulator.kernels.rules import NEGLIGIBLE, affordable, down_next, expiring, recharged
+from harvest_gym.simulator.kernels.rules import (
+    NEGLIGIBLE,
+    affordable,
+    down_next,
+    expiring,
+    fitting,
+    recharged,
+)
 from harvest_gym.simulator.kernels.state import World
 from harvest_gym.simulator.kernels.weather import advance_weather
 
@@ -91,8 +98,8 @@ def _update_queues(world: World) -> None:
             if network.costs.has_idle:
                 dropped += world.down[node] * world.backlog[queue]
             staying, inflow = world.plan.staying[queue], tally.inflow[queue]
-            relayed = minimum(inflow, capacity - staying)
-            admitted = _admit(world, queue, maximum(capacity - staying - relayed, 0.0))
+            relayed = fitting(inflow, capacity - staying)
+            admitted = _admit(world, queue, capacity - staying - relayed)
             queued = minimum(staying + relayed + admitted, capacity)
             _mix_flows(world, queue, relayed, admitted, queued)
             discarded = minimum(world.decision.discard[queue], queued) if len(world.decision.discard) else 0.0
@@ -114,7 +121,7 @@ def _admit(world: World, queue: int, room: Lanes) -> Lanes:
     flow = world.routes.queue_flow[queue]
     if flow == world.network.flows:
         return 0 * room
-    admitted = minimum(world.decision.admission[flow], room)
+    admitted = fitting(world.decision.admission[flow], room)
     if len(world.weather.arrivals):
         admitted = minimum(admitted, world.weather.arrivals[flow])
     if world.network.costs.has_idle or world.network.costs.has_admission:

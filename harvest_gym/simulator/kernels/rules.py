@@ -37,6 +37,12 @@ def affordable(wanted: Lanes, price: float, left: Lanes) -> Lanes:
 
 
 @routine
+def fitting(offered: Lanes, room: Lanes) -> Lanes:
+    """What a queue takes of relayed or new packets."""
+    return minimum(offered, maximum(room, 0.0))
+
+
+@routine
 def expiring(network: Network, queued: Lanes) -> Lanes:
     """What expires of a queue at the end of a slot."""
     expired = queued * network.expiry
