@@ -41,6 +41,12 @@ BUILT_IN = {
         "tuned:Tuned", "ESA with its parameters searched for the given hardware", options=("max_loss",)
     ),
     "greedy": BuiltIn("greedy:Greedy", "admits all it can and sends at full power on shortest paths"),
+    "forward": BuiltIn("forwarding:Forward", "sends what is queued at once, along the least-cost tree"),
+    "reserve": BuiltIn(
+        "forwarding:Reserve", "forwards, but keeps back the energy to last the dark", options=("dark_hours",)
+    ),
+    "ewma": BuiltIn("forwarding:EWMA", "forwards on a budget from each half hour's average harvest (Kansal)"),
+    "preact": BuiltIn("forwarding:PREACT", "forwards on a budget that plans the charge through the year"),
     "random": BuiltIn("random:Random", "uniformly random actions"),
     "learned": BuiltIn("agents:Learned", "the shipped agent for this network and hardware", compiled=False),
     "universal": BuiltIn("universal:Universal", "one shipped agent for any network", compiled=False),

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from harvest_gym.scenario.chains import IID, Constant, Markov
+from harvest_gym.scenario.devices import Device, Storage
 from harvest_gym.scenario.files import load_scenario, save_scenario, scenario_to_toml
 from harvest_gym.scenario.model import Scenario
 from harvest_gym.scenario.parts import Flow, Link, Node, Sinr
@@ -12,12 +13,14 @@ from harvest_gym.support.lazy import lazy_attributes
 __all__ = [
     "IID",
     "Constant",
+    "Device",
     "Flow",
     "Link",
     "Markov",
     "Node",
     "Scenario",
     "Sinr",
+    "Storage",
     "Trace",
     "grid",
     "line",

@@ -14,6 +14,7 @@ from harvest_gym.readers.traces.readings import SAVED_SUFFIX
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario.fields import readable_errors
 from harvest_gym.scenario.model import Scenario
+from harvest_gym.scenario.quantities import Quantity
 from harvest_gym.scenario.toml_text import to_toml
 from harvest_gym.scenario.trace import Trace
 from harvest_gym.support.atomic_files import prepare_folder, write_text
@@ -85,7 +86,16 @@ def _saved_name(trace: Trace) -> str:
 def _to_toml(scenario: Scenario, describe_file: Callable[[Trace], dict[str, str]] | None) -> str:
     keys = scenario.model_dump(by_alias=True, exclude_defaults=True, context={"describe_file": describe_file})
     core = CORE_KEYS - {"power_levels"} if scenario.pays_per_packet() else CORE_KEYS
-    return to_toml({key: keys.get(key, value) for key, value in scenario if key in keys or key in core})
+    # A device's store starts full, unless this is given.
+    core = core | {"initial_energy"} if scenario.has_device() else core
+    written = scenario.written_keys().items()
+    return to_toml(
+        {
+            key: keys.get(key, value)
+            for key, value in written
+            if key in keys or key in core or isinstance(value, Quantity)
+        }
+    )
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -7,15 +7,27 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictBool, StrictInt
 
 from harvest_gym.scenario.chains import Constant
+from harvest_gym.scenario.devices import DeviceOrName, Period, StorageOrName
 from harvest_gym.scenario.fields import Amount, Name, Positive, Table
-from harvest_gym.scenario.parts import Efficiency, Flow, Leak, Link, Node, Process, Sinr
+from harvest_gym.scenario.parts import (
+    Efficiency,
+    Energy,
+    Flow,
+    Leak,
+    Link,
+    Node,
+    PositiveEnergy,
+    Process,
+    Sinr,
+)
+from harvest_gym.scenario.quantities import ENERGY, KEEPS_UNIT, TIME, unit_allowed
 from harvest_gym.scenario.trace import Trace
 from harvest_gym.support.limits import MAX_QUANTITY
 
 FORMAT_VERSION = 1
 ORDINARY_NODE = Node.model_construct()
 
-Slots = Annotated[StrictInt, Field(ge=1, le=MAX_QUANTITY)]
+Slots = Annotated[StrictInt, Field(ge=1, le=MAX_QUANTITY), unit_allowed(TIME, in_slots=True), KEEPS_UNIT]
 
 
 class ScenarioKeys(Table):
@@ -24,9 +36,9 @@ class ScenarioKeys(Table):
     version: int = FORMAT_VERSION
     name: str | None = None
     nodes: tuple[Name, ...] = Field(min_length=1)
-    battery_capacity: Positive = 204
+    battery_capacity: PositiveEnergy = 204
     buffer_capacity: Positive = 103
-    initial_energy: Amount = 0
+    initial_energy: Energy = 0
     max_admission: Positive = 3
     power_levels: tuple[Amount, ...] | Literal["continuous"] = (0, 1)
     max_link_power: Positive | None = None
@@ -34,22 +46,27 @@ class ScenarioKeys(Table):
     rate_curve: Literal["linear", "shannon"] = "linear"
     bandwidth: Positive = 1
     interference: Literal["none", "node-exclusive", "sinr"] = "none"
-    idle_energy: Amount = 0
-    restart_energy: Amount = 0
-    admission_energy: Amount = 0
-    reception_energy: Amount = 0
-    transmit_energy: Positive | None = None
+    idle_energy: Energy = 0
+    restart_energy: Energy = 0
+    admission_energy: Energy = 0
+    reception_energy: Energy = 0
+    transmit_energy: PositiveEnergy | None = None
     max_attempts: Positive | None = None
     charging_efficiency: Efficiency = 1
     leakage: Leak = 0
     leakage_per_day: Leak = 0
     capacity_leakage: Leak = 0
-    data_lifetime: Annotated[Positive, Field(gt=1)] | None = None
+    data_lifetime: Annotated[Positive, Field(gt=1), unit_allowed(TIME, in_slots=True), KEEPS_UNIT] | None = (
+        None
+    )
     hidden_channels: StrictBool = False
     utility_window: Slots | None = None
     service_window: Slots | None = None
-    slot_seconds: Positive | None = None
-    joules_per_unit: Positive | None = None
+    slot_seconds: Annotated[Positive, unit_allowed(TIME), KEEPS_UNIT] | None = None
+    joules_per_unit: Annotated[Positive, unit_allowed(ENERGY), KEEPS_UNIT] | None = None
+    report_period: Period | None = None
+    device: DeviceOrName | None = None
+    storage: StorageOrName | None = None
     sinr: Sinr | None = None
     channel: Process | None = None
     harvest: Process | None = None
@@ -64,6 +81,9 @@ class ScenarioKeys(Table):
         return (
             own if own is not None else getattr(self, "max_node_power" if key == "max_power" else key, None)
         )
+
+    def has_device(self) -> bool:
+        return self.device is not None or any(node.device for node in self.node.values())
 
     def pays_per_packet(self) -> bool:
         return any(self.node_value(name, "transmit_energy") is not None for name in self.nodes)
@@ -110,12 +130,15 @@ class ScenarioKeys(Table):
 
     def arrival_processes(self) -> list[tuple[Process, float]]:
         """Each flow's process and the factor on its values; empty if all flows always have data."""
-        if self.arrivals is None and all(flow.arrivals is None for flow in self.flows):
+        if self.arrivals is None and not any(flow.arrivals or flow.report_period for flow in self.flows):
             return []
-        return [
-            (flow.arrivals or self.arrivals or Constant(value=flow.max_admission or self.max_admission), 1.0)
-            for flow in self.flows
-        ]
+
+        def process(flow: Flow) -> Process:
+            if flow.report_period and self.slot_seconds:
+                return Constant(value=self.slot_seconds / flow.report_period)
+            return flow.arrivals or self.arrivals or Constant(value=flow.max_admission or self.max_admission)
+
+        return [(process(flow), 1.0) for flow in self.flows]
 
     def peak_of(self, process: Process) -> float:
         """Its largest value on any day."""

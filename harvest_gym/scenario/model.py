@@ -4,7 +4,14 @@ import hashlib
 from collections.abc import Callable
 from typing import Any, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import (
+    PrivateAttr,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
+from pydantic_core import to_json
 
 from harvest_gym.errors import InputError
 from harvest_gym.scenario import checks
@@ -12,12 +19,20 @@ from harvest_gym.scenario.fields import Table
 from harvest_gym.scenario.fingerprint import keys_as_json
 from harvest_gym.scenario.keys import FORMAT_VERSION, ScenarioKeys
 from harvest_gym.scenario.parts import Node
+from harvest_gym.scenario.physical import model_keys
+from harvest_gym.scenario.quantities import ENERGY, Quantity, quantity
 from harvest_gym.scenario.trace import Trace
 from harvest_gym.support.limits import MAX_POWER_LEVELS
 
 
 class Scenario(ScenarioKeys):
-    """A validated, immutable network. Its fields are the keys of a scenario file."""
+    """A validated, immutable network. Its fields are the keys of a scenario file, in the model's units.
+
+    What was written in physical units is remembered, for `replace` and for saving.
+    """
+
+    _written: dict[str, Any] = PrivateAttr(default_factory=dict)  # what the converted fields held before
+    _by_node: dict[str, dict[str, Any]] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -32,34 +47,88 @@ class Scenario(ScenarioKeys):
     def _sort_levels(cls, levels: Any) -> tuple[float, ...] | str:
         return checks.sorted_power_levels(levels, MAX_POWER_LEVELS)
 
+    def model_post_init(self, context: Any) -> None:
+        common, self._by_node = model_keys(self)
+        self._written = {key: getattr(self, key) for key in common}
+        vars(self).update(common)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         checks.check_scenario(self)
         return self
 
+    @model_serializer(mode="wrap")
+    def _keep_kind(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """A dump has the keys as they were written, so that it builds the same scenario again."""
+        keys, written = dump(self), self.written_keys()
+        for key in keys.keys() & self._written.keys():
+            if key not in written:
+                del keys[key]
+            elif isinstance(value := written[key], Quantity):
+                keys[key] = value.text
+        return keys
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        private = state.get("__pydantic_private__") or {"_written": {}, "_by_node": {}}
+        super().__setstate__(state | {"__pydantic_private__": private})
+
+    def node_value(self, name: str, key: str) -> Any:
+        # Large networks ask this millions of times, and pydantic's own way to a private attribute is slow.
+        own = (self.__pydantic_private__ or {})["_by_node"].get(name, ())
+        return own[key] if key in own else super().node_value(name, key)
+
+    def written_keys(self) -> dict[str, Any]:
+        """The fields as they were given, without those that follow from a device, a store or a period."""
+        keys, given = dict(self) | self._written, self.model_fields_set
+        derived = {key for key in self._written if key not in given or keys[key] is None}
+        return {key: value for key, value in keys.items() if key not in derived}
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed. What follows from physical keys is worked out again."""
+        kept = {key: value for key, value in self.written_keys().items() if key in self.model_fields_set}
+        return type(self)(**kept | changes)
+
+    def energy_units(self, energy: float | str, key: str = "battery_capacity") -> float:
+        """An energy like "15 J" in the model's units. A plain number is in them already."""
+        if not isinstance(energy, str | Quantity):
+            return energy
+        joules = quantity(energy, ENERGY, key)
+        if self.joules_per_unit is None:
+            raise InputError(f"{key}: {joules.text} needs a scenario with a device, or joules_per_unit")
+        return joules / self.joules_per_unit
+
     def with_hardware(
         self,
-        battery_capacity: float | None = None,
+        battery_capacity: float | str | None = None,
         buffer_capacity: float | None = None,
-        initial_energy: float | None = None,
+        initial_energy: float | str | None = None,
     ) -> "Scenario":
-        """A copy in which each value given holds for every node. No battery starts or restarts overfull."""
+        """A copy in which each value given holds for every node. A battery starts and restarts at most full.
+
+        A `storage` table keeps its kind and its losses, and takes the new size.
+        """
         asked = {
             "battery_capacity": battery_capacity,
             "buffer_capacity": buffer_capacity,
             "initial_energy": initial_energy,
         }
-        common = {key: value for key, value in asked.items() if value is not None}
+        checked = Node(**{key: value for key, value in asked.items() if value is not None})
+        common = {key: getattr(checked, key) for key in checked.model_fields_set}
         if not common:
             return self
-        checked = Node(**common)
-        nodes = {name: node.model_copy(update=dict.fromkeys(common)) for name, node in self.node.items()}
-        if checked.battery_capacity is not None and initial_energy is None:
-            common["initial_energy"] = min(self.initial_energy, checked.battery_capacity)
-            _cap(nodes, "initial_energy", checked.battery_capacity)
-        if checked.battery_capacity is not None:
-            common["restart_energy"] = min(self.restart_energy, checked.battery_capacity)
-            _cap(nodes, "restart_energy", checked.battery_capacity)
+        changes = {name: dict.fromkeys(common) for name in self.node}
+        if (size := checked.battery_capacity) is not None:
+            most, written = self.energy_units(size), self.written_keys()
+            for key in {"initial_energy", "restart_energy"} - common.keys():
+                if key in written and getattr(self, key) > most:
+                    common[key] = size
+                for name, node in self.node.items():
+                    if getattr(node, key) is not None and self.node_value(name, key) > most:
+                        changes[name][key] = size
+            common["storage"] = self.storage and self.storage.without_size()
+            for name, node in self.node.items():
+                changes[name]["storage"] = node.storage and node.storage.without_size()
+        nodes = {name: node.model_copy(update=changes[name]) for name, node in self.node.items()}
         return self.replace(node=nodes, **common)
 
     def with_weather(self, site: str | None = None, days: str | None = None) -> "Scenario":
@@ -83,9 +152,16 @@ class Scenario(ScenarioKeys):
             return self
         return self._with_traces(lambda trace: {} if trace.days == "all" else {"days": days})
 
+    def from_first_day(self) -> "Scenario":
+        """A copy whose traces all begin at their beginning."""
+        return self._with_traces(lambda _: {"start": "first"})
+
     def fingerprint(self) -> str:
         """A digest that changes with anything that can change a result, the contents of traces included."""
         digest = hashlib.sha256(keys_as_json(self))
+        if self._written or self._by_node:  # a preset's figures may be corrected in a later release
+            converted = {key: getattr(self, key) for key in self._written}
+            digest.update(to_json([converted, self._by_node]))
         for trace in self.traces():
             digest.update(trace.replay(self.slot_seconds, self.joules_per_unit).values.tobytes())
         return digest.hexdigest()
@@ -105,9 +181,3 @@ class Scenario(ScenarioKeys):
             links=[link.model_copy(update=changed(link, "channel")) for link in self.links],
             flows=[flow.model_copy(update=changed(flow, "arrivals")) for flow in self.flows],
         )
-
-
-def _cap(nodes: dict[str, Node], key: str, most: float) -> None:
-    for name, node in nodes.items():
-        if (getattr(node, key) or 0) > most:
-            nodes[name] = node.model_copy(update={key: most})

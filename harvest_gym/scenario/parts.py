@@ -5,7 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from harvest_gym.scenario.chains import IID, Constant, Markov
+from harvest_gym.scenario.devices import DeviceOrName, Period, StorageOrName
 from harvest_gym.scenario.fields import Amount, KeyProblem, Name, Number, Positive, Table
+from harvest_gym.scenario.quantities import ENERGY, KEEPS_UNIT, unit_allowed
 from harvest_gym.scenario.trace import Trace
 from harvest_gym.support.limits import MAX_QUANTITY
 
@@ -13,26 +15,31 @@ Process = Annotated[Constant | IID | Markov | Trace, Field(discriminator="kind")
 Coordinate = Annotated[Number, Field(ge=-MAX_QUANTITY, le=MAX_QUANTITY)]
 Leak = Annotated[Number, Field(ge=0, lt=1)]
 Efficiency = Annotated[Positive, Field(le=1)]
+# In the model's units, unless written with a unit.
+Energy = Annotated[Amount, unit_allowed(ENERGY), KEEPS_UNIT]
+PositiveEnergy = Annotated[Positive, unit_allowed(ENERGY), KEEPS_UNIT]
 
 
 class Node(Table):
-    """What one node has in place of the scenario's defaults."""
+    """What one node has in place of the scenario's defaults. `node_value` gives it in the model's units."""
 
-    battery_capacity: Positive | None = None
+    battery_capacity: PositiveEnergy | None = None
     buffer_capacity: Positive | None = None
-    initial_energy: Amount | None = None
+    initial_energy: Energy | None = None
     max_power: Positive | None = None
-    idle_energy: Amount | None = None
-    restart_energy: Amount | None = None
-    admission_energy: Amount | None = None
-    reception_energy: Amount | None = None
-    transmit_energy: Positive | None = None
+    idle_energy: Energy | None = None
+    restart_energy: Energy | None = None
+    admission_energy: Energy | None = None
+    reception_energy: Energy | None = None
+    transmit_energy: PositiveEnergy | None = None
     max_attempts: Positive | None = None
     charging_efficiency: Efficiency | None = None
     leakage: Leak | None = None
     leakage_per_day: Leak | None = None
     capacity_leakage: Leak | None = None
     mains: StrictBool = False
+    device: DeviceOrName | None = None
+    storage: StorageOrName | None = None
     harvest: Process | None = None
     harvest_scale: Amount = 1
     position: Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)] | None = None
@@ -62,6 +69,7 @@ class Flow(Table):
     shift: Annotated[Number, Field(ge=1e-3, le=1e6)] = 1
     max_admission: Positive | None = None
     arrivals: Process | None = None
+    report_period: Period | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

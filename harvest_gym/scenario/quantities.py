@@ -63,14 +63,22 @@ def quantity(value: Any, dimension: Dimension, key: str) -> Quantity:
     return parsed
 
 
-def unit_allowed(dimension: Dimension) -> WrapValidator:
-    """For a key that takes a quantity, or a plain number. The key's other checks apply to the SI value."""
+def unit_allowed(dimension: Dimension, in_slots: bool = False) -> WrapValidator:
+    """For a key that takes a quantity, or a plain number.
+
+    The key's other checks apply to the SI value, unless they are for a number of slots.
+    """
 
     def validate(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
         if not isinstance(value, str | Quantity) and not hasattr(value, "units"):
             return check(value)
+        if isinstance(value, str) and (match := NUMBER_AND_UNIT.fullmatch(value)) and not match[2]:
+            raise ValueError(
+                f'must be a number, not {value!r}; in quotes it needs a unit, like "{dimension.example}"'
+            )
         parsed = _parsed(value, dimension)
-        check(float(parsed))
+        if not in_slots:
+            check(float(parsed))
         return parsed
 
     return WrapValidator(validate)

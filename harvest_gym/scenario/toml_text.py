@@ -62,6 +62,8 @@ def _value(value: Any) -> str:
         # Under an ASCII locale, a path holds its other bytes as surrogates, which TOML forbids.
         value = value.encode(errors="surrogateescape").decode(errors="replace")
         return f'"{"".join(map(_escaped, value))}"'
+    if isinstance(value, bool):
+        return str(value).lower()
     return repr(value).removesuffix(".0")
 
 

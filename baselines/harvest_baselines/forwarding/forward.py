@@ -1,0 +1,94 @@
+"""`forward`, and what the policies that give its radios a smaller budget share."""
+
+from typing import Any
+
+import numpy as np
+
+from harvest_baselines.forwarding.sending import Sending, new_sending, send_within_budget
+from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
+from harvest_gym.simd.bundle import BatchShape, Bundle, Call, LaneArray, Values, values
+from harvest_gym.simd.language import Lanes, invoke, kernel, maximum, minimum, routine
+from harvest_gym.simulator.kernels.control import View, spendable
+from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.network import Network
+from harvest_gym.simulator.steady_load import least_cost_tree, offered_rates
+
+# Where a scenario does not say how long a slot is.
+USUAL_SLOT_SECONDS = 60
+
+
+class Radios(Bundle):
+    """What a rule needs to set each node's budget. `send` then spends it, and says what is `left`."""
+
+    network: Network
+    seen: View
+    sampling: Values  # (nodes,): energy for a slot's own readings
+    day: float  # slots
+    budget: LaneArray  # (nodes,)
+    left: LaneArray  # (nodes,)
+    send: Call
+
+
+@kernel
+def decide_forward(radios: Radios) -> None:
+    for node in range(radios.network.nodes):
+        radios.budget[node] = spendable(radios.network, radios.seen, node)
+    invoke(radios.send)
+
+
+@routine
+def upkeep(radios: Radios, node: int) -> Lanes:
+    """What a slot costs a node that only stays up and takes readings, with the leak of a full store."""
+    network, stores = radios.network, radios.network.stores
+    leak = radios.seen.capacity[node] * (stores.capacity_leakage[node] + 1 - stores.retention[node])
+    return leak + (network.costs.idle[node] + radios.sampling[node])
+
+
+@routine
+def income(radios: Radios, node: int) -> Lanes:
+    return radios.seen.harvest[node] * radios.network.stores.efficiency[node]
+
+
+@routine
+def above(radios: Radios, node: int, kept: Lanes) -> Lanes:
+    """The most that a node's radio can spend so that the slot ends with `kept` in the store, or with it full.
+
+    This slot's harvest counts, so even a node that keeps its whole store spends what would overflow.
+    """
+    held = spendable(radios.network, radios.seen, node)
+    if radios.network.stores.mains[node]:
+        return held
+    missing = maximum(minimum(kept, radios.seen.capacity[node]) - income(radios, node), 0.0)
+    return maximum(held - radios.sampling[node] - missing, 0.0)
+
+
+class Forward(CompiledPolicy):
+    """Takes every reading, and sends what is queued along the least-cost tree while it has any energy.
+
+    It knows each link's mean channel beforehand, and nothing of the harvest.
+    """
+
+    def __init__(self, env: Any, seed: int = 0) -> None:
+        super().__init__(env, seed)
+        self.tree = least_cost_tree(self.codec.scenario, self.codec.network)
+
+    def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
+        sending = new_sending(self.codec, self.tree, shape, view, decision)
+        return self._budgeting(shape, self._radios(sending))
+
+    def _budgeting(self, shape: BatchShape, radios: Radios) -> Call:
+        return Call(decide_forward, radios)
+
+    def _radios(self, sending: Sending) -> Radios:
+        scenario, network = self.codec.scenario, self.codec.network
+        rates = offered_rates(scenario.for_days("train"), network)
+        return Radios(
+            network=network,
+            seen=sending.seen,
+            sampling=values(np.bincount(network.source, rates, network.nodes) * network.costs.admission),
+            day=max(SECONDS_PER_DAY / (scenario.slot_seconds or USUAL_SLOT_SECONDS), 1.0),
+            budget=sending.budget,
+            left=sending.left,
+            send=Call(send_within_budget, sending),
+        )

@@ -1,0 +1,37 @@
+"""`reserve`: forwarding that keeps back the energy to last the dark."""
+
+from typing import Any
+
+from harvest_baselines.forwarding.forward import Forward, Radios, above, upkeep
+from harvest_gym.errors import require_number
+from harvest_gym.simd.bundle import BatchShape, Bundle, Call
+from harvest_gym.simd.language import invoke, kernel
+
+HOURS_PER_DAY = 24
+
+
+class ReserveRule(Bundle):
+    radios: Radios
+    dark_slots: float
+
+
+@kernel
+def decide_with_reserve(rule: ReserveRule) -> None:
+    radios = rule.radios
+    for node in range(radios.network.nodes):
+        radios.budget[node] = above(radios, node, upkeep(radios, node) * rule.dark_slots)
+    invoke(radios.send)
+
+
+class Reserve(Forward):
+    """`Forward`, but a node sends and receives only on energy above what it needs to stay up and take
+    readings for `dark_hours`. Data waits in the buffers meanwhile. It knows nothing of the harvest."""
+
+    def __init__(self, env: Any, dark_hours: float = HOURS_PER_DAY, seed: int = 0) -> None:
+        super().__init__(env, seed)
+        require_number("dark_hours", dark_hours, least=0)
+        self.dark_hours: float = float(dark_hours)
+
+    def _budgeting(self, shape: BatchShape, radios: Radios) -> Call:
+        dark_slots = radios.day * self.dark_hours / HOURS_PER_DAY
+        return Call(decide_with_reserve, ReserveRule(radios=radios, dark_slots=dark_slots))
