@@ -6,13 +6,17 @@ from harvest_gym.support.lazy import lazy_attributes
 
 __all__ = [
     "ESA",
+    "EWMA",
     "MESA",
+    "PREACT",
     "Comparison",
+    "Forward",
     "Greedy",
     "Learned",
     "NodeESA",
     "Random",
     "Reproduction",
+    "Reserve",
     "Sizing",
     "Tuned",
     "TunedParameters",
@@ -28,6 +32,7 @@ if TYPE_CHECKING:
     from harvest_baselines.agents import Learned, load_agent
     from harvest_baselines.esa import ESA
     from harvest_baselines.esa.per_node import NodeESA
+    from harvest_baselines.forwarding import EWMA, PREACT, Forward, Reserve
     from harvest_baselines.greedy import Greedy
     from harvest_baselines.mesa import MESA
     from harvest_baselines.random import Random
@@ -48,6 +53,7 @@ else:
             "esa": ["ESA"],
             "mesa": ["MESA"],
             "esa.per_node": ["NodeESA"],
+            "forwarding": ["EWMA", "PREACT", "Forward", "Reserve"],
             "greedy": ["Greedy"],
             "random": ["Random"],
             "studies.comparison.comparing": ["compare"],

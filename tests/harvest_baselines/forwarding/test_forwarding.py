@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from harvest_baselines.forwarding import EWMA, PREACT, Forward, Reserve
+from harvest_baselines import EWMA, PREACT, Forward, Reserve
 from harvest_gym import Codec, HarvestVectorEnv, InputError, evaluate, load_scenario
 from harvest_gym.evaluation.whole_runs import RunGroup
 from harvest_gym.scenario import Scenario
