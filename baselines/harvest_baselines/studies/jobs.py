@@ -15,9 +15,9 @@ from harvest_gym.sweeps import Job, Progress
 # Bounds here are context, and get about a second each; `harvest-gym bound` goes further.
 BATTERY_BOUND_SIZE = 300_000
 HINDSIGHT_SIZE = 3_000
-# Rough seconds, as weights for a progress bar: per link and run in a slot, per slot that calls Python, per
-# search of `tuned` and root of the links, and per bound.
-LINK_SECONDS, PYTHON_SECONDS, SEARCH_SECONDS, BOUND_SECONDS = 1e-8, 4e-5, 0.25, 0.5
+# Rough seconds, as weights for a progress bar: per link and run in a slot, per slot of a run that calls
+# Python, per search of `tuned` and root of the links, and per bound.
+LINK_SECONDS, PYTHON_SECONDS, SEARCH_SECONDS, BOUND_SECONDS = 1e-8, 1.5e-5, 0.25, 0.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +41,7 @@ class ScoreJob(Job):
     def cost(self) -> float:
         runs = BatchShape.of(len(self.seeds)).padded_size
         links = cost_in_links(build_network(self.scenario))
-        slot = LINK_SECONDS * links * runs + (0 if self.policy.compiled else PYTHON_SECONDS)
+        slot = LINK_SECONDS * links * runs + (0 if self.policy.compiled else PYTHON_SECONDS * len(self.seeds))
         return self.slots * slot + SEARCH_SECONDS * links**0.5 * (self.policy.kind == "tuned")
 
     def key(self) -> Any:

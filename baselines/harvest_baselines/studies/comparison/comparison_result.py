@@ -37,6 +37,10 @@ HOW_TO_READ = (
     "Loss is the share of the admitted data that was dropped. Differences are on paired seeds, with "
     "Student's 95% interval and no correction for the number of pairs."
 )
+SHORTFALL = (
+    "The shortfall is the share of the optimum that a policy lacks. The paper proves that ESA's is O(1/V) in "
+    "the long run; a run that starts empty adds the cost of filling up, which grows with V."
+)
 DELIVERY = " Delivery is the share of the readings offered that were neither refused nor lost."
 
 
@@ -139,6 +143,7 @@ class Comparison(Standings, StudyResult):
             f"{tables.method(self)}; {tables.bounds_line(self)}.",
             Bullets([f"Note: {note}" for note in self.notes]),
             Picture("utility", "Utility and its shortfall from the optimum, against battery and backlog"),
+            *([SHORTFALL] if self.optimum else []),
             Heading(f"Head to head, {tables.on_own_hardware(self)}"),
             head_to_head,
             HOW_TO_READ + DELIVERY * ("delivery" in head_to_head.header),

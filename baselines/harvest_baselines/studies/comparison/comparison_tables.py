@@ -57,10 +57,8 @@ def least_hardware_table(standings: Standings) -> Table | None:
         ["loss", *(loss_percentage(row.evaluation.loss) if row else NOTHING for row in least.values())],
     ]
     within = "" if standings.max_loss is None else " within the limit"
-    caption = (
-        f"The least hardware tried that gives {GOAL:.0%} of the optimum{within}; `size` searches more finely"
-    )
-    return Table(["", *least], lines, caption)
+    caption = f"The least hardware tried that gives {GOAL:.0%} of the optimum{within}"
+    return Table(["", *least], lines, f"{caption}; the size command searches more finely")
 
 
 def differences_table(differences: Sequence[Difference]) -> Table:

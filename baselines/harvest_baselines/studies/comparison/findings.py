@@ -10,7 +10,9 @@ from harvest_baselines.studies.wording import (
 )
 
 GOAL = 0.95  # of the optimum
-LITTLE_LOSS = 0.01
+LITTLE_LOSS, NOTABLE_LOSS = 0.01, 0.1
+CLOSE = 0.99  # of the winner's utility
+MOST_NAMED = 4
 BUILT_BY_USERS = ("user", "agent")
 
 
@@ -40,7 +42,7 @@ def _winner(standings: Standings, ranked: list[Row]) -> str:
         return f"{place}, no policy{among} delivers any data."
     verdicts = {row.label: Difference.between(best, row).verdict for row in rivals}
     level = [label for label, verdict in verdicts.items() if verdict == "no clear difference"]
-    doubt = f", not clearly above {' or '.join(level[:2])}" if level else ""
+    doubt = f", not clearly above {_listed(level)}" if level else ""
     if standings.seeds == 1 and rivals:
         doubt = " on this one seed"
     verb = f"scores highest{among}{doubt}:" if len(ranked) > 1 else "scores"
@@ -56,7 +58,7 @@ def _without_loss(standings: Standings, ranked: list[Row]) -> str | None:
             return None
         return f"Over the limit, {top.label} has {_score(standings, top)}{_price(top, least_loss=0)}."
     if best.evaluation.loss < LITTLE_LOSS:
-        return None
+        return _close_but_lossy(ranked)
     careful = [row for row in ranked if row.evaluation.loss < LITTLE_LOSS and row.evaluation.utility > 0]
     if not careful:
         return None
@@ -64,6 +66,15 @@ def _without_loss(standings: Standings, ranked: list[Row]) -> str | None:
         f"The best that loses under {LITTLE_LOSS:.0%} is {careful[0].label}: "
         f"{_score(standings, careful[0])}{_price(careful[0])}."
     )
+
+
+def _close_but_lossy(ranked: list[Row]) -> str | None:
+    close = [row for row in ranked[1:] if row.evaluation.utility >= CLOSE * ranked[0].evaluation.utility > 0]
+    lossy = [row for row in close if row.evaluation.loss >= NOTABLE_LOSS]
+    if not lossy:
+        return None
+    losses = _listed([f"{row.label} loses {percentage(row.evaluation.loss)}" for row in lossy])
+    return f"Of those within {1 - CLOSE:.0%} of it, {losses} of the data admitted."
 
 
 def _users_policy(standings: Standings, ranked: list[Row]) -> str | None:
@@ -92,12 +103,20 @@ def _least_battery(standings: Standings) -> str | None:
         return None
     battery = min(row.battery for row in least.values())
     names = [name for name, row in least.items() if row.battery == battery]
+    # A shipped agent's variants are named as in "learned (backlog cost 0.002)".
+    names = [name for name in names if not (name.startswith("learned (") and "learned" in names)]
     esa = least.get("esa")
-    beside = f", where esa needs {amount(esa.battery)}" if esa and esa.battery > battery else ""
+    beside = f"; under esa it is {amount(esa.battery)}" if esa and esa.battery > battery else ""
     return (
         f"Of the batteries tried, the least that gives {GOAL:.0%} of the optimum is {amount(battery)}, "
-        f"under {' or '.join(names[:3])}{beside}."
+        f"under {_listed(names)}{beside}."
     )
+
+
+def _listed(items: list[str]) -> str:
+    if len(items) > MOST_NAMED:
+        items = [*items[: MOST_NAMED - 1], f"{len(items) - MOST_NAMED + 1} others"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _limit(standings: Standings) -> str:

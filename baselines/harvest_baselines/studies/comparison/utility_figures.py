@@ -17,11 +17,11 @@ from harvest_baselines.studies.comparison.curves import (
     looks_of,
     varies,
 )
+from harvest_baselines.studies.comparison.findings import NOTABLE_LOSS
 from harvest_baselines.studies.comparison.standings import Standings
 from harvest_baselines.studies.report.style import BOUND_LOOK, INK, MUTED, OPTIMUM_LOOK, label_for
 from harvest_baselines.studies.wording import exact_percentage
 
-NOTABLE_LOSS = 0.1
 # These fall to nothing on small hardware; the axis is not stretched to follow them there.
 MAY_LEAVE_THE_AXIS = ("esa", "mesa", "mesa-keep", "greedy", "random")
 SLOPE_LOOK: Look = {"color": "#0072b2", "linewidth": 5, "alpha": 0.18, "solid_capstyle": "butt"}
@@ -114,7 +114,7 @@ def _draw_shortfall(axes: Axes, standings: Standings, curves: list[Curve], again
             [scale / row.parameters["V"] for row in esa],
             **SLOPE_LOOK,
         )
-        keys["in proportion to 1/V"] = SLOPE_LOOK
+        keys["the paper's O(1/V) for ESA"] = SLOPE_LOOK
     shown = [level for level in levels if level > 0]
     axes.set_ylim(min(shown, default=0.1) / 2.5, 1.25)
     axes.set_yscale("log")
@@ -146,7 +146,7 @@ def _utility_limits(standings: Standings) -> tuple[float, float]:
 def _remark(curve: Curve, lowest_shown: float) -> str:
     """What the picture alone would hide."""
     if max(row.evaluation.utility for row in curve.rows) < lowest_shown:
-        return " (below the axis)"
+        return " (below the utility axis)"
     least_loss = min(row.evaluation.loss for row in curve.rows)
     return f" (loss ≥ {int(100 * least_loss)}%)" if least_loss >= NOTABLE_LOSS else ""
 

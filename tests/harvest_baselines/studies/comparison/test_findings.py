@@ -45,7 +45,7 @@ def test_the_winner_its_loss_and_the_least_battery():
         "but it loses 32.0% of the data that it admits.",
         "The best that loses under 1% is universal: 98.0% of the optimum.",
         "Of the batteries tried, the least that gives 95% of the optimum is 10, "
-        "under tuned, where esa needs 100.",
+        "under tuned; under esa it is 100.",
     ]
 
 
@@ -77,6 +77,7 @@ def test_rows_over_the_limit_are_marked_and_ranked_apart():
             "greedy comes closest",
         ),
         ([row("tuned", 0.9, loss=1e-6), row("esa", 0.8)], {"max_loss": 0}, "loses <0.01%"),
+        ([row("universal", 0.991), *ROWS[:1]], {}, "within 1% of it, tuned loses 32.0% of the data"),
         (ROWS, {"optimum": None}, "a utility of 0.9900"),
     ],
 )
