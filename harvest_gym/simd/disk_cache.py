@@ -16,6 +16,7 @@ import llvmlite
 import numba
 import platformdirs
 from numba.core import compiler, serialize
+from numba.core.runtime import rtsys
 
 from harvest_gym.support.atomic_files import replacing
 
@@ -37,7 +38,8 @@ class CacheFile:
             content = path.read_bytes()
             checksum, packed = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
             if checksum == _checksum(path, packed):
-                self._context.refresh()
+                # numba's own cache refreshes the context, which imports all that only compiling needs.
+                rtsys.initialize(self._context)
                 return compiler.CompileResult._rebuild(self._context, *pickle.loads(packed))
         return None
 
