@@ -24,6 +24,7 @@ __all__ = [
     "load_scenario",
     "parallel_env",
     "record_history",
+    "save_history",
 ]
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from harvest_gym.envs.single import HarvestEnv
     from harvest_gym.envs.vector import HarvestVectorEnv
     from harvest_gym.evaluation import Evaluation, evaluate
-    from harvest_gym.evaluation.history import RecordHistory, record_history
+    from harvest_gym.evaluation.history import RecordHistory, record_history, save_history
     from harvest_gym.policies.physical import PhysicalPolicy
     from harvest_gym.scenario import Scenario, load_scenario
     from harvest_gym.simulator.codec import Codec, Observation
@@ -45,7 +46,7 @@ else:
             "envs.single": ["HarvestEnv"],
             "envs.vector": ["HarvestVectorEnv"],
             "evaluation": ["Evaluation", "evaluate"],
-            "evaluation.history": ["RecordHistory", "record_history"],
+            "evaluation.history": ["RecordHistory", "record_history", "save_history"],
             "policies.physical": ["PhysicalPolicy"],
             "rendering": [],
             "scenario": ["Scenario", "load_scenario"],

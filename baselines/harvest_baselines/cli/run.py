@@ -10,7 +10,7 @@ from harvest_baselines.cli.options import scenario_for
 from harvest_baselines.studies.wording import amount, flow_labels, interval, loss_percentage, percentage
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Seeds, Slots
 from harvest_gym.errors import InputError
-from harvest_gym.support.atomic_files import prepare_folder, replacing
+from harvest_gym.support.atomic_files import prepare_folder
 from harvest_gym.support.terminal import print_json, print_note, print_table, progress_bar
 
 if TYPE_CHECKING:
@@ -23,7 +23,13 @@ Gif = Annotated[Path | None, Parameter(help="Also save an animation of the run o
 GifSlots = Annotated[
     int, Parameter(help="Slots in the animation.", validator=validators.Number(gte=1, lte=1000))
 ]
-History = Annotated[Path | None, Parameter(help="Also save the run on seed 0 as CSV, a line per slot.")]
+History = Annotated[
+    Path | None,
+    Parameter(help="Also save the run on seed 0, a row per slot: as CSV, or as Parquet if so named."),
+]
+HistoryEvery = Annotated[
+    int, Parameter(help="Slots per row of the history.", validator=validators.Number(gte=1))
+]
 
 
 def run(
@@ -35,6 +41,7 @@ def run(
     gif: Gif = None,
     gif_slots: GifSlots = 120,
     history: History = None,
+    history_every: HistoryEvery = 1,
     json: Json = False,
     network: NetworkOptions = DEFAULT_NETWORK,
 ) -> None:
@@ -48,6 +55,12 @@ def run(
     spec = parse_policy(policy)
     scenario = scenario_for([spec], network)
     _require_writable({"--gif": gif, "--history": history})
+    if history is not None:
+        from harvest_gym.evaluation.history.formats import require_writable
+
+        require_writable(history)
+    elif history_every != 1:
+        raise InputError("--history-every needs --history FILE")
     with spec.built(scenario) as (built, env):
         codec = Codec.of(env)
         if spec.kind == "esa" and (reason := too_short_for_esa(codec.network, [built.V], slots)):
@@ -56,7 +69,7 @@ def run(
             evaluation = evaluate(built, env, slots, seeds, progress=progress)
         parameters = spec.parameters_of(built)
         if history is not None:
-            _save_history(built, env, history, slots)
+            _save_history(built, env, history, slots, history_every)
         if gif is not None:
             _save_gif(built, env, gif, slots, min(gif_slots, slots))
     setting = {
@@ -82,11 +95,11 @@ def _require_writable(files: dict[str, Path | None]) -> None:
             prepare_folder(path.parent)
 
 
-def _save_history(policy: Any, env: Any, path: Path, slots: int) -> None:
-    from harvest_gym.evaluation.history import record_history
+def _save_history(policy: Any, env: Any, path: Path, slots: int, every: int) -> None:
+    from harvest_gym.evaluation.history import save_history
 
-    with progress_bar("recording the history", slots) as progress, replacing(path) as draft:
-        record_history(policy, env, slots, progress=progress).to_csv(draft, index=False)
+    with progress_bar("recording the history", slots) as progress:
+        save_history(policy, env, path, slots, every=every, progress=progress)
     print_note(f"wrote {path}")
 
 

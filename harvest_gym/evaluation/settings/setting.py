@@ -49,6 +49,10 @@ class Setting:
     def strict(self) -> bool:
         return bool(self._options.get("strict"))
 
+    @property
+    def has_own_reward(self) -> bool:
+        return callable(self._options.get("reward"))
+
     def new_env(self) -> HarvestEnv:
         return HarvestEnv(self.codec.scenario, **self._options | {"control": self.codec.control})
 

@@ -40,7 +40,7 @@ def step(batch: Stepper) -> bool:
         stepper = in_block(batch, block)
         read_actions(stepper.world.decision, stepper.scales, stepper.actions, block)
         invoke(stepper.advance)
-        _write_report(stepper, block)
+        write_report(stepper, block)
         write_observations(stepper.world, stepper.scales, stepper.observations, block)
     return True
 
@@ -69,7 +69,7 @@ def _all_finite(batch: Stepper) -> bool:
 
 
 @routine
-def _write_report(stepper: Stepper, block: int) -> None:
+def write_report(stepper: Stepper, block: int) -> None:
     world, tally = stepper.world, stepper.world.tally
     utility = score(world)
     reward = admitted_reward(world) if stepper.rewards_admission else delivered_reward(world, utility)

@@ -80,6 +80,15 @@ def test_the_history_and_animation_are_of_the_first_run(run):
         assert animation.n_frames == 3
 
 
+def test_a_history_can_be_parquet_with_a_row_for_several_slots(run, capsys):
+    result, _ = run("random", *SHORT, "--history", "run.parquet", "--history-every", "128")
+    history = pd.read_parquet("run.parquet")
+    assert history["slot"].tolist() == [0, 128, 256]
+    assert history["delivered"].sum() == pytest.approx(result["per_seed"][0]["delivered"])
+    assert main(["run", "random", "--history-every", "2"]) == 2
+    assert "needs --history" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("option", ["--gif", "--history"])
 def test_an_unwritable_file_is_reported_before_the_run(option, tmp_path, capsys):
     (tmp_path / "file").touch()

@@ -8,7 +8,16 @@ import pandas as pd
 import pytest
 
 from harvest_baselines import ESA, MESA, Greedy, Random
-from harvest_gym import Codec, InputError, RecordHistory, Scenario, evaluate, record_history
+from harvest_gym import (
+    Codec,
+    InputError,
+    RecordHistory,
+    Scenario,
+    evaluate,
+    load_scenario,
+    record_history,
+    save_history,
+)
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import Constant
 
@@ -128,3 +137,73 @@ def test_a_wrapper_that_skips_slots_is_refused():
     env.reset(seed=0)
     with pytest.raises(InputError, match="put RecordHistory inside it"):
         env.step(np.ones(9))
+
+
+def struggling():
+    """Nodes that go down, readings that are missed, and channels that are hidden."""
+    scenario = load_scenario("HarvestNet-Small-v0")
+    arrivals = {"kind": "constant", "value": 0.7}
+    return scenario.replace(idle_energy=0.6, data_lifetime=20, hidden_channels=True, arrivals=arrivals)
+
+
+@pytest.fixture
+def _in_small_pieces(monkeypatch):
+    monkeypatch.setattr("harvest_gym.evaluation.history.recording.CELLS_PER_PIECE", 500)
+
+
+@pytest.mark.usefixtures("_in_small_pieces")
+@pytest.mark.parametrize(
+    "options",
+    [{"backlog_cost": 0.1}, {"scenario": struggling()}, {"reward": lambda _, info: info["dropped"]}],
+)
+def test_a_compiled_run_in_pieces_gives_the_rows_of_an_own_loop(options):
+    env = RecordHistory(gym.make("HarvestNet-Small-v0", **options))
+    policy, (observation, _) = Greedy(env), env.reset(seed=3)
+    for _ in range(50):
+        observation, *_ = env.step(policy.predict(observation)[0])
+    expected = env.history.drop(columns="episode")
+    for form in (policy, lambda observation: policy.predict(observation)):
+        pd.testing.assert_frame_equal(record_history(form, env.env, 50, 3), expected, check_exact=True)
+
+
+def test_outages_and_missed_readings_add_up_to_the_evaluations():
+    scenario = struggling()
+    history, result = (
+        record_history(Greedy(scenario), scenario, 400),
+        evaluate(Greedy(scenario), scenario, 400, 1),
+    )
+    assert columns(history, "down").mean(axis=0).max() == pytest.approx(result.downtime)
+    assert 1 - columns(history, "missed").sum() / columns(history, "offered").sum() == pytest.approx(
+        result.delivery
+    )
+    assert (0 < result.downtime < 1, 0 < result.delivery < 1) == (True, True)
+    assert columns(history, "channel_age").shape == (400, 6)
+
+
+@pytest.mark.usefixtures("_in_small_pieces")
+@pytest.mark.parametrize("every", [2, 7, 30, 1000])
+def test_a_row_for_several_slots_sums_amounts_and_averages_levels(every):
+    scenario = struggling()
+    each = record_history(Greedy(scenario), scenario, 100)
+    levels = "^(backlog|queue|energy\\[|harvest|channel|power|down)"
+    how = dict.fromkeys(each, "sum") | dict.fromkeys(each.filter(regex=levels), "mean")
+    expected = each.groupby(each.index // every).agg(how | {"slot": "first", "utility": "last"})
+    pd.testing.assert_frame_equal(record_history(Greedy(scenario), scenario, 100, every=every), expected)
+
+
+@pytest.mark.usefixtures("_in_small_pieces")
+@pytest.mark.parametrize("suffix", [".csv", ".csv.gz", ".csv.zip", ".parquet"])
+def test_a_file_holds_the_history_exactly(suffix, tmp_path):
+    scenario = chain(['a,"b"', "é\nc"]).replace(leakage=0.1)
+    path = save_history(Random(scenario), scenario, tmp_path / "new" / f"run{suffix}", 150, 2, every=2)
+    saved = pd.read_parquet(path) if suffix == ".parquet" else pd.read_csv(path, dtype=str)
+    expected = record_history(Random(scenario), scenario, 150, 2, every=2)
+    pd.testing.assert_frame_equal(saved.astype(expected.dtypes), expected, check_exact=True)
+    assert [other.name for other in path.parent.iterdir()] == [path.name]
+
+
+def test_a_run_that_fails_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "run.csv").write_text("old")
+    with pytest.raises(InputError, match="finite"):
+        save_history(lambda seen: np.full(9, np.nan if seen[0] > 0.1 else 1), "HarvestNet-v0", path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

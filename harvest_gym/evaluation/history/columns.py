@@ -1,0 +1,106 @@
+"""The columns of a history, and its rows from the notes of a run."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from harvest_gym.evaluation.history.tape import QUANTITIES, parts_of
+from harvest_gym.simulator.codec import Codec, Floats
+from harvest_gym.simulator.engine import Engine
+from harvest_gym.simulator.kernels.stepping import REPORT_ROWS
+from harvest_gym.support.terminal import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+WHOLE_NUMBERS = ("slot", "energy_limited")
+AT_THE_START = ("queue", "energy", "harvest", "channel", "down", "channel_age")
+RUNNING_TOTALS = ("admitted", "delivered", "offered", "missed")
+AVERAGED = ("backlog", "power", *AT_THE_START)
+# A running total is a difference of large sums, whose last digits would show as readings missed.
+MISSED_DECIMALS = 8
+
+
+class Columns:
+    def __init__(self, engine: Engine) -> None:
+        labels, sizes = _labels(engine.codec), [part.size for part in parts_of(engine)]
+        named = [(q, label) for q, size in zip(QUANTITIES, sizes, strict=True) for label in labels[q][:size]]
+        self.names = ["slot", *REPORT_ROWS, *_distinct([f"{quantity}[{label}]" for quantity, label in named])]
+        self._averaged = np.isin(["slot", *REPORT_ROWS, *(quantity for quantity, _ in named)], AVERAGED)
+        ends = (len(REPORT_ROWS) + np.cumsum(sizes)).tolist()
+        self._spans = {
+            q: slice(end - size, end) for q, size, end in zip(QUANTITIES, sizes, ends, strict=True)
+        }
+
+    def rows(self, first_slot: int, before: Floats, notes: Floats) -> Floats:
+        """One for each note, given the note `before` the first."""
+        table = np.empty((len(notes), len(self.names)))
+        table[:, 0], rows = np.arange(first_slot, first_slot + len(notes)), table[:, 1:]
+        rows[...] = notes
+        for span in map(self._spans.__getitem__, AT_THE_START):
+            rows[0, span], rows[1:, span] = before[span], notes[:-1, span]
+        for span in map(self._spans.__getitem__, RUNNING_TOTALS):
+            rows[0, span] -= before[span]
+            rows[1:, span] -= notes[:-1, span]
+        missed = rows[:, self._spans["missed"]]
+        missed[...] = missed.round(MISSED_DECIMALS).clip(min=0) + 0.0
+        return table
+
+    def merged(self, tables: Iterable[Floats], every: int) -> Iterator[Floats]:
+        """A row per `every` slots: amounts are summed, levels averaged, and the utility is the last."""
+        utility, open_row = self.names.index("utility"), np.zeros((0, len(self.names) + 1))
+        for table in tables:
+            rows = np.vstack([open_row, np.column_stack([table, np.ones(len(table))])])
+            starts = np.flatnonzero(np.diff(rows[:, 0] // every, prepend=-1))
+            sums = np.add.reduceat(rows, starts)
+            sums[:, 0], sums[:, utility] = (
+                rows[starts, 0],
+                rows[np.append(starts[1:], len(rows)) - 1, utility],
+            )
+            open_row = sums[-1:]
+            if len(sums) > 1:
+                yield self._closed(sums[:-1])
+        yield self._closed(open_row)
+
+    def frame(self, table: Floats) -> "pd.DataFrame":
+        import pandas as pd
+
+        frame = pd.DataFrame(table, columns=self.names, copy=False)
+        for name in WHOLE_NUMBERS:
+            frame[name] = frame[name].astype(np.int64)
+        return frame
+
+    def _closed(self, sums_and_counts: Floats) -> Floats:
+        return sums_and_counts[:, :-1] / np.where(self._averaged, sums_and_counts[:, -1:], 1)
+
+
+def _labels(codec: Codec) -> dict[str, list[str]]:
+    """No header starts with a user's name, so none can be read as a spreadsheet formula."""
+    network = codec.network
+    # Where the semicolon separates cells, a name could otherwise begin a cell of its own.
+    nodes = [printable(name).replace(";", r"\x3b") for name in codec.scenario.nodes]
+
+    def pairs(first: Any, second: Any) -> list[str]:
+        return [f"{nodes[a]}->{nodes[b]}" for a, b in zip(first, second, strict=True)]
+
+    links = pairs(network.sender, network.receiver)
+    flows = pairs(network.source, network.destination[network.commodity])
+    queues = [f"{node}->{nodes[end]}" for node in nodes for end in network.destination]
+    return (
+        {"queue": queues if network.commodities > 1 else nodes}
+        | dict.fromkeys(("energy", "harvest", "down"), nodes)
+        | dict.fromkeys(("channel", "power", "carried", "channel_age"), links)
+        | dict.fromkeys(RUNNING_TOTALS, flows)
+    )
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Number repeats as pandas does when it reads a CSV file."""
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        numbered.append(f"{name}.{seen[name]}" if seen[name] else name)
+        seen[name] += 1
+    return numbered
