@@ -17,17 +17,19 @@ COSTS: dict[str, Measure] = {
     "Mean delay (slots)": lambda row: row.evaluation.mean_delay,
     "Loss (of admitted data)": lambda row: row.evaluation.loss,
     "Delivery (of the readings)": lambda row: row.evaluation.delivery,
-    "Wasted energy (of harvest)": lambda row: row.evaluation.wasted_energy,
+    "Wasted energy (of the harvest)": lambda row: row.evaluation.wasted_energy,
 }
 
 
 def costs_figure(standings: Standings) -> Figure:
-    figure, curves = Figure(figsize=(10.6, 4.2)), curves_of(standings)
+    curves = curves_of(standings)
     name = "battery" if len({row.battery for row in standings.rows}) > 1 else "backlog"
     label, position = X_AXES[name]
     has_readings = not all(np.isnan(row.evaluation.delivery) for row in standings.rows)
     costs = {title: cost for title, cost in COSTS.items() if has_readings or "readings" not in title}
-    for axes, (title, cost) in zip(figure.subplots(1, len(costs)), costs.items(), strict=True):
+    figure = Figure(figsize=(10.6, 7 if has_readings else 4.2))
+    panels = figure.subplots(2, 2).flat if has_readings else figure.subplots(1, 3)
+    for axes, (title, cost) in zip(panels, costs.items(), strict=True):
         for curve in curves:
             rows = [row for row in curve.rows if position(row) > 0]
             axes.plot([position(row) for row in rows], [cost(row) for row in rows], **curve.look)

@@ -106,8 +106,8 @@ def _draw_shortfall(axes: Axes, standings: Standings, curves: list[Curve], again
         axes.plot([bound["battery"] for bound in bounds], least, **BOUND_LOOK)
     esa = [row for row in standings.rows if row.policy == "esa" and row.on_curve]
     esa = [row for row in esa if 0 < shortfall(row.evaluation.utility) < 1 and X_AXES[against][1](row) > 0]
-    if len({row.parameters["V"] for row in esa}) > 2:
-        # The lowest such line that touches ESA's curve.
+    if len({row.parameters["V"] for row in esa}) > 2 and standings.hindsight_bound is None:
+        # The highest such line that stays under ESA's curve. The theorem does not cover traces.
         scale = min(shortfall(row.evaluation.utility) * row.parameters["V"] for row in esa)
         axes.plot(
             [X_AXES[against][1](row) for row in esa],

@@ -17,7 +17,8 @@ def findings(document: Document) -> list[str]:
     if best["battery"] is not None:
         sentences = [f"For {goal}, {best['policy']} needs the least: {_hardware(best, document)}."]
         if bound["battery"] is not None:
-            sentences += [f"No policy can do with a battery below {_battery(bound['battery'], document)}."]
+            least = _battery(bound["battery"], document)
+            sentences += [f"For any policy, the {bound['kind']} bound rules out the sizes below {least}."]
         return sentences
     sentences = [f"No policy was shown to reach {goal}."]
     if most := bound.get("most_utility"):
