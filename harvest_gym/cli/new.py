@@ -59,12 +59,13 @@ def new(
     if network != NO_FILES:
         if source is not None:
             raise InputError("give an id or scenario, or else a network's files and options, not both")
-        text = scenario_to_toml(
-            _from_files(network, reading, keys | hardware | _energy_keys(energy, reading))
-        )
+        text = scenario_to_toml(_from_files(network, energy, reading, keys | hardware))
     elif scenario or keys or hardware or (energy, reading) != (NO_ENERGY, DEFAULT_READING):
         changed = _changed(load_scenario(source or DEFAULT_ENV), keys, energy, reading)
-        text = scenario_to_toml(changed.with_hardware(**hardware))
+        # A changed built-in network must not pass for the one that its id names.
+        text = scenario_to_toml(
+            (changed if scenario else changed.replace(name=None)).with_hardware(**hardware)
+        )
     else:
         text = (BUILTIN_FOLDER / f"{env or DEFAULT_ENV}.toml").read_text(encoding="utf-8")
     if target is not None:
@@ -90,9 +91,10 @@ def _free_path(out: Path) -> Path:
     return file
 
 
-def _energy_keys(energy: EnergyFlags, reading: ReadingFlags) -> dict[str, Any]:
+def _energy_keys(energy: EnergyFlags, reading: ReadingFlags, senders: list[str]) -> dict[str, Any]:
     from harvest_gym.scenario import Trace
     from harvest_gym.topologies.from_files import powered_by
+    from harvest_gym.topologies.node_traces import is_per_node, powered_node_by_node
 
     physical = _without_none(
         panel_area=energy.panel_area, efficiency=energy.efficiency, scale=energy.scale, days=energy.days
@@ -107,14 +109,24 @@ def _energy_keys(energy: EnergyFlags, reading: ReadingFlags) -> dict[str, Any]:
         for key in physical | options:
             raise InputError(f"--{key.replace('_', '-')} needs --trace or --site")
         return _without_none(slot_seconds=energy.slot_seconds, joules_per_unit=energy.joules_per_unit)
-    trace = Trace(**_without_none(file=energy.trace, site=energy.site), **physical, **options, start="random")
-    return powered_by(trace, energy.slot_seconds, energy.joules_per_unit)
+
+    def powered(trace: Trace) -> dict[str, Any]:
+        if trace.readings.edges is None:
+            print_note(f"{energy.trace} has no times, so each row is one slot; if not, give --step-seconds")
+        return powered_by(trace, energy.slot_seconds, energy.joules_per_unit)
+
+    keys = _without_none(file=energy.trace, site=energy.site) | physical | options | {"start": "random"}
+    if energy.trace is not None and is_per_node(keys):
+        return powered_node_by_node(senders, keys, powered)
+    return powered(Trace(**keys))
 
 
 def _changed(
     scenario: "Scenario", keys: dict[str, Any], energy: EnergyFlags, reading: ReadingFlags
 ) -> "Scenario":
     """A new trace keeps the scenario's units; a new site or other days alone keep its panels too."""
+    from harvest_gym.scenario import Node
+
     has_site = any(trace.site for trace in scenario.traces())
     new_panel = energy.trace or energy.panel_area or energy.efficiency or energy.scale or reading.given()
     if scenario.traces() and not new_panel and (has_site or energy.site is None):
@@ -125,53 +137,58 @@ def _changed(
         slot_seconds=energy.slot_seconds or scenario.slot_seconds,
         joules_per_unit=energy.joules_per_unit or scenario.joules_per_unit,
     )
-    keys = keys | _energy_keys(energy, reading)
+    keys = keys | _energy_keys(energy, reading, list(dict.fromkeys(link.sender for link in scenario.links)))
     if "harvest" in keys:
-        keys = keys | {"node": {name: node.replace(harvest=None) for name, node in scenario.node.items()}}
+        own = {name: {"harvest": None} for name in scenario.node} | keys.get("node", {})
+        keys["node"] = {name: scenario.node.get(name, Node()).replace(**table) for name, table in own.items()}
     if keys.get("interference", "sinr") != "sinr":
         keys = keys | {"sinr": None}
-    return scenario.replace(name=None, **keys)
+    return scenario.replace(**keys)
 
 
-def _from_files(network: NetworkFiles, reading: ReadingFlags, keys: dict[str, Any]) -> "Scenario":
+def _from_files(
+    network: NetworkFiles, energy: EnergyFlags, reading: ReadingFlags, keys: dict[str, Any]
+) -> "Scenario":
+    from harvest_gym.scenario.paths import hops_to
     from harvest_gym.topologies.from_files import likely_sink
     from harvest_gym.topologies.graphs import collection_scenario
 
     layout = _layout(network, reading)
     sink = likely_sink(layout) if network.sink is None else network.sink
+    layout.require_node("sink", sink)
+    senders = [name for name in hops_to([sink], layout.links)[sink] if name != sink]
+    keys = keys | _energy_keys(energy, reading, senders)
     return collection_scenario(layout, sink, list(dict.fromkeys(network.source)) or None, keys)
 
 
 def _layout(network: NetworkFiles, reading: ReadingFlags) -> "Layout":
-    from harvest_gym.readers.networks.links import read_links
+    from harvest_gym.readers.networks.links import read_link_file
     from harvest_gym.readers.networks.node_tables import TableOptions
     from harvest_gym.readers.networks.positions import read_positions
     from harvest_gym.topologies import from_files
 
-    links, graphml = network.links, network.graphml
-    if graphml is None and links is not None and links.suffix.lower() in (".graphml", ".xml"):
-        links, graphml = None, links
-    if sum(given is not None for given in (network.range, links, graphml)) != 1 or (
-        graphml and network.positions
-    ):
+    if sum(given is not None for given in (network.range, network.links, network.graphml)) != 1:
         raise InputError(
             "give --positions with --range, or --links (with or without --positions), or --graphml"
         )
-    if graphml is not None:
-        return from_files.layout_of_graphml(
-            graphml, reading.encoding, network.min_probability, network.two_way
-        )
-    options = TableOptions(network.columns, reading.decimal, reading.encoding)
-    if links is not None:
+    options = TableOptions(network.columns, reading.decimal, reading.encoding, network.min_gain)
+    if links := network.links or network.graphml:
         positions = (
             read_positions(network.positions, options._replace(columns=None)) if network.positions else {}
         )
         return from_files.layout_of_links(
-            read_links(links, options), positions, network.min_probability, network.two_way
+            read_link_file(links, options, list(positions)),
+            positions,
+            network.min_probability,
+            network.two_way,
         )
     if network.positions is None or network.range is None:
         raise InputError("--range needs --positions")
-    return from_files.layout_in_range(read_positions(network.positions, options), network.range)
+    if network.min_gain is not None:
+        raise InputError("--min-gain needs --links")
+    return from_files.layout_in_range(
+        read_positions(network.positions, options, network.range), network.range
+    )
 
 
 def _print_utf8(text: str) -> None:

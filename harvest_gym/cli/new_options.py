@@ -16,6 +16,11 @@ def _positive(kind: Any, value: float | None) -> None:
         raise ValueError(f"Must be positive and at most {MAX_QUANTITY:g}.")
 
 
+def _finite(kind: Any, value: float | None) -> None:
+    if value is not None and not abs(value) <= MAX_QUANTITY:
+        raise ValueError("Must be a finite number.")
+
+
 def amount(help: str) -> Parameter:
     return Parameter(help=help, validator=_positive)
 
@@ -23,12 +28,15 @@ def amount(help: str) -> Parameter:
 @Parameter(name="*", group="Network")
 @dataclass(frozen=True, kw_only=True)
 class NetworkFiles:
-    positions: Annotated[Path | None, Parameter(help="A table of nodes: id, x, y and perhaps z.")] = None
+    positions: Annotated[
+        Path | None, Parameter(help="Nodes with x and y, or lat and lon: a table, JSON, a graph or Cooja's.")
+    ] = None
     range: Annotated[float | None, amount("Nodes this close are linked both ways.")] = None
-    links: Annotated[Path | None, Parameter(help="A table of links: from, to and perhaps a probability.")] = (
-        None
-    )
-    graphml: Annotated[Path | None, Parameter(help="A GraphML file.")] = None
+    links: Annotated[
+        Path | None,
+        Parameter(help="A table of links (from, to, perhaps a probability or gain), a matrix or a graph."),
+    ] = None
+    graphml: Annotated[Path | None, Parameter(help="A GraphML or GML file; the same as --links.")] = None
     sink: Annotated[str | None, Parameter(help="The node that all data goes to.")] = None
     source: Annotated[
         tuple[str, ...],
@@ -37,9 +45,17 @@ class NetworkFiles:
     min_probability: Annotated[
         float, Parameter(help="Weaker links are left out.", validator=validators.Number(gte=0, lte=1))
     ] = LEAST_PROBABILITY
+    min_gain: Annotated[
+        float | None,
+        Parameter(help="In dB: links with a lower gain are left out; -95 unless given.", validator=_finite),
+    ] = None
     two_way: Annotated[bool, Parameter(help="Each link also works in reverse.", show_default=False)] = False
     columns: Annotated[
-        str | None, Parameter(help="What the table's columns are, like id,x,y or from,to,-,probability.")
+        str | None,
+        Parameter(
+            help="What the table's columns are, like id,x,y or from,to,-,probability.",
+            allow_leading_hyphen=True,
+        ),
     ] = None
 
 

@@ -6,6 +6,14 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter, validators
 
 
+def _within(most: float, help: str) -> Parameter:
+    def check(kind: Any, value: float | None) -> None:
+        if value is not None and not abs(value) <= most:
+            raise ValueError(f"Must be from {-most} to {most}.")
+
+    return Parameter(help=help, validator=check)
+
+
 @Parameter(name="*", group="Reading files")
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ReadingFlags:
@@ -32,6 +40,40 @@ class ReadingFlags:
     fill: Annotated[Literal["typical", "zero"], Parameter(help="What a time without readings harvests.")] = (
         "typical"
     )
+    where: Annotated[
+        tuple[str, ...],
+        Parameter(
+            help="COLUMN=VALUE: the rows of one series; may be repeated. With new, {node} here or in "
+            "--column gives each node its own.",
+            show_default=False,
+        ),
+    ] = ()
+    skip_lines: Annotated[
+        int, Parameter(help="Lines to ignore at the top of the trace.", validator=validators.Number(gte=0))
+    ] = 0
+    unit: Annotated[str | None, Parameter(help="Of the readings, like kW/m2, Wh/m2, J/cm2, mW or kWh.")] = (
+        None
+    )
+    running_total: Annotated[
+        bool | None,
+        Parameter(help="Whether the column counts up, like a meter.", negative="--no-running-total"),
+    ] = None
+    stamps: Annotated[
+        Literal["start", "middle", "end"] | None, Parameter(help="Which moment of its row a time names.")
+    ] = None
+    period: Annotated[str | None, Parameter(help="The time to cover, like 2024-05-01/2024-06-01.")] = None
+    latitude: Annotated[float | None, _within(90, "Of the trace, in degrees north.")] = None
+    longitude: Annotated[float | None, _within(180, "Of the trace, in degrees east.")] = None
+    utc_offset: Annotated[float | None, _within(14, "Hours by which the file's clock is ahead of UTC.")] = (
+        None
+    )
+    daytime_zeros: Annotated[
+        Literal["keep", "fill"] | None,
+        Parameter(help="Whether zeros through daytime are darkness or a fault."),
+    ] = None
+    day_shape: Annotated[
+        Literal["sun", "flat"] | None, Parameter(help="How a row of a day or more is spread over its hours.")
+    ] = None
 
     def given(self) -> dict[str, Any]:
         """The keys of a trace that differ from their defaults."""

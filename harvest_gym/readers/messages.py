@@ -24,6 +24,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def duration(seconds: float) -> str:
+    for least, unit, name in ((2 * 86_400, 86_400, "days"), (3600, 3600, "h"), (60, 60, "min")):
+        if seconds >= least:
+            return f"{seconds / unit:,.1f} {name}"
+    return f"{seconds:g} s"
+
+
 def option(key: str, value: str) -> str:
     """An option as it is spelt on the command line and in a scenario file."""
     return f"--{key.replace('_', '-')} {value} (the key `{key}` of a trace)"

@@ -1,7 +1,10 @@
 """From a file's bytes to its text, however it was saved. Every reader starts here."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -19,10 +22,27 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+GZIP = b"\x1f\x8b"
+TAR_MARK, TAR_MARK_AT = b"ustar", 257
 NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet workbook or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "a gzip archive; unpack it",
+    GZIP: "a gzip archive inside another; unpack it",
+    b"BZh91AY": "a bzip2 archive; unpack it",
+    b"\xfd7zXZ": "an xz archive; unpack it",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it",
+    b"7z\xbc\xaf": "a 7z archive; unpack it",
+    b"Rar!\x1a": "a RAR archive; unpack it",
+    b"\x89PNG": "a PNG image",
+    b"\xff\xd8\xff": "a JPEG image",
+    b"SQLite format 3": "an SQLite database; export the table as CSV",
+    b"MATLAB 5.0 MAT": "a MATLAB file; export it as CSV",
+    b"\x93NUMPY": "a NumPy array; save it with numpy.savetxt",
+    b"\x80\x04\x95": "a Python pickle; export it as CSV",
+    b"\x80\x05\x95": "a Python pickle; export it as CSV",
+    b"\x00\x00\x27\x0a": "a shapefile; export it as GeoJSON or CSV",
+    b"GRIB": "a GRIB file; export it as CSV",
+    b"CDF\x02": "a NetCDF file; export it as CSV",
     b"%PDF": "a PDF document",
     b"\x89HDF": "an HDF5 or NetCDF file; export it as CSV",
     b"CDF\x01": "a NetCDF file; export it as CSV",
@@ -64,12 +84,23 @@ def _read_bytes(path: Path, most_bytes: int) -> bytearray:
     if "\0" in str(path):
         raise InputError("a path cannot hold a NUL character")
     require_at_most("bytes in the file", path.stat().st_size, most_bytes)
-    data = bytearray()
     with path.open("rb") as file:
-        # A pipe has no size to check in advance.
-        while block := file.read(BLOCK):
-            data += block
-            require_at_most("bytes in the file", len(data), most_bytes)
+        data = _read_up_to(file, most_bytes, "bytes in the file")
+    if not data.startswith(GZIP):
+        return data
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as packed:
+            return _read_up_to(packed, most_bytes, "bytes once unpacked")
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip archive is damaged: {error}") from None
+
+
+def _read_up_to(file: io.BufferedIOBase, most_bytes: int, what: str) -> bytearray:
+    """A pipe or an archive has no size to check in advance."""
+    data = bytearray()
+    while block := file.read(BLOCK):
+        data += block
+        require_at_most(what, len(data), most_bytes)
     return data
 
 
@@ -77,6 +108,8 @@ def _decode(data: bytearray, asked: str | None) -> Decoded:
     for magic, what in NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"this is not a text file but {what}")
+    if data.startswith(TAR_MARK, TAR_MARK_AT) and 0 in data[:TAR_MARK_AT]:
+        raise InputError("this is not a text file but a tar archive; unpack it")
     encoding = asked or _marked_encoding(bytes(data[:1000]))
     if encoding is None:
         try:

@@ -80,7 +80,7 @@ def _file_of(source: str | os.PathLike[str]) -> Path:
 
 def _saved_name(trace: Trace) -> str:
     """By content, so that an interrupted save leaves an earlier scenario with its own readings."""
-    return f"trace-{trace.readings.digest[:16]}{SAVED_SUFFIX}"
+    return f"trace-{trace.readings.saved_digest[:16]}{SAVED_SUFFIX}"
 
 
 def _to_toml(scenario: Scenario, describe_file: Callable[[Trace], dict[str, str]] | None) -> str:

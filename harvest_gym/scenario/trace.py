@@ -1,8 +1,6 @@
 """A process that replays a sequence of values: written inline, read from a file, or a site's sunlight."""
 
 import dataclasses
-import functools
-import warnings
 from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -19,17 +17,17 @@ from pydantic import (
     model_serializer,
 )
 
-from harvest_gym.errors import HarvestWarning, InputError, require_choice
-from harvest_gym.readers.messages import blaming, option
+from harvest_gym.errors import InputError, require_choice
 from harvest_gym.readers.tables.date_spellings import DateOrder
-from harvest_gym.readers.traces.published_formats import SITE_FILES, site_path
-from harvest_gym.readers.traces.readings import SAVED_SUFFIX, Readings
-from harvest_gym.readers.traces.repairs import Fill
-from harvest_gym.readers.traces.trace_file import ReadingOptions, read_trace
+from harvest_gym.readers.traces.options import NODE, DayShape, DaytimeZeros, Fill, ReadingOptions, Stamps
+from harvest_gym.readers.traces.published_formats import SITE_FILES
+from harvest_gym.readers.traces.readings import Readings
+from harvest_gym.readers.traces.trace_file import OpenedFiles
 from harvest_gym.scenario.fields import Amount, KeyProblem, Number, Positive, Table, readable_errors
 from harvest_gym.scenario.panel import on_panel
 from harvest_gym.scenario.quantities import AREA, KEEPS_UNIT, unit_allowed
 from harvest_gym.scenario.replay import Days, Replay, replay_of
+from harvest_gym.scenario.trace_reading import file_readings, site_readings
 
 READING_KEYS = tuple(field.name for field in dataclasses.fields(ReadingOptions))
 FILE_KEYS = ("file", *READING_KEYS)
@@ -39,6 +37,13 @@ def _column(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, str | Integral) or value in ("", 0):
         raise ValueError(f"must be a column's name, or its number from 1, not {value!r}")
     return value if isinstance(value, str) else int(value)
+
+
+def _conditions(value: Any) -> Any:
+    """One "COLUMN=VALUE", several, or a table of them."""
+    if isinstance(value, dict):
+        return tuple(f"{column}={wanted}" for column, wanted in value.items())
+    return (value,) if isinstance(value, str) else value
 
 
 Column = Annotated[str | int, BeforeValidator(_column)]
@@ -71,6 +76,17 @@ class Trace(Table):
     encoding: str | None = None
     missing: tuple[Number, ...] = ()
     fill: Fill = "typical"
+    where: Annotated[tuple[str, ...], BeforeValidator(_conditions)] = ()
+    skip_lines: Annotated[int, Field(ge=0, strict=True)] = 0
+    unit: str | None = None
+    running_total: Annotated[bool, Field(strict=True)] | None = None
+    stamps: Stamps | None = None
+    period: str | None = None
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    utc_offset: Annotated[Number, Field(ge=-14, le=14)] | None = None
+    daytime_zeros: DaytimeZeros | None = None
+    day_shape: DayShape | None = None
 
     _readings: Readings = PrivateAttr()
 
@@ -87,9 +103,10 @@ class Trace(Table):
     def model_post_init(self, context: Any) -> None:
         self._check_keys()
         # Traces in one scenario file that read the same data share it, and warn about it once.
-        known = (context or {}).get("readings", {})
+        shared = {} if context is None else context
+        known = shared.get("readings", {})
         if self._source() not in known:
-            known[self._source()] = self._read()
+            known[self._source()] = self._read(shared.setdefault("opened", {}))
         self._readings = known[self._source()]
 
     @property
@@ -139,36 +156,29 @@ class Trace(Table):
             is_set = getattr(self, key) != getattr(ReadingOptions, key)
             if is_set and self.file is None and not (key == "column" and self.site):
                 raise KeyProblem(key, "applies only to a trace from a file")
+        if any(NODE in str(text) for text in (self.column, *self.where)):
+            raise InputError(f"{NODE} is for `harvest-gym new`, which writes a trace for each node")
         if self.values is not None and self.panel_area is not None:
             raise KeyProblem("panel_area", "needs a file or a site; values are already per slot")
         if self.azimuth is not None and not self.tilt:
             raise KeyProblem("azimuth", "needs tilt, since a level panel faces no direction")
 
-    def _read(self) -> Readings:
+    def _read(self, opened: OpenedFiles) -> Readings:
         if self.values is not None:
             return Readings(np.array(self.values), None)
         try:
             if self.site is not None:
-                return _site_readings(self.site, self.column)
-            path = Path(str(self.file))
-            if path.suffix == SAVED_SUFFIX:
-                with blaming(path):
-                    return Readings.load(path)
-            readings, report = read_trace(
-                path, ReadingOptions(**{key: getattr(self, key) for key in READING_KEYS})
+                return site_readings(self.site, self.column)
+            return file_readings(
+                Path(str(self.file)),
+                ReadingOptions(**{key: getattr(self, key) for key in READING_KEYS}),
+                opened,
+                is_harvest=self.resample == "energy",
+                has_panel=self.panel_area is not None,
+                scale=self.scale,
             )
         except InputError as error:
             raise KeyProblem("file" if self.file else "column", str(error)) from None
-        if report.repairs:
-            warnings.warn(f"{path}: {'; '.join(report.repairs)}", HarvestWarning, stacklevel=2)
-        if self.panel_area is not None and self.scale is None and readings.to_irradiance is None:
-            warnings.warn(
-                f"{path}: column {report.column!r} is not known to be irradiance, but panel_area takes it as "
-                f"W/m2; give the factor to W/m2, or 1, with {option('scale', 'F')}",
-                HarvestWarning,
-                stacklevel=2,
-            )
-        return readings
 
     def _factor(self, readings: Readings, slot_seconds: float | None, joules_per_unit: float | None) -> float:
         """From the readings' unit to the scenario's."""
@@ -184,12 +194,11 @@ class Trace(Table):
         if self.resample == "mean":
             return factor
         if self.panel_area is None and self.scale is None:
-            raise KeyProblem("panel_area", "give this (in m2) for irradiance, or scale (watts per unit read)")
+            if readings.to_watts is None:
+                raise KeyProblem(
+                    "panel_area", "give this (in m2) for irradiance, or scale (watts per unit read)"
+                )
+            factor *= readings.to_watts
         if joules_per_unit is None:
             raise InputError("a trace with times needs joules_per_unit at the top of the scenario")
         return factor / joules_per_unit
-
-
-@functools.cache
-def _site_readings(site: str, column: str | int | None) -> Readings:
-    return read_trace(site_path(site), ReadingOptions(column=column))[0]

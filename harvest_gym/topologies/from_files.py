@@ -2,19 +2,17 @@
 
 import warnings
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from harvest_gym.errors import HarvestWarning, InputError
 from harvest_gym.readers.messages import counted, listing
-from harvest_gym.readers.networks.graphml import read_graphml
-from harvest_gym.readers.networks.links import Links
+from harvest_gym.readers.networks.links import LinkFile
 from harvest_gym.readers.networks.positions import Positions
 from harvest_gym.scenario.trace import Trace
 from harvest_gym.topologies.generators import pairs_in_range
-from harvest_gym.topologies.graphs import layout_of_graph
+from harvest_gym.topologies.graphs import node_table
 from harvest_gym.topologies.outline import Layout
 
 SINK_NAMES = ("sink", "gateway", "base", "root", "0")
@@ -37,30 +35,20 @@ def layout_in_range(positions: Positions, reach: float) -> Layout:
     )
 
 
-def layout_of_links(links: Links, positions: Positions, least_probability: float, two_way: bool) -> Layout:
+def layout_of_links(file: LinkFile, positions: Positions, least_probability: float, two_way: bool) -> Layout:
     """A link's delivery probability scales its channel."""
+    links = {ends: (share, file.channel_scales.get(ends, 1)) for ends, share in file.links.items()}
     if two_way:
-        links = links | {ends[::-1]: share for ends, share in links.items() if ends[::-1] not in links}
+        links |= {ends[::-1]: own for ends, own in links.items() if ends[::-1] not in links}
     senders_first = [ends[side] for side in (0, 1) for ends in links]
     if positions and positions.keys().isdisjoint(senders_first):
         raise InputError(f"the positions are of other nodes than the links: {listing(positions)}")
     nodes = {
-        name: {"position": positions[name]} if name in positions else {}
-        for name in [*positions, *senders_first]
+        name: node_table(file.nodes.get(name, {}))
+        | ({"position": positions[name]} if name in positions else {})
+        for name in [*file.nodes, *positions, *senders_first]
     }
-    return Layout(nodes, _usable({ends: (share, 1) for ends, share in links.items()}, least_probability))
-
-
-def layout_of_graphml(path: Path, encoding: str | None, least_probability: float, two_way: bool) -> Layout:
-    graph = read_graphml(path, encoding)
-    links = {
-        (sender, receiver): (own["probability"], own["channel_scale"])
-        for sender, receiver, own in graph.edges(data=True)
-        if sender != receiver
-    }
-    if two_way or not graph.is_directed():
-        links |= {ends[::-1]: own for ends, own in links.items() if ends[::-1] not in links}
-    return Layout(layout_of_graph(graph).nodes, _usable(links, least_probability))
+    return Layout(nodes, _usable(links, least_probability))
 
 
 def likely_sink(layout: Layout) -> str:

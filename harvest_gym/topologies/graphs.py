@@ -65,7 +65,7 @@ def layout_of_graph(graph: "nx.Graph") -> Layout:
     for node, attributes in graph.nodes(data=True):
         if node_name(node) in layout.nodes:
             raise InputError(f"two nodes of the graph would both be named {node_name(node)!r}")
-        layout.nodes[node_name(node)] = _node_table(attributes)
+        layout.nodes[node_name(node)] = node_table(attributes)
     for first, second, attributes in graph.edges(data=True):
         ends = node_name(first), node_name(second)
         own = {key: attributes[key] for key in LINK_ATTRIBUTES if key in attributes}
@@ -80,7 +80,7 @@ def _several(nodes: Any, graph: "nx.Graph") -> Any:
     return [nodes] if nodes in graph or isinstance(nodes, str) or not isinstance(nodes, Iterable) else nodes
 
 
-def _node_table(attributes: Mapping[str, Any]) -> dict[str, Any]:
+def node_table(attributes: Mapping[str, Any]) -> dict[str, Any]:
     table = {key: attributes[key] for key in Node.model_fields if key in attributes}
     if "pos" in attributes:
         table.setdefault("position", attributes["pos"])

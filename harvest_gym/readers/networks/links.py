@@ -1,118 +1,111 @@
-"""Reading link lists."""
+"""Reading links: from a list, a matrix or a graph."""
 
 import math
-from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import blaming, counted, quoted
-from harvest_gym.readers.networks.node_tables import (
-    TableOptions,
-    column_numbers,
-    column_roles,
-    filled_columns,
-    node_id,
-    read_rows,
-    unclear_columns,
-    warn_about,
-)
-from harvest_gym.readers.tables.cells import Kind, tidy
-from harvest_gym.readers.tables.table import Row, Table
+from harvest_gym.readers.networks.graph_files import read_graph
+from harvest_gym.readers.networks.link_lists import listed_links
+from harvest_gym.readers.networks.matrices import Matrix, find_matrix
+from harvest_gym.readers.networks.network_file import GRAPH_FORMATS, NetworkFile, open_network
+from harvest_gym.readers.networks.node_lists import table_text
+from harvest_gym.readers.networks.node_tables import Ends, TableOptions, warn_about
 from harvest_gym.support import limits
 
-MOST_LINK_ROWS = 5 * limits.MAX_LINKS
-ARROWS = ("->", "-->", "=>", "\u2192")
+USUAL_MIN_GAIN = -95  # dB; about what an 802.15.4 radio hears of a sender at 0 dBm
 
-# Matched against a column's name as lower-case words.
-_END = r"((node|mote) )?({})( ?(node|mote|sensor))?( ?(id|name))?"
-LINK_ROLES = {
-    "from": _END.format("from|sender|source|src|tx|transmitter|node 1|node a"),
-    "to": _END.format("to|receiver|target|destination|dest|dst|rx|node 2|node b"),
-    "probability": r"((delivery|success|reception|link) )?(prob|probability|p|prr|pdr|reliability)( percent)?"
-    r"|(packet )?(delivery|success|reception) (ratio|rate)",
-}
-
-Links = dict[tuple[str, str], float]  # the delivery probability of each
+Links = dict[Ends, float]  # the delivery probability of each
 
 
-def read_links(path: Path, options: TableOptions) -> Links:
-    """Without self-links. A link measured several times gets its mean probability."""
+class LinkFile(NamedTuple):
+    links: Links
+    channel_scales: dict[Ends, float]
+    nodes: dict[str, dict[str, Any]]  # with their attributes, where the file is a graph
+
+
+def read_link_file(path: Path, options: TableOptions, names: Sequence[str] = ()) -> LinkFile:
+    """Without self-links. `names` are for the rows of a matrix without any, which else count from 0."""
     with blaming(path):
-        table, rows = read_rows(path, options, LINK_ROLES, MOST_LINK_ROWS)
-        roles = _link_roles(path, table, options)
-        shares = _probabilities(path, table, rows, roles.get("probability"), options)
-        measured, incomplete = defaultdict(list), []
-        for (line, cells), share in zip(rows, shares.tolist(), strict=True):
-            ends = node_id(cells[roles["from"]]), node_id(cells[roles["to"]])
-            if not all(ends) or math.isnan(share):
-                incomplete.append(line)
-            elif ends[0] != ends[1]:
-                measured[ends].append(share)
-        if incomplete:
-            warn_about(
-                path, f"left out {counted(len(incomplete), 'incomplete row')}, first on line {incomplete[0]}"
-            )
-        if repeated := sum(len(set(values)) > 1 for values in measured.values()):
-            warn_about(
-                path, f"took the mean probability of {counted(repeated, 'link')} listed more than once"
-            )
-        _warn_of_lookalikes(path, {name for ends in measured for name in ends})
-        if not measured:
+        file = open_network(path, options.encoding)
+        if file.format == "Cooja":
+            raise InputError("a Cooja simulation holds positions; give it as --positions, with --range")
+        if file.format in GRAPH_FORMATS:
+            read = _of_graph(file, options)
+        else:
+            matrix = find_matrix(table_text(file), options.decimal) if options.columns is None else None
+            shares, gains = listed_links(file, options) if matrix is None else _of_matrix(path, matrix, names)
+            read = LinkFile(_heard(path, shares, gains, options.min_gain), {}, {})
+        if not read.links:
             raise InputError("found no links between different nodes")
-        return {ends: sum(values) / len(values) for ends, values in measured.items()}
+        return read
 
 
-def _link_roles(path: Path, table: Table, options: TableOptions) -> dict[str, int]:
-    roles, columns = column_roles(table, options, LINK_ROLES), filled_columns(table)
-    others = [
-        column
-        for column in columns
-        if column not in roles.values() and tidy(table.sample[0][column]) not in ARROWS
-    ]
-    if not {"from", "to"} & roles.keys() and options.columns is None and 2 <= len(others) <= 3:
-        roles |= {"from": others.pop(0), "to": others.pop(0)}
-        if others and not any(table.names) and table.kind(others[0]) is Kind.NUMBER:
-            roles["probability"] = others.pop()
-    if not {"from", "to"} <= roles.keys():
-        raise unclear_columns(table, "the sender and the receiver", "from,to,probability")
-    unused = [column for column in others if table.kind(column) is not Kind.TEXT or not any(table.names)]
-    if unused and "probability" not in roles and options.columns is None:
+def _heard(path: Path, shares: Links, gains: dict[Ends, float], min_gain: float | None) -> Links:
+    """The links whose gain, if they have one, is enough."""
+    if not gains:
+        if min_gain is not None:
+            raise InputError("--min-gain needs gains in dB; name their column like --columns from,to,gain")
+        return shares
+    least = USUAL_MIN_GAIN if min_gain is None else min_gain
+    heard = {ends: share for ends, share in shares.items() if gains.get(ends, math.inf) >= least}
+    if not heard:
+        raise InputError(f"no link reaches --min-gain {least:g}; the best has {max(gains.values()):g} dB")
+    if min_gain is None:
         warn_about(
             path,
-            f"every link counts as perfect; if one of the columns {table.labels(unused)} is a delivery "
-            "probability, say so like --columns from,to,probability",
+            f"kept the {len(heard):,} of {counted(len(shares), 'link')} with a gain of at least {least} "
+            "dB, above which every link counts as perfect; give your radio's threshold with --min-gain DB",
         )
-    return roles
+    return heard
 
 
-def _probabilities(
-    path: Path, table: Table, rows: list[Row], column: int | None, options: TableOptions
-) -> NDArray[np.float64]:
-    if column is None:
-        return np.ones(len(rows))
-    shares = column_numbers(table, rows, column, options)
-    heading = f"{table.names[column]} {table.units[column]}".lower()
-    if "%" in heading or "percent" in heading or any("%" in cells[column] for _, cells in rows):
-        shares = shares / 100
-    elif (table.names[column] or options.columns) and 2 * (shares > 2).sum() > (shares > 0).sum():
-        warn_about(path, f"took column {table.label(column)} as percentages")
-        shares = shares / 100
-    for row in np.flatnonzero((shares < 0) | (shares > 1))[:1]:
-        line, cells = rows[row]
+def _of_graph(file: NetworkFile, options: TableOptions) -> LinkFile:
+    graph = read_graph(file)
+    edges = {
+        (sender, receiver): own for sender, receiver, own in graph.edges(data=True) if sender != receiver
+    }
+    if not graph.is_directed():
+        edges |= {ends[::-1]: own for ends, own in edges.items() if ends[::-1] not in edges}
+    shares = {ends: own["probability"] for ends, own in edges.items()}
+    gains = {ends: own["gain"] for ends, own in edges.items() if "gain" in own}
+    return LinkFile(
+        _heard(file.path, shares, gains, options.min_gain),
+        {ends: own["channel_scale"] for ends, own in edges.items()},
+        dict(graph.nodes(data=True)),
+    )
+
+
+def _of_matrix(path: Path, matrix: Matrix, given: Sequence[str]) -> tuple[Links, dict[Ends, float]]:
+    """A cell is a delivery probability, or a gain in dB if all are negative. 0 or nothing is no link."""
+    cells = np.where(np.isfinite(matrix.cells), matrix.cells, 0)
+    np.fill_diagonal(cells, 0)
+    limits.require_at_most("links", int(np.count_nonzero(cells)), limits.MAX_LINKS)
+    names = matrix.names or list(given) or [str(row) for row in range(len(cells))]
+    if len(names) != len(cells):
         raise InputError(
-            f"line {line}: {quoted(cells[column])} in column {table.label(column)} is not a probability "
-            "from 0 to 1; if the column is something else, leave it out like --columns from,to,-"
+            f"the matrix has {len(cells)} rows without names, but there are {len(names)} positions"
         )
-    return shares
+    if not (np.triu(cells).any() and np.tril(cells).any()):
+        warn_about(
+            path, "only half of the matrix is filled, so each link goes one way unless you give --two-way"
+        )
+    found = {(names[row], names[column]): float(cells[row, column]) for row, column in np.argwhere(cells)}
+    if cells.max() <= 0:
+        return dict.fromkeys(found, 1.0), found
+    _require_probabilities(cells, names)
+    return found, {}
 
 
-def _warn_of_lookalikes(path: Path, names: set[str]) -> None:
-    first_spelling: dict[str, str] = {}
-    for name in sorted(names):
-        other = first_spelling.setdefault(name.casefold().rstrip(".").lstrip("0"), name)
-        if other != name:
-            warn_about(path, f"{quoted(other)} and {quoted(name)} count as different nodes")
-            return
+def _require_probabilities(cells: NDArray[np.float64], names: Sequence[str]) -> None:
+    for row, column in np.argwhere((cells < 0) | (cells > 1))[:1]:
+        raise InputError(
+            f"the matrix has {cells[row, column]:g} from {quoted(names[row])} to {quoted(names[column])}; "
+            "its cells must all be probabilities from 0 to 1, or all gains in dB below 0, and not distances "
+            "or costs"
+        )

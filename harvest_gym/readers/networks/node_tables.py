@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,17 +10,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harvest_gym.errors import HarvestWarning, InputError, require_choice
+from harvest_gym.readers.messages import quoted
+from harvest_gym.readers.networks.network_file import NetworkFile
+from harvest_gym.readers.networks.node_lists import table_text
 from harvest_gym.readers.tables.cells import Kind, kind_of, tidy, words
 from harvest_gym.readers.tables.locate import find_table
 from harvest_gym.readers.tables.table import Row, Table
-from harvest_gym.readers.text import read_text
+from harvest_gym.readers.traces.harvest_column import SUNLIGHT, names_sunlight
 from harvest_gym.support import limits
+
+# Matched against a column's name as lower-case words.
+_END = r"((node|mote) )?({})( ?(node|mote|sensor))?( ?(id|name))?"
+LINK_ROLES = {
+    "from": _END.format("from|sender|source|src|tx|transmitter|node 1|node a"),
+    "to": _END.format("to|receiver|target|destination|dest|dst|rx|node 2|node b"),
+    "probability": r"((delivery|success|reception|link) )?(prob|probability|p|prr|pdr|reliability)( percent)?"
+    r"|(packet )?(delivery|success|reception) (ratio|rate)",
+    "gain": r"((mean|avg|average|link|channel|path) )?(gain|rssi?|(rx|received) power|signal( strength)?)"
+    r"( (mean|avg|db|dbm))?",
+    "loss": r"(path ?loss|attenuation)( db)?|loss db",
+}
+_PLACE = r"(pos|position|loc|location|coord\w*)"
+_AXIS = rf"({_PLACE} ?)?{{}}( ?{_PLACE})?( (m|cm|km|ft|metres|meters))?"
+POSITION_ROLES = {
+    "id": r"(node|mote|sensor|station|device)( ?(id|name|no|number))?|id|name|label|mac|uid",
+    "x": _AXIS.format("(x|east|easting)"),
+    "y": _AXIS.format("(y|north|northing)"),
+    "z": _AXIS.format("(z|height|alt|altitude|elevation)"),
+    "lat": r"lat(itude)?( deg\w*)?",
+    "lon": r"(lon|lng|long|longitude)( deg\w*)?",
+}
+NOT_A_NAME = re.compile(r"[{}<>=]|^[\[\]]$")  # but a piece of markup or of a program
+
+Ends = tuple[str, str]  # a link's sender and receiver
 
 
 class TableOptions(NamedTuple):
     columns: str | None = None  # what each column is, in order, like "id,-,x,y"
     decimal: str | None = None
     encoding: str | None = None
+    min_gain: float | None = None  # in dB
 
 
 def node_id(cell: str) -> str:
@@ -37,7 +66,9 @@ def role_of(name: str, known: dict[str, str]) -> str | None:
     return next((role for role, pattern in known.items() if re.fullmatch(pattern, spelt)), None)
 
 
-def read_rows(path: Path, options: TableOptions, known: dict[str, str], most: int) -> tuple[Table, list[Row]]:
+def read_rows(
+    file: NetworkFile, options: TableOptions, known: dict[str, str], most: int
+) -> tuple[Table, list[Row]]:
     def is_header(cells: Sequence[str]) -> bool:
         # Names with a number, like node1, may as well be nodes; they count only beside a plainer name.
         roles = {role_of(cell, known): cell for cell in cells if kind_of(cell) is Kind.TEXT}
@@ -46,15 +77,45 @@ def read_rows(path: Path, options: TableOptions, known: dict[str, str], most: in
         numbered = all(re.search(r"(?i)node.?[12ab]$", cell.strip()) for cell in named)
         return len(named) >= 2 and not has_number and not numbered
 
-    text, encoding, guessed = read_text(path, limits.MAX_DATA_FILE_BYTES, options.encoding)
+    text = table_text(file)
     limits.require_at_most("lines in the file", text.count("\n"), most)
     table = find_table(text, options.decimal, is_header)
     rows = [row for row in table.rows() if not any(table.names) or list(map(tidy, row[1])) != table.names]
     if not rows:
         raise InputError("found no rows of data")
-    if guessed and not all(cell.isascii() for _, cells in rows for cell in cells):
-        warn_about(path, f"not UTF-8, so read as {encoding}; if names look wrong, give --encoding")
+    if file.guessed_encoding and not all(cell.isascii() for _, cells in rows for cell in cells):
+        warn_about(
+            file.path, f"not UTF-8, so read as {file.guessed_encoding}; if names look wrong, give --encoding"
+        )
     return table, rows
+
+
+def require_other_header(table: Table, wanted: str) -> None:
+    """For a table whose header names none of the columns that are `wanted`: it must not name others."""
+    above = re.split(r"[,;|\t\s]+", table.preamble.strip().rpartition("\n")[2])
+    header = table.names if any(table.names) else table.sample[0]
+    for names in (header, above):
+        places, ends = ({role_of(name, known) for name in names} for known in (POSITION_ROLES, LINK_ROLES))
+        if wanted != "positions" and ({"x", "y"} <= places or {"lat", "lon"} <= places):
+            raise InputError(f"this is a list of positions, not of {wanted}; give it as --positions")
+        if wanted != "links" and {"from", "to"} <= ends:
+            raise InputError(f"this is a list of links, not of {wanted}; give it as --links")
+    has_sunlight = any(names_sunlight(name, pattern) for name in table.names for pattern in SUNLIGHT)
+    if has_sunlight or any(table.kind(column) is Kind.STAMP for column in range(len(table.names))):
+        raise InputError(
+            f"this looks like readings over time, not a list of {wanted}; give it as --trace, or name its "
+            "columns with --columns"
+        )
+
+
+def require_names(names: Iterable[str], wanted: str) -> None:
+    """Of nodes in columns that were only guessed to hold them."""
+    for name in names:
+        if NOT_A_NAME.search(name) or (kind_of(name) is Kind.NUMBER and not re.fullmatch(r"-?\d+", name)):
+            raise InputError(
+                f"{quoted(name)} is hardly the name of a node, so this is not a list of {wanted}; if it is "
+                "one, name its columns with --columns"
+            )
 
 
 def column_roles(table: Table, options: TableOptions, known: dict[str, str]) -> dict[str, int]:

@@ -1,20 +1,27 @@
 """Reading node positions."""
 
-import math
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from harvest_gym.errors import InputError
-from harvest_gym.readers.messages import blaming, quoted
+from harvest_gym.readers.messages import blaming, counted, listing, quoted
+from harvest_gym.readers.networks.coordinates import look_like_degrees, to_metres
+from harvest_gym.readers.networks.graph_files import read_graph
+from harvest_gym.readers.networks.link_lists import TOSSIM_GAIN
+from harvest_gym.readers.networks.matrices import find_matrix
+from harvest_gym.readers.networks.network_file import GRAPH_FORMATS, NetworkFile, open_network
 from harvest_gym.readers.networks.node_tables import (
+    POSITION_ROLES,
     TableOptions,
     column_numbers,
     column_roles,
     filled_columns,
     node_id,
     read_rows,
+    require_names,
+    require_other_header,
     unclear_columns,
     warn_about,
 )
@@ -22,41 +29,119 @@ from harvest_gym.readers.tables.cells import Kind, kind_of, words
 from harvest_gym.readers.tables.table import Row, Table
 from harvest_gym.support import limits
 
-EARTH_RADIUS_METRES = 6_371_000
 METRES_PER_UNIT = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "km": 1000, "ft": 0.3048}
-
-# Matched against a column's name as lower-case words.
-_PLACE = r"(pos|position|loc|location|coord\w*)"
-_AXIS = rf"({_PLACE} ?)?{{}}( ?{_PLACE})?( (m|cm|km|ft|metres|meters))?"
-POSITION_ROLES = {
-    "id": r"(node|mote|sensor|station|device)( ?(id|name|no|number))?|id|name|label",
-    "x": _AXIS.format("(x|east|easting)"),
-    "y": _AXIS.format("(y|north|northing)"),
-    "z": _AXIS.format("(z|height|alt|altitude|elevation)"),
-    "lat": r"lat(itude)?( deg\w*)?",
-    "lon": r"(lon|lng|long|longitude)( deg\w*)?",
-}
+NO_DEGREES = (999, 9999)  # with either sign
+LEAST_DEGREES_FROM_NO_FIX = 1
 
 Positions = dict[str, tuple[float, ...]]
 
 
-def read_positions(path: Path, options: TableOptions) -> Positions:
-    """In the unit of x. Latitude and longitude become metres east and north of the nodes' centre."""
+def read_positions(path: Path, options: TableOptions, reach: float | None = None) -> Positions:
+    """In the unit of x. Latitude and longitude become metres east and north of the nodes' centre.
+
+    `reach` is the radios' range, which helps to tell whether plain numbers are degrees.
+    """
     with blaming(path):
-        table, rows = read_rows(path, options, POSITION_ROLES, 2 * limits.MAX_NODES)
-        roles = column_roles(table, options, POSITION_ROLES) or _unnamed_position_roles(path, table, rows)
-        flat = ["x", "y"] if {"x", "y"} <= roles.keys() else ["lon", "lat"]
-        if not set(flat) <= roles.keys():
-            raise unclear_columns(table, "x and y, or lat and lon", "id,x,y")
-        axes = flat + ["z"] * (roles.get("z") in filled_columns(table))
-        points = np.column_stack([_coordinates(table, rows, roles[axis], options) for axis in axes])
-        units = [_stated_unit(table, roles[axis]) for axis in axes]
-        if flat[0] == "lon":
-            points[:, :2], units[:2] = _to_metres(points[:, 0], points[:, 1]), [1, 1]
-        points *= [unit / units[0] if unit and units[0] else 1 for unit in units]
-        names = _node_names(rows, roles.get("id", _spare_id_column(table, rows, roles)))
-        limits.require_at_most("nodes", len(names), limits.MAX_NODES)
-        return dict(zip(names, map(tuple, points.tolist()), strict=True))
+        file = open_network(path, options.encoding)
+        return _of_graph(file) if file.format in GRAPH_FORMATS else _of_table(file, options, reach)
+
+
+def _of_graph(file: NetworkFile) -> Positions:
+    nodes = read_graph(file).nodes(data=True)
+    positions = {
+        name: tuple(own[axis] for axis in "xyz" if axis in own)
+        for name, own in nodes
+        if {"x", "y"} <= own.keys()
+    }
+    if not positions:
+        raise InputError("the nodes of this graph have no coordinates; give it as --links")
+    if lost := [name for name, _ in nodes if name not in positions]:
+        warn_about(file.path, f"left out {counted(len(lost), 'node')} without coordinates: {listing(lost)}")
+    axes = min(map(len, positions.values()))
+    return {name: position[:axes] for name, position in positions.items()}
+
+
+def _of_table(file: NetworkFile, options: TableOptions, reach: float | None) -> Positions:
+    path = file.path
+    table, rows = read_rows(file, options, POSITION_ROLES, 2 * limits.MAX_NODES)
+    roles = column_roles(table, options, POSITION_ROLES)
+    if options.columns is None and not roles.keys() - {"id", "z"}:
+        _require_no_links(file, options)
+        require_other_header(table, "positions")
+    roles = roles or _unnamed_position_roles(path, table, rows)
+    flat = ["x", "y"] if {"x", "y"} <= roles.keys() else ["lon", "lat"]
+    if not set(flat) <= roles.keys():
+        raise unclear_columns(table, "x and y, or lat and lon", "id,x,y")
+    axes = flat + ["z"] * (roles.get("z") in filled_columns(table))
+    points = np.column_stack([column_numbers(table, rows, roles[axis], options) for axis in axes])
+    names = _node_names(rows, roles.get("id", _spare_id_column(table, rows, roles)))
+    limits.require_at_most("nodes", len(names), limits.MAX_NODES)
+    usable = _usable(points, flat[0] == "lon")
+    placed = usable[:, 0] & usable[:, 1]
+    if not placed.all():
+        row, axis = np.argwhere(~usable[:, :2])[0]
+        cause = f"line {rows[row][0]} has no usable coordinate in column {table.label(roles[axes[axis]])}"
+        if placed.sum() < 2:
+            raise InputError(cause)
+        lost = [name for name, kept in zip(names, placed, strict=True) if not kept]
+        warn_about(
+            path, f"left out {counted(len(lost), 'node')} without a position ({listing(lost)}): {cause}"
+        )
+    points = _with_heights(path, points[placed], usable[placed])
+    units = [_stated_unit(table, roles[axis]) for axis in axes[: points.shape[1]]]
+    if flat[0] == "lon":
+        points[:, :2], units[:2] = to_metres(points[:, 0], points[:, 1]), [1, 1]
+    elif options.columns is None and not units[0] and file.format != "Cooja":
+        _question_degrees(path, table, roles, points[:, :2], reach)
+    points *= [unit / units[0] if unit and units[0] else 1 for unit in units]
+    kept_names = [name for name, kept in zip(names, placed, strict=True) if kept]
+    return dict(zip(kept_names, map(tuple, points.tolist()), strict=True))
+
+
+def _require_no_links(file: NetworkFile, options: TableOptions) -> None:
+    matrix = find_matrix(file.text, options.decimal)
+    if TOSSIM_GAIN.search(file.text) or (matrix is not None and (matrix.names or len(matrix.cells) > 4)):
+        raise InputError("this holds links, not positions; give it as --links")
+
+
+def _usable(points: NDArray[np.float64], in_degrees: bool) -> NDArray[np.bool_]:
+    usable = np.abs(points) <= limits.MAX_QUANTITY
+    if in_degrees:
+        usable[:, :2] &= ~np.isin(np.abs(points[:, :2]), NO_DEGREES)
+        # A receiver without a fix reports 0, 0.
+        distance = np.abs(np.where(usable, points, np.inf)[:, :2]).max(axis=1)
+        if distance[distance > 0].min(initial=np.inf) > LEAST_DEGREES_FROM_NO_FIX:
+            usable[distance == 0] = False
+    return usable
+
+
+def _with_heights(path: Path, points: NDArray[np.float64], usable: NDArray[np.bool_]) -> NDArray[np.float64]:
+    if usable.all():
+        return points
+    known = usable[:, 2]
+    if not known.any():
+        return points[:, :2]
+    points[~known, 2] = np.median(points[known, 2])
+    warn_about(path, f"{counted(int((~known).sum()), 'node')} without a height put at the median height")
+    return points
+
+
+def _question_degrees(
+    path: Path, table: Table, roles: dict[str, int], points: NDArray[np.float64], reach: float | None
+) -> None:
+    if not look_like_degrees(points, reach):
+        return
+    by_column = {column: role for role, column in roles.items()}
+    plain = ",".join(by_column.get(column, "-") for column in range(max(by_column) + 1))
+    # Under the names x and y the longitude comes first, as it must where it is beyond 90.
+    east_first = any(table.names) or np.abs(points[:, 0]).max() > 90
+    degrees = plain.replace("x", "lon" if east_first else "lat").replace("y", "lat" if east_first else "lon")
+    warn_about(
+        path,
+        f"the coordinates look like degrees of latitude and longitude, but were taken as x and y in the unit "
+        f"of --range, such as metres; give --columns {degrees} if they are degrees, or --columns {plain} "
+        "if not",
+    )
 
 
 def _could_be_ids(rows: list[Row], column: int) -> bool:
@@ -66,6 +151,9 @@ def _could_be_ids(rows: list[Row], column: int) -> bool:
 
 
 def _unnamed_position_roles(path: Path, table: Table, rows: list[Row]) -> dict[str, int]:
+    require_names(
+        {cell.strip() for _, cells in rows for cell in cells if kind_of(cell) is Kind.TEXT}, "positions"
+    )
     columns = filled_columns(table)
     numeric = [column for column in columns if table.kind(column) is Kind.NUMBER]
     if len(numeric) == len(columns) == 2:
@@ -106,22 +194,7 @@ def _node_names(rows: list[Row], column: int | None) -> dict[str, int]:
     return lines
 
 
-def _coordinates(table: Table, rows: list[Row], column: int, options: TableOptions) -> NDArray[np.float64]:
-    values = column_numbers(table, rows, column, options)
-    for row in np.flatnonzero(~(np.abs(values) <= limits.MAX_QUANTITY))[:1]:
-        raise InputError(f"line {rows[row][0]} has no usable coordinate in column {table.label(column)}")
-    return values
-
-
 def _stated_unit(table: Table, column: int) -> float | None:
     """In metres."""
     heading = words(f"{table.names[column]} {table.units[column]}")
     return next((METRES_PER_UNIT[word] for word in heading if word in METRES_PER_UNIT), None)
-
-
-def _to_metres(longitude: NDArray[np.float64], latitude: NDArray[np.float64]) -> NDArray[np.float64]:
-    if np.abs(latitude).max() > 90 or np.abs(longitude).max() > 360:
-        raise InputError("latitude and longitude must be in degrees; give --columns if they are x and y")
-    east = (longitude - longitude[0] + 180) % 360 - 180
-    degrees = [(east - east.mean()) * math.cos(math.radians(latitude.mean())), latitude - latitude.mean()]
-    return np.round(EARTH_RADIUS_METRES * np.radians(np.column_stack(degrees)), 3)

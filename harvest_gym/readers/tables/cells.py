@@ -16,7 +16,8 @@ from harvest_gym.readers.tables.date_spellings import is_stamp
 
 DECIMAL_MARKS = (".", ",")
 NO_VALUE = re.compile(
-    r"|[-+]?(nan|inf|infinity)|n[/.]?a\.?|<na>|null|none|nil|missing|err(or)?|ovf|[-?*.\u2013\u2014]+|#\S+",
+    r"|[-+]?(nan|inf|infinity)|n[/.]?a\.?|<na>|null|none|nil|missing|err(or)?|ovf|[-?*.\u2013\u2014]+|#\S+"
+    r"|unavailable|unknown|undefined|offline|invalid|no[ _]?(data|value)",
     re.IGNORECASE,
 )
 _NUMBER = (

@@ -17,17 +17,20 @@ DATE_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 CLOCK = re.compile(
     r"(?<!\d)(?P<hour>\d\d?):(?P<minute>\d\d?)(:(?P<second>\d\d?([.,]\d+)?))?(?![\d:])"
-    r"( ?(?P<half>[ap])\.?m\b\.?)?( ?(z|utc|gmt|[a-z]{1,3}[sd]?t)(?![a-z]))?"
+    r"( ?(?P<half>[ap])\.?m\b\.?)?( ?((?P<utc>z|utc|gmt)|[a-z]{1,3}[sd]?t)(?![a-z]))?"
     r"( ?(?P<sign>[-+])(?P<hours>\d\d?)(:?(?P<minutes>\d\d))?(?![\d/.-]))?",
     re.IGNORECASE,
 )
-COMPACT = re.compile(r"(\d{8})[:T_ -]?(\d\d)(\d\d)?(\d\d)?(Z|[-+]\d{4})?")
+COMPACT = re.compile(r"(\d{8})[:T_ -]?(\d\d):?(\d\d)?:?(\d\d)?(Z|[-+]\d\d:?\d\d)?")
+ISO_INTERVAL = re.compile(r"(\d{4}-?\d\d[^/]*)/(\d{4}-?\d\d[^/]*)")
+INTERVAL = re.compile(r"(.+?) (?:-|--|to|\u2013) (.+)")
 WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 
 
 class Clock(NamedTuple):
     second: float  # of the day; 24:00 is allowed
     utc_offset: float = 0
+    zoned: bool = False  # the stamp itself states its offset
 
 
 MIDNIGHT = Clock(0)
@@ -53,7 +56,22 @@ def split_stamp(stamp: str) -> tuple[str, Clock | None]:
     return f"{stamp[: found.start()]} {stamp[found.end() :]}", clock
 
 
+def split_interval(cell: str) -> tuple[str, str] | None:
+    """The start and the end, if the cell holds both."""
+    found = ISO_INTERVAL.fullmatch(cell.strip()) or INTERVAL.fullmatch(cell.strip())
+    if found is None or not all(map(_is_one_stamp, found.groups())):
+        return None
+    (start_date, start_clock), (end_date, end_clock) = map(split_stamp, found.groups())
+    # "2 May 2023 - 11:00" is one time.
+    alike = (days_of(start_date) and days_of(end_date)) or (start_clock and end_clock)
+    return (found[1], found[2]) if alike else None
+
+
 def is_stamp(cell: str) -> bool:
+    return _is_one_stamp(cell) or (len(cell) <= 2 * LONGEST_STAMP and split_interval(cell) is not None)
+
+
+def _is_one_stamp(cell: str) -> bool:
     date, clock = split_stamp(cell)
     return bool(days_of(date)) or (clock is not None and not date.strip())
 
@@ -87,12 +105,16 @@ def _date_parts(date: str) -> dict[DateOrder, tuple[int, int, int]]:
         if len(numeric[1]) == len(numeric[4]):
             parts["ymd"] = (first, second, third)
         return parts
+    if whole := re.fullmatch(r"((?:19|20)\d\d)[-/](\d\d)|(\d\d?)[-/]((?:19|20)\d\d)", date):
+        return dict.fromkeys(DATE_ORDERS, (int(whole[1] or whole[4]), int(whole[2] or whole[3]), 1))
     return _parts_with_month_name(date)
 
 
 def _parts_with_month_name(date: str) -> dict[DateOrder, tuple[int, int, int]]:
     date = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", date)
     names, numbers = re.findall(r"[^\W\d]+", date), re.findall(r"\d+", date)
+    if [len(number) for number in numbers] == [4]:
+        numbers.append("1")  # a whole month
     if len(names) != 1 or names[0][:3] not in MONTHS or len(numbers) != 2:
         return {}
     day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
@@ -115,4 +137,5 @@ def _clock(found: re.Match[str]) -> Clock | None:
     if hour > 24 or minute > 59 or second >= 61:
         return None
     offset = 3600 * int(found["hours"] or 0) + 60 * int(found["minutes"] or 0)
-    return Clock(3600 * hour + 60 * minute + second, -offset if found["sign"] == "-" else offset)
+    zoned = bool(found["utc"] or found["sign"])
+    return Clock(3600 * hour + 60 * minute + second, -offset if found["sign"] == "-" else offset, zoned)

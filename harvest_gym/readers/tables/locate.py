@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 from harvest_gym.errors import InputError
 from harvest_gym.readers.tables.cells import Kind, kind_of, tidy
-from harvest_gym.readers.tables.table import COMMENT, ONE_COLUMN, SPACES, Row, Table, split_rows
+from harvest_gym.readers.tables.table import COMMENT, ONE_COLUMN, SAMPLE_LINES, SPACES, Row, Table, split_rows
 from harvest_gym.readers.text import BLOCK, split_lines
 
-SAMPLE_LINES = 1000
 MOST_FOOTER_LINES = 100
 MOST_HEADER_ROWS = 4
 PANDAS_HEADER = ["", "0"]  # of a series without a name
@@ -59,7 +58,7 @@ class Shape:
 
     def is_damaged(self, cells: list[str]) -> bool:
         """A row with a garbled time or number, which must be reported and not taken for the header."""
-        if _filled(cells) != len(self.kinds) or (len(cells) > 1 and not _has_data(cells)):
+        if _filled(cells) != len(self.kinds) or (len(cells) > 1 and not has_data(cells)):
             return False
         pairs = [(kind, cell) for kind, cell in zip(self.kinds, cells, strict=False) if kind in DATA]
         return all(re.match(r"\W*\d", cell) and kind_of(cell) in (kind, Kind.TEXT) for kind, cell in pairs)
@@ -98,11 +97,11 @@ def _separator(lines: list[str], decimal: str | None, needs_two: bool) -> str:
     lines = [line for line in lines if line.strip() and not COMMENT.match(line)]
 
     def merit(separator: str) -> tuple[int, int]:
-        split = [cells for line in lines if len(cells := _cells(line, separator)) > 1]
+        split = [cells for line in lines if len(cells := cells_of(line, separator)) > 1]
         if separator == SPACES:
-            split = [_cells(line, SPACES) for line in lines if _split_by_spaces(line, decimal)]
+            split = [cells_of(line, SPACES) for line in lines if _split_by_spaces(line, decimal)]
         elif separator == ONE_COLUMN:
-            split = [_cells(line, ONE_COLUMN) for line in lines]
+            split = [cells_of(line, ONE_COLUMN) for line in lines]
         found = sum(kind_of(cell) in DATA for cells in split for cell in cells)
         return found, 0 if separator == ONE_COLUMN else len(split)
 
@@ -115,10 +114,10 @@ def _separator(lines: list[str], decimal: str | None, needs_two: bool) -> str:
 
 
 def _split_by_spaces(line: str, decimal: str | None) -> bool:
-    cells = _cells(line, SPACES)
+    cells = cells_of(line, SPACES)
     if len(cells) < 2 or any(mark in line for mark in ";|"):
         return False
-    if any(mark in line and all(map(_clean, _cells(line, mark))) for mark in "\t,"):
+    if any(mark in line and all(map(_clean, cells_of(line, mark))) for mark in "\t,"):
         return False
     return all(decimal != "." and kind_of(cell) is Kind.NUMBER for cell in cells if "," in cell) and (
         "\t" not in line or all(kind_of(cell) is Kind.NUMBER for cell in cells)
@@ -132,13 +131,13 @@ def _clean(cell: str) -> bool:
 def _one_column_with_commas(lines: list[str], decimal: str | None) -> bool:
     """Lines like 12,5 are one column if the header or another line has no comma."""
     numbers = [index for index, line in enumerate(lines) if kind_of(line) is Kind.NUMBER]
-    split = [line for line in lines if (cells := _cells(line, ",")) and kind_of(cells[-1]) in DATA]
+    split = [line for line in lines if (cells := cells_of(line, ",")) and kind_of(cells[-1]) in DATA]
     if not numbers or len(numbers) < 0.9 * len(split):
         return False
     return decimal == "," or any("," not in lines[index] for index in [max(numbers[0] - 1, 0), *numbers])
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def cells_of(line: str, separator: str) -> list[str]:
     with contextlib.suppress(InputError):
         return next(split_rows([line], separator), (0, [""]))[1]
     return [""]
@@ -150,7 +149,7 @@ def _rows_before_trouble(lines: list[str], separator: str) -> list[Row]:
     try:
         rows.extend(split_rows(lines, separator))
     except InputError:
-        if not any(_has_data(cells) for _, cells in rows[1:]):
+        if not any(has_data(cells) for _, cells in rows[1:]):
             raise
     return rows
 
@@ -178,8 +177,8 @@ def _first_row(rows: list[Row], is_header: HeaderTest | None) -> tuple[Shape, in
         if (
             len(kinds) > 1
             and index
-            and _is_units(cells)
-            and not _has_data(cells)
+            and is_units(cells)
+            and not has_data(cells)
             and not shape.names_node(cells)
         ):
             break
@@ -195,7 +194,7 @@ def _last_line(text: str, separator: str, shape: Shape) -> int:
     tail = text[-BLOCK:].split("\n")[::-1]
     footer = 0
     for back, line in enumerate(tail):
-        cells = _cells(line, separator)
+        cells = cells_of(line, separator)
         if not "".join(cells).strip():
             continue
         if not _is_footer(cells, separator, shape):
@@ -233,7 +232,7 @@ def _header(
 
     def merit(names: list[str]) -> tuple[bool, int]:
         distinct = {name for name in names[:width] if not UNIT.fullmatch(name)}
-        return bool(is_header and is_header(names)), 0 if _is_units(names) else len(distinct)
+        return bool(is_header and is_header(names)), 0 if is_units(names) else len(distinct)
 
     names = max(candidates, key=merit)
     below = candidates[: candidates.index(names)]
@@ -257,11 +256,11 @@ def _names(cells: list[str], row: list[str], separator: str) -> list[str]:
     return names
 
 
-def _has_data(cells: list[str]) -> bool:
+def has_data(cells: list[str]) -> bool:
     return any(kind_of(cell) in DATA for cell in cells)
 
 
-def _is_units(cells: list[str]) -> bool:
+def is_units(cells: list[str]) -> bool:
     filled = [tidy(cell) for cell in cells if cell.strip()]
     return 2 * sum(bool(UNIT.fullmatch(cell)) for cell in filled) > len(filled)
 

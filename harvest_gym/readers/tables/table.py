@@ -3,16 +3,17 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from harvest_gym.errors import InputError, suggestion
 from harvest_gym.readers.messages import listing, quoted
 from harvest_gym.readers.tables.cells import Kind, NumberColumn, kind_of, proven_decimal, words
-from harvest_gym.readers.text import split_lines
+from harvest_gym.readers.text import BLOCK, split_lines
 
 SPACES, ONE_COLUMN = " ", "\x1f"
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas", SPACES: "spaces"}
+SAMPLE_LINES = 1000
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|//|%)")
 
 Row = tuple[int, list[str]]  # a line's number, from 1, and its cells
@@ -28,16 +29,31 @@ class Table:
     last_line: int
     sample: list[list[str]]  # the first rows, padded to full width
     ignores_extra_cells: bool = False
+    numbering: Sequence[int] | None = None  # where the text is part of a file: the number of each line there
 
     @property
     def preamble(self) -> str:
         return "".join(itertools.islice(split_lines(self.text), self.first_line - 1))
+
+    @property
+    def footer(self) -> str:
+        below = self.text.count("\n") + 1 - self.last_line
+        return "\n".join(self.text[-BLOCK:].split("\n")[-below:]) if below > 0 else ""
+
+    def with_lines(self, lines: Sequence[str], numbering: Sequence[int]) -> "Table":
+        """The same columns, over some of the rows."""
+        part = replace(self, text="\n".join(lines), first_line=1, last_line=len(lines), numbering=numbering)
+        width = len(self.names)
+        sample = [cells[:width] for _, cells in itertools.islice(part.rows(), SAMPLE_LINES)]
+        return replace(part, sample=sample)
 
     def rows(self) -> Iterator[Row]:
         """Rows of at least full width, without blank ones and comments."""
         width = len(self.names)
         lines = itertools.islice(split_lines(self.text), self.first_line - 1, self.last_line)
         for line, cells in split_rows(lines, self.separator, self.first_line):
+            if self.numbering is not None:
+                line = self.numbering[line - 1]
             if cells[0][:1] in "#/%" and COMMENT.match(cells[0]):
                 continue
             if len(cells) != width:

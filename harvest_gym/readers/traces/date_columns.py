@@ -1,9 +1,9 @@
 """Which columns of a table tell the time, and how."""
 
 import functools
+import itertools
 import math
 import re
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from harvest_gym.readers.messages import option
 from harvest_gym.readers.tables.cells import Kind, tidy, to_number, words
 from harvest_gym.readers.tables.date_spellings import (
     MIDNIGHT,
+    MONTHS,
     SECONDS_PER_DAY,
     Clock,
     days_of,
@@ -19,29 +20,29 @@ from harvest_gym.readers.tables.date_spellings import (
 )
 from harvest_gym.readers.tables.table import Table
 from harvest_gym.readers.traces.row_clock import Stamp, TimeColumns
+from harvest_gym.readers.traces.stamp_columns import (
+    END_WORDS,
+    START_WORDS,
+    holds_mostly,
+    is_compact,
+    stamp_reader,
+    stamped_times,
+    varies,
+)
 
 PART_NAMES = {
     "year": ("year", "yr", "yyyy"),
     "month": ("month", "mo", "mon"),
     "day": ("day", "dy", "dd"),
     "day of year": ("doy", "day of year", "jday", "julian day"),
-    "hour": ("hour", "hr", "hh"),
+    "hour": ("hour", "hr", "hh", "hour ending", "hour beginning"),
     "minute": ("minute", "min", "mn"),
     "second": ("second", "sec", "ss"),
     "hhmm": ("hhmm", "time", "utc", "pst", "mst", "cst", "est", "hst", "ast", "akst"),
 }
 TIME_WORDS = {
-    "time",
-    "date",
-    "datetime",
-    "timestamp",
-    "stamp",
-    "epoch",
-    "unix",
-    "unixtime",
-    "elapsed",
-    "ts",
-    "t",
+    *("time", "date", "datetime", "timestamp", "stamp", "epoch", "unix", "unixtime", "elapsed", "ts", "t"),
+    *("period", "yyyymmdd", "yyyymm", "datum", "zeit", "fecha"),
 }
 TIME_UNITS = {
     **dict.fromkeys(("ms", "millis", "milliseconds"), 1e-3),
@@ -54,33 +55,42 @@ MAYBE_NOT_TIME = ("t", "h", "s", "min")  # temperature, humidity, sunlight, mini
 UNIX_TIMES = (6e8, 4e9)  # 1989 to 2096
 SPREADSHEET_DAYS = (20_000, 70_000)  # 1954 to 2091
 SPREADSHEET_DAY_OF_1970 = 25_569
-LEAP_YEAR = 2000  # for tables without years
+LEAP_YEAR, COMMON_YEAR = 2000, 2001  # for tables without years
 LONGEST_TIME = 1e12
 NO_DATE = ""
+YEAR_AND_MONTH = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
 
 
 def find_times(table: Table, wanted: str | int | None) -> TimeColumns | None:
-    parts = _named_parts(table)
-    stamps = [column for column in range(len(table.names)) if table.kind(column) is Kind.STAMP]
-    dates = [column for column in stamps if _most(table, column, lambda stamp: bool(days_of(stamp[0])))]
+    parts, every = _named_parts(table), range(len(table.names))
+    stamps = [column for column in every if table.kind(column) is Kind.STAMP]
+    dates = [
+        column for column in stamps if holds_mostly(table, column, lambda stamp: bool(days_of(stamp[0])))
+    ]
     clocks = [column for column in stamps if column not in dates]
     if wanted is not None:
         column = table.find_column(wanted)
-        if column not in dates:
+        if column not in dates and not is_compact(table, column):
             return _single_column(table, column, clocks) or _refuse(table, column)
         dates = [column]
-    full = [column for column in dates if _most(table, column, lambda stamp: stamp[1] is not None)]
+    elif not dates:
+        has_clock = bool(clocks) or bool({"hour", "hhmm"} & parts.keys())
+        dates = [column for column in every if _compact_times(table, column, has_clock)]
+    full = [column for column in dates if holds_mostly(table, column, lambda stamp: stamp[1] is not None)]
     if full and (not clocks or len({split_stamp(cells[full[0]])[1] for cells in table.sample}) > 1):
-        return TimeColumns(table, full[:1], lambda cells: split_stamp(cells[full[0]]))
-    dates = dates or [column for column in _time_named(table) if _compact_dates(table, column)]
-    if dates or "day of year" in parts or {"month", "day"} <= parts.keys():
+        return stamped_times(table, full)
+    if dates and not clocks and not {"hour", "hhmm"} & parts.keys():
+        return stamped_times(table, dates)
+    if dates or "day of year" in parts or {"month", "day"} <= parts.keys() or _by_month(table, parts):
         return _from_parts(
             table, parts | {key: found[0] for key, found in (("date", dates), ("clock", clocks)) if found}
         )
     candidates = (
         clocks + _time_named(table) + [column for column, name in enumerate(table.names) if name in ("", "t")]
     )
-    return next(filter(None, (_single_column(table, column, clocks) for column in candidates)), None)
+    found = (_single_column(table, column, clocks) for column in candidates)
+    last_resort = (stamped_times(table, [column]) for column in every if _compact_times(table, column, True))
+    return next(filter(None, itertools.chain(found, last_resort)), None)
 
 
 def names_time(name: str) -> bool:
@@ -88,8 +98,9 @@ def names_time(name: str) -> bool:
     if " ".join(named) in MAYBE_NOT_TIME:
         return False
     is_part = any(" ".join(named) in names for names in PART_NAMES.values())
-    only_time = {*TIME_WORDS, *TIME_UNITS, "utc", "local", "since", "start", "of"}
-    return is_part or (bool(named) and set(named) <= only_time) or bool({"timestamp", "date"} & set(named))
+    only_time = {*TIME_WORDS, *TIME_UNITS, "utc", "local", "since", "of"} | START_WORDS | END_WORDS
+    is_only_time = set(named) <= only_time and not set(named) <= {"from", "to"}
+    return is_part or is_only_time or bool({"timestamp", "date", "datum"} & set(named))
 
 
 def _refuse(table: Table, column: int) -> TimeColumns:
@@ -103,16 +114,20 @@ def _time_named(table: Table) -> list[int]:
     return [column for column, name in enumerate(table.names) if names_time(name)]
 
 
-def _most(table: Table, column: int, test: Callable[[Stamp], bool]) -> bool:
-    return 2 * sum(test(split_stamp(cells[column])) for cells in table.sample) >= len(table.sample)
+def _compact_times(table: Table, column: int, may_lack_clock: bool) -> bool:
+    """Under any name, since numbers that all happen to be dates are hardly readings."""
+    if not is_compact(table, column):
+        return False
+    has_clock = split_stamp(table.sample[0][column])[1] is not None
+    return names_time(table.names[column]) or (varies(table, column) and (has_clock or may_lack_clock))
 
 
-def _compact_dates(table: Table, column: int) -> bool:
-    """Numbers like 20240131 or 2024013112."""
-    return all(
-        re.match(r"\s*(19|20)", cells[column]) and days_of(split_stamp(cells[column])[0])
-        for cells in table.sample
-    )
+def _by_month(table: Table, parts: dict[str, int]) -> bool:
+    """One row for each month."""
+    if "month" not in parts or "hour" in parts:
+        return False
+    columns = [parts[part] for part in ("year", "month") if part in parts]
+    return "year" in parts or len({cells[columns[0]] for cells in table.sample}) == len(table.sample)
 
 
 def _named_parts(table: Table) -> dict[str, int]:
@@ -120,8 +135,14 @@ def _named_parts(table: Table) -> dict[str, int]:
         part: column
         for column, name in reversed(list(enumerate(table.names)))
         for part, names in PART_NAMES.items()
-        if " ".join(words(re.split(r"[(\[]", name)[0])) in names and table.kind(column) is Kind.NUMBER
+        if " ".join(words(re.split(r"[(\[]", name)[0])) in names
+        and (table.kind(column) is Kind.NUMBER or (part == "month" and _month(table.sample[0][column]) > 0))
     }
+
+
+def _month(cell: str) -> float:
+    name = tidy(cell).lower()[:3]
+    return MONTHS.index(name) + 1 if name in MONTHS else _number(cell)
 
 
 @functools.lru_cache(maxsize=2**12)
@@ -147,6 +168,7 @@ def _from_parts(table: Table, parts: dict[str, int]) -> TimeColumns:
         part: column for part, column in parts.items() if part in weights or part not in ("minute", "second")
     }
     summed = [(parts[part], weight) for part, weight in weights.items() if part in parts]
+    clock_of = stamp_reader(table, parts["clock"]) if "clock" in parts else None
 
     def stamp_of(cells: list[str]) -> Stamp:
         if "date" in parts:
@@ -154,8 +176,8 @@ def _from_parts(table: Table, parts: dict[str, int]) -> TimeColumns:
         else:
             keys = ("year", "month", "day", "day of year")
             date, clock = _date_text(*(cells[parts[key]] if key in parts else None for key in keys)), MIDNIGHT
-        if "clock" in parts:
-            clock = split_stamp(cells[parts["clock"]])[1]
+        if clock_of is not None:
+            clock = clock_of(cells)[1]
         elif "hhmm" in parts:
             hours, minutes = divmod(_number(cells[parts["hhmm"]]), 100)
             clock = Clock(3600 * hours + 60 * minutes) if minutes < 60 else None
@@ -173,7 +195,9 @@ def _date_text(year: str | None, month: str | None, day: str | None, day_of_year
     full_year = LEAP_YEAR if year is None else _number(year)
     full_year += 2000 * (full_year < 100)
     if month is not None and day is not None:
-        return f"{full_year:04.0f}-{_number(month):.0f}-{_number(day):.0f}"
+        return f"{full_year:04.0f}-{_month(month):.0f}-{_number(day):.0f}"
+    if month is not None and day_of_year is None:
+        return f"{COMMON_YEAR if year is None else full_year:04.0f}-{_month(month):.0f}-1"
     count = _number(day_of_year or "")
     if not (1 <= count <= 366 and 1000 <= full_year <= 9999):
         return NO_DATE
@@ -183,23 +207,29 @@ def _date_text(year: str | None, month: str | None, day: str | None, day_of_year
 def _single_column(table: Table, column: int, clocks: list[int]) -> TimeColumns | None:
     """Times of day without dates, or a count of seconds, days or the like."""
     if column in clocks:
-        return TimeColumns(table, [column], lambda cells: split_stamp(cells[column]), dated=False)
+        return TimeColumns(table, [column], stamp_reader(table, column), dated=False)
     if table.kind(column) is not Kind.NUMBER:
         return None
-    if _compact_dates(table, column):
-        return _from_parts(table, {"date": column})
+    if is_compact(table, column):
+        return stamped_times(table, [column])
+    named_as_date = bool({"month", "date", "yyyymm"} & set(words(table.names[column])))
+    if all(YEAR_AND_MONTH.fullmatch(cells[column].strip()) for cells in table.sample) and named_as_date:
+        return TimeColumns(table, [column], lambda cells: (f"{cells[column].strip()}01", None))
     unit = _seconds_per_count(table, column)
     if unit is None:
         return None
     # Spreadsheets round their fractions of a day.
     digits = 0 if unit > 1 else 6
     origin = SPREADSHEET_DAY_OF_1970 if unit == SECONDS_PER_DAY else 0
+    first = (_number(table.sample[0][column]) - origin) * unit
+    is_date = first > UNIX_TIMES[0]
+    is_unix = is_date and not origin
 
     def stamp_of(cells: list[str]) -> Stamp:
         second = (_number(cells[column]) - origin) * unit
-        return NO_DATE, Clock(round(second, digits)) if abs(second) < LONGEST_TIME else None
+        return NO_DATE, Clock(round(second, digits), zoned=is_unix) if abs(second) < LONGEST_TIME else None
 
-    return TimeColumns(table, [column], stamp_of, dated=False)
+    return TimeColumns(table, [column], stamp_of, dated=False, counts_from_1970=is_date)
 
 
 def _seconds_per_count(table: Table, column: int) -> float | None:

@@ -11,7 +11,7 @@ from harvest_gym.readers.traces.date_columns import names_time
 
 # Searched in a name's words, best first.
 SUNLIGHT = (
-    r"^(ghi|g h|g i|allsky sfc sw dwn|global hori\w*|shortwave radiation)\b",
+    r"^(ghi|g h|g i|h h|allsky sfc sw dwn|global hori\w*|shortwave radiation|sw in)\b",
     r"\b(ghi|global|globalstrahlung|poa)\b",
     r"\b(irradiance|irradiation|insolation|pyranometer|solar ?rad\w*|slr ?w)\b",
 )
@@ -20,20 +20,27 @@ NOT_SUNLIGHT = re.compile(
     r"|uv\w?|temp\w*|diffuse|direct|normal|beam|reflected|infrared|extraterrestrial|id|time)\b"
     r"|(source|uncertainty)$"
 )
-COUNTER_WORDS = {"index", "id", "row", "no", "n", "record", "slot", "step", "sample"}
+COUNTER_WORDS = {"index", "id", "entry", "row", "no", "n", "record", "slot", "step", "sample"}
+DIRECT = re.compile(r"^(dni|bni|gb n|direct normal|allsky sfc sw dni)\b")
+DIFFUSE = re.compile(r"^(dhi|gd h|diffuse (radiation|hori\w*)|allsky sfc sw diff)\b")
+NOT_A_COMPONENT = re.compile(r"\b(clear\w*|source|uncert\w*|flag|illum\w*|instant|corr|st?de?v?)\b|source$")
+TILTED = re.compile(r"^(g|gb|h) i\b|\b(poa|gti|tilt\w*)\b")
 PVGIS_COMPONENTS = (["gb", "i"], ["gd", "i"], ["gr", "i"])
 
 
-def choose_columns(table: Table, wanted: str | int | None, time_columns: list[int]) -> list[int]:
-    """One column, or several to be added up."""
+def choose_columns(table: Table, wanted: str | int | None, taken: list[int]) -> list[int]:
+    """One column, or several to be added up. The `taken` ones tell the time or the series."""
     if isinstance(wanted, str) and "+" in wanted and wanted.strip() not in table.names:
         return [table.find_column(name) for name in wanted.split("+")]
     if wanted is not None:
         return [table.find_column(wanted)]
     named = [words(name) for name in table.names]
-    others = [column for column in range(len(named)) if column not in time_columns]
+    others = [column for column in range(len(named)) if column not in taken]
     for pattern in SUNLIGHT:
         found = [column for column in others if names_sunlight(table.names[column], pattern)]
+        # "GHI" beside "GHI no corr" or "ghi90" is the one.
+        exact = [column for column in found if re.fullmatch(pattern, _bare(table.names[column]))]
+        found = exact if len(exact) == 1 else found
         if len(found) > 1:
             raise _undecided("several columns look like sunlight", table, found)
         if found:
@@ -45,14 +52,46 @@ def choose_columns(table: Table, wanted: str | int | None, time_columns: list[in
     values = [column for column in values if not _counts_rows(table, column)] or values
     if len(values) == 1:
         return values
+    if "_value" in table.names:
+        return [table.names.index("_value")]
     if not values:
-        raise _undecided("no column holds plain numbers", table, others or time_columns)
+        raise _undecided("no column holds plain numbers", table, others or taken)
     raise _undecided("no column is named as irradiance", table, values)
 
 
 def names_sunlight(name: str, pattern: str) -> bool:
     spelt = " ".join(words(name))
     return bool(re.search(pattern, spelt)) and not NOT_SUNLIGHT.search(spelt)
+
+
+def component_columns(table: Table, columns: list[int]) -> list[int]:
+    """Those of the direct normal and the diffuse irradiance, if `columns` is the global one on the level."""
+    if (
+        len(columns) > 1
+        or not names_sunlight(table.names[columns[0]], SUNLIGHT[0])
+        or is_tilted(table, columns)
+    ):
+        return []
+    spelt = [" ".join(words(name)) for name in table.names]
+    usable = [column for column, name in enumerate(spelt) if not NOT_A_COMPONENT.search(name)]
+    found = [[column for column in usable if pattern.search(spelt[column])] for pattern in (DIRECT, DIFFUSE)]
+    return [each[0] for each in found] if all(found) else []
+
+
+def is_tilted(table: Table, columns: list[int]) -> bool:
+    return bool(TILTED.search(" ".join(words(table.names[columns[0]]))))
+
+
+def is_beam(table: Table, columns: list[int]) -> bool:
+    """The sun's direct light, which any cloud takes to zero."""
+    named = " ".join(words(table.names[columns[0]]))
+    return len(columns) == 1 and bool(
+        DIRECT.search(named) or re.search(r"\b(direct|beam|bhi|gb|ebh)\b", named)
+    )
+
+
+def _bare(name: str) -> str:
+    return " ".join(words(re.split(r" [(\[]", name)[0]))
 
 
 def _counts_rows(table: Table, column: int) -> bool:

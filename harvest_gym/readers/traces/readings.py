@@ -58,6 +58,27 @@ class Readings:
             digest.update(name.encode() + array.tobytes())
         return digest.hexdigest()
 
+    @property
+    def days(self) -> float | None:
+        return None if self.edges is None else float(self.edges[-1] - self.edges[0]) / SECONDS_PER_DAY
+
+    @property
+    def mean(self) -> float:
+        """Over time."""
+        return float(np.average(self.values, weights=None if self.edges is None else np.diff(self.edges)))
+
+    @property
+    def power_unit(self) -> tuple[float, str] | None:
+        """The factor to W/m2 or to W, and which of them."""
+        if self.to_irradiance is not None:
+            return self.to_irradiance, "W/m2"
+        return None if self.to_watts is None else (self.to_watts, "W")
+
+    @property
+    def is_typical(self) -> bool:
+        """Whether its months come from different years."""
+        return self.dates is not None and bool((np.diff(self.dates) < np.timedelta64(0, "D")).any())
+
     def utc(self, seconds: Floats) -> NDArray[np.datetime64]:
         """The instants that times on the clock of `edges` stand for. Needs `place` and `dates`."""
         assert self.place is not None

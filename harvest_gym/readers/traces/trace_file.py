@@ -1,203 +1,219 @@
 """Reading a harvest trace from any of the supported files."""
 
-import itertools
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from harvest_gym.errors import InputError
-from harvest_gym.readers.messages import blaming, counted, option, quoted
-from harvest_gym.readers.tables.cells import Kind, kind_of
-from harvest_gym.readers.tables.date_spellings import CLOCK, DateOrder
-from harvest_gym.readers.tables.table import ONE_COLUMN, SEPARATOR_NAMES, Row, Table
-from harvest_gym.readers.text import read_text
-from harvest_gym.readers.traces.date_columns import find_times, names_time
-from harvest_gym.readers.traces.harvest_column import choose_columns
-from harvest_gym.readers.traces.published_formats import Source, open_source
-from harvest_gym.readers.traces.readings import Readings
-from harvest_gym.readers.traces.repairs import Fill, Floats, in_order, unbroken, usual_step
-from harvest_gym.readers.traces.row_clock import TimeColumns
-from harvest_gym.readers.traces.sunlight_units import irradiance_factor
-from harvest_gym.support import limits
+from harvest_gym.readers.messages import blaming, counted, duration, option
+from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
+from harvest_gym.readers.tables.table import SEPARATOR_NAMES
+from harvest_gym.readers.traces import daylight, running_totals, sense
+from harvest_gym.readers.traces.harvest_column import is_beam, is_tilted
+from harvest_gym.readers.traces.opened_file import OpenedFile
+from harvest_gym.readers.traces.options import ReadingOptions, Stamps
+from harvest_gym.readers.traces.readings import Floats, Readings
+from harvest_gym.readers.traces.repairs import Timeline, bridged, parse_period, period_text, unbroken
+from harvest_gym.readers.traces.report import Findings, TraceReport
+from harvest_gym.readers.traces.row_periods import Rows, as_periods, in_order, usual_step
+from harvest_gym.readers.traces.table_series import Series, read_series
+from harvest_gym.readers.traces.units import Unit
 
-ROWS_AT_ONCE = 4096
-NEGATIVE_MARKER = re.compile(r"-([67]?9{3,}(\.9+)?|99(\.9+)?|9{2,}0+|8{4,}|3276[78])")
-POSITIVE_MARKERS = (6999, 7999, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999)
-MOST_UNTIMED_SHARE = 0.02
+MOST_UNSPLIT_SHARE = 0.05
+NEEDS_TIMES = ("running_total", "period", "latitude", "daytime_zeros", "day_shape", "stamps")
 
-
-@dataclass(frozen=True, kw_only=True)
-class ReadingOptions:
-    """What a file may leave open. These are also keys of a trace in a scenario."""
-
-    column: str | int | None = None
-    time_column: str | int | None = None
-    step_seconds: float | None = None
-    date_order: DateOrder | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    missing: tuple[float, ...] = ()
-    fill: Fill = "typical"
+OpenedFiles = dict[Any, OpenedFile]
 
 
-@dataclass(frozen=True, kw_only=True)
-class TraceReport:
-    """How a file was read."""
-
-    format: str
-    encoding: str
-    separator: str | None
-    column: str | int
-    time_columns: list[str | int]
-    rows: int
-    missing: int
-    negative: int
-    step_seconds: float | None
-    mean: float  # of the valid rows, with negative ones as 0
-    peak: float
-    repairs: list[str] = field(default_factory=list)
-
-
-def read_trace(path: Path, options: ReadingOptions) -> tuple[Readings, TraceReport]:
+def read_trace(
+    path: Path, options: ReadingOptions, opened: OpenedFiles | None = None
+) -> tuple[Readings, TraceReport]:
+    """Calls that share `opened` read and split a file only once."""
+    findings, opened = Findings(), {} if opened is None else opened
     with blaming(path):
-        text, encoding, _ = read_text(path, limits.MAX_DATA_FILE_BYTES, options.encoding)
-        limits.require_at_most("lines in the file", text.count("\n"), limits.MAX_TRACE_SLOTS)
-        return _read_source(open_source(text, options.decimal), encoding, options)
+        key = path, options.encoding, options.decimal, options.skip_lines
+        file = opened[key] = opened.get(key) or OpenedFile(path, options)
+        series = read_series(file.select(options, findings.doubts), options, findings)
+        reading = _Reading(series, options, findings)
+        readings = reading.untimed() if series.seconds is None else reading.timed(series.seconds)
+        return readings, reading.report(readings, file.encoding)
 
 
-def _read_source(source: Source, encoding: str, options: ReadingOptions) -> tuple[Readings, TraceReport]:
-    table, notes = source.table, list[str]()
-    times = find_times(table, options.time_column or source.time_column)
-    columns = choose_columns(table, options.column, times.columns if times else [])
-    if options.step_seconds is not None:
-        times = None
-    elif times is None:
-        _require_no_times(table, columns, notes)
-    values = _read_values(table, columns, times, options, notes)
-    missing, negative = int(np.isnan(values).sum()), int((values < 0).sum())
-    if missing == len(values):
-        raise InputError(f"column {table.label(columns[0])} holds no valid readings")
-    if missing:
-        notes.append(f"{counted(missing, 'missing value')} in {counted(len(values), 'row')}")
-    if negative:
-        notes.append(f"{counted(negative, 'negative reading')} taken as 0")
-    values = np.where(values <= 0, 0, values)
-    edges, levels, step = _place_in_time(values, times, source.format, options, notes)
-    names = [table.names[column] or column + 1 for column in columns]
-    report = TraceReport(
-        format=source.format,
-        encoding=encoding,
-        separator=SEPARATOR_NAMES.get(table.separator) if source.time_column is None else None,
-        column=names[0] if len(names) == 1 else "+".join(map(str, names)),
-        time_columns=[table.names[column] or column + 1 for column in times.columns] if times else [],
-        rows=len(values),
-        missing=missing,
-        negative=negative,
-        step_seconds=step,
-        mean=float(np.nanmean(values)),
-        peak=float(np.nanmax(values)),
-        repairs=notes,
-    )
-    return Readings(levels, edges, irradiance_factor(table, columns[0], step)), report
+class _Reading:
+    """Works out what one series of numbers means, and keeps what the report tells of that."""
 
-
-def _require_no_times(table: Table, columns: list[int], notes: list[str]) -> None:
-    """Times that could not be understood must not pass for a file without times."""
-    remedy = f"if the rows are evenly spaced, give {option('step_seconds', 'S')}"
-    for column, name in enumerate(table.names):
-        has_clocks = all(CLOCK.search(cells[column]) for cells in table.sample)
-        if (names_time(name) or has_clocks) and column not in columns:
-            if table.kind(column) is Kind.TEXT:
-                example = quoted(table.sample[0][column])
-                raise InputError(
-                    f"{example} in column {table.label(column)} is not a known form of time; {remedy}"
-                )
-            notes.append(
-                f"column {table.label(column)} has no unit of time, so each row is one slot; {remedy}"
+    def __init__(self, series: Series, options: ReadingOptions, findings: Findings) -> None:
+        self._series, self._options, self._findings = series, options, findings
+        self._unit, numbers = series.units[0], series.values[:, 0]
+        self._missing, self._negative = int(np.isnan(numbers).sum()), int((numbers < 0).sum())
+        if self._missing:
+            findings.repairs.append(
+                f"{counted(self._missing, 'missing value')} in {counted(len(numbers), 'row')}"
             )
+        if self._negative:
+            findings.repairs.append(f"{counted(self._negative, 'negative reading')} taken as 0")
+        self._mean, self._peak = float(np.nanmean(numbers.clip(0))), float(np.nanmax(numbers.clip(0)))
+        self._step: float | None = None
+        self._stamps: Stamps | None = None
+        self._period: str | None = None
+        self._dark_seconds = 0.0
+        self._factor = self._unit and self._unit.power(None)  # from the values as they stand to W or W/m2
 
+    def untimed(self) -> Readings:
+        options, numbers = self._options, self._series.values[:, 0]
+        for key in NEEDS_TIMES:
+            if getattr(options, key) not in (None, False):
+                raise InputError(
+                    f"{key} needs times, and the file has none; give {option('step_seconds', 'S')}"
+                )
+        if options.running_total is None:
+            running_totals.is_running_total(numbers, None, self._series.name, self._unit, self._findings)
+        return self._readings(bridged(numbers, options.fill, self._findings), None)
 
-def _read_values(
-    table: Table, columns: list[int], times: TimeColumns | None, options: ReadingOptions, notes: list[str]
-) -> Floats:
-    """NaN where a value is missing."""
-    readers = {column: table.number_column(column, options.decimal) for column in columns}
-    rows = _timed_rows(table, columns[0], times, notes) if times else _plain_rows(table, columns[0], notes)
-    while batch := list(itertools.islice(rows, ROWS_AT_ONCE)):
-        lines = [line for line, _ in batch]
-        for column, reader in readers.items():
-            reader.add([cells[column] for _, cells in batch], lines)
-    return np.sum(
-        [_without_markers(reader.numbers(), options.missing) for reader in readers.values()], axis=0
-    )
+    def timed(self, seconds: Floats) -> Readings:
+        series, options, findings = self._series, self._options, self._findings
+        rows, step = self._periods(Rows(seconds, series.values, series.lengths))
+        period = None if options.period is None else parse_period(options.period)
+        timeline = unbroken(rows, step, options.fill, period, findings)
+        if not series.dated:
+            timeline = timeline._replace(dates=None)
+        self._step, self._period = step, period_text(timeline.period)
+        table, unit = series.source.table, self._unit
+        is_sunlight = unit is not None and unit.per_area
+        beam, tilted = is_beam(table, series.columns), is_tilted(table, series.columns)
+        if step <= daylight.LONGEST_STEP_WITH_A_NIGHT and not beam:
+            self._dark_seconds = daylight.mend_daytime_zeros(
+                timeline, is_sunlight, options.daytime_zeros, findings
+            )
+        on_the_level = (is_sunlight or options.latitude is not None) and not tilted
+        place = sense.find_place(
+            timeline,
+            step,
+            series.source.coordinates,
+            series.utc_offset,
+            on_the_level,
+            options,
+            findings.doubts,
+        )
+        if place is not None and series.source.instant is not None:
+            place = place._replace(lag=step / 2 - seconds.min() % step - series.source.instant)
+        if unit is not None and self._factor and is_sunlight and series.in_doubt and not beam:
+            sense.check_sunlight(timeline, step, unit, self._factor, place, findings.doubts)
+        readings = self._readings(timeline.levels[:, 0], timeline.edges)
+        readings = replace(readings, place=place, dates=timeline.dates, tilted=tilted)
+        if step > 2 * daylight.LONGEST_STEP_WITH_A_NIGHT:
+            return self._with_nights(readings, step, is_sunlight)
+        return self._with_components(readings, timeline)
 
+    def report(self, readings: Readings, encoding: str) -> TraceReport:
+        series, table = self._series, self._series.source.table
+        stated = series.units[0]
+        return TraceReport(
+            format=series.source.format,
+            encoding=encoding,
+            separator=SEPARATOR_NAMES.get(table.separator) if series.source.time_column is None else None,
+            column=series.label,
+            unit=stated and stated.text,
+            time_columns=[table.names[column] or column + 1 for column in series.time_columns],
+            stamps=self._stamps,
+            period=self._period,
+            place=readings.place,
+            rows=len(series.values),
+            missing=self._missing,
+            negative=self._negative,
+            daytime_zero_hours=self._dark_seconds / 3600,
+            step_seconds=self._step,
+            mean=self._mean,
+            peak=self._peak,
+            conversion=(stated and stated.power(self._step)) or 1,
+            repairs=self._findings.repairs,
+            doubts=self._findings.doubts,
+            marks=self._findings.marks,
+        )
 
-def _timed_rows(table: Table, column: int, times: TimeColumns, notes: list[str]) -> Iterator[Row]:
-    kept, lost, first_lost = 0, 0, ""
-    for row in table.rows():
-        line, cells = row
-        if times.add(cells):
-            kept += 1
-            yield row
-        elif kind_of(cells[column]) is Kind.NUMBER:
-            lost += 1
-            first_lost = first_lost or f"line {line}, {quoted(' '.join(cells[i] for i in times.columns))}"
-    problem = f"{counted(lost, 'row')} without a readable time (first: {first_lost})"
-    if lost > max(2, MOST_UNTIMED_SHARE * kept) or (lost and not kept):
-        raise InputError(f"{problem}; correct them, or ignore all times with {option('step_seconds', 'S')}")
-    if lost:
-        notes.append(f"{problem} left out")
+    def _periods(self, rows: Rows) -> tuple[Rows, float]:
+        """Each row with its start and length, and with a value that is a power."""
+        series, options, notes = self._series, self._options, self._findings.repairs
+        if options.step_seconds is None:
+            rows = in_order(rows, notes)
+        step = options.step_seconds or usual_step(rows.seconds)
+        counts_up = options.running_total
+        if counts_up is None and series.may_count_up:
+            counts = rows.values[:, 0]
+            counts_up = running_totals.is_running_total(
+                counts, rows.seconds, series.name, self._unit, self._findings
+            )
+        if counts_up:
+            return self._from_total(rows), step
+        self._stamps = options.stamps or series.stamps(step)
+        if series.source.instant is not None and options.stamps is None:
+            rows = rows._replace(
+                seconds=rows.seconds - rows.seconds[0] % step
+            )  # a snapshot lies within its row
+        rows, step = as_periods(rows, step, self._stamps, series.dated, notes)
+        assert rows.lengths is not None
+        self._factor = self._unit and self._unit.power(step)
+        for values, unit in zip(rows.values.T, series.units, strict=False):
+            if unit is not None and unit.is_energy:
+                values *= step / rows.lengths  # so that months, long or short, keep their energy
+        return rows, step
 
+    def _from_total(self, rows: Rows) -> Rows:
+        unit = None if self._unit is None or self._unit.assumed else self._unit
+        rows = running_totals.as_power(rows, unit, self._findings.repairs)
+        self._mean = float(np.average(rows.values[:, 0], weights=rows.lengths))
+        self._peak = float(rows.values.max())
+        self._unit = unit and Unit("W/m2" if unit.per_area else "W", 1, False, unit.per_area)
+        self._factor = unit and 1
+        return rows
 
-def _plain_rows(table: Table, column: int, notes: list[str]) -> Iterator[Row]:
-    # A logger that restarts writes its header again.
-    count, header = 0, table.names[column] if kind_of(table.names[column]) is Kind.TEXT else None
-    for row in table.rows():
-        if row[1][column].strip() != header:
-            count += 1
-            yield row
-    if table.separator == ONE_COLUMN and (skipped := table.last_line - table.first_line + 1 - count):
-        notes.append(f"{counted(skipped, 'line')} without a value skipped; write NaN to keep a row's place")
+    def _readings(self, values: Floats, edges: Floats | None) -> Readings:
+        unit, factor = self._unit, self._factor
+        if unit is None or not factor:
+            return Readings(np.ascontiguousarray(values), edges)
+        if self._series.source.converts or self._options.unit is not None:
+            values, self._mean, self._peak = values * factor, self._mean * factor, self._peak * factor
+            factor = 1
+        values, factor = np.ascontiguousarray(values), float(factor)
+        return Readings(values, edges, *((factor, None) if unit.per_area else (None, factor)))
 
+    def _with_components(self, readings: Readings, timeline: Timeline) -> Readings:
+        """Where direct or diffuse light is missing, the sky counts as overcast."""
+        factors = [unit and unit.per_area and unit.power(self._step) for unit in self._series.units[1:]]
+        if timeline.levels.shape[1] < 3 or readings.to_irradiance is None or not all(factors):
+            return readings
+        direct, diffuse = (timeline.levels[:, 1:] * np.array(factors, float)).T
+        unknown = np.isnan(direct + diffuse)
+        if (unknown & (readings.values > 0)).sum() > MOST_UNSPLIT_SHARE * np.count_nonzero(readings.values):
+            return readings
+        overcast = readings.values * readings.to_irradiance
+        return replace(
+            readings, direct=np.where(unknown, 0, direct), diffuse=np.where(unknown, overcast, diffuse)
+        )
 
-def _without_markers(values: Floats, declared: tuple[float, ...]) -> Floats:
-    negative = [
-        value for value in np.unique(values[values <= -99]) if NEGATIVE_MARKER.fullmatch(f"{value:.10g}")
-    ]
-    absent = np.isin(values, [*declared, *negative]) | ~(np.abs(values) <= limits.MAX_QUANTITY)
-    # 9999 is a possible reading in lux, so it is a marker only far above all other readings.
-    suspect = np.isin(values, POSITIVE_MARKERS)
-    absent |= suspect & (values > 2 * values[~absent & ~suspect].max(initial=0))
-    return np.where(absent, np.nan, values)
-
-
-def _place_in_time(
-    values: Floats, times: TimeColumns | None, format_name: str, options: ReadingOptions, notes: list[str]
-) -> tuple[Floats | None, Floats, float | None]:
-    if times is not None:
-        seconds, values = in_order(times.seconds(options.date_order, notes), values, notes)
-        step = usual_step(seconds)
-        if format_name == "TMY3":
-            seconds = seconds - step  # its stamps end their hour
-        elif format_name in ("NSRDB", "PVGIS hourly"):
-            seconds = seconds - seconds[0] % step  # theirs lie within it
-    elif options.step_seconds is not None:
-        step = float(options.step_seconds)
-        seconds = step * np.arange(len(values), dtype=np.float64)
-    else:
-        return None, _bridged(values, options.fill, notes), None
-    return *unbroken(seconds, values, step, options.fill, notes), step
-
-
-def _bridged(values: Floats, fill: Fill, notes: list[str]) -> Floats:
-    known = np.isfinite(values)
-    if known.all():
-        return values
-    notes.append(
-        "missing values filled with " + ("zero" if fill == "zero" else "a line between their neighbours")
-    )
-    rows = np.arange(len(values))
-    return np.nan_to_num(values) if fill == "zero" else np.interp(rows, rows[known], values[known])
+    def _with_nights(self, readings: Readings, step: float, is_sunlight: bool) -> Readings:
+        """For rows of a day or more."""
+        options, findings = self._options, self._findings
+        if options.day_shape == "flat":
+            return readings
+        follows_sun = is_sunlight or options.latitude is not None or options.day_shape == "sun"
+        if not follows_sun or readings.place is None or readings.dates is None:
+            if options.day_shape == "sun":
+                raise InputError(
+                    "day_shape: the sun's shape needs the rows' dates, a latitude and a longitude"
+                )
+            findings.doubts["day_shape"] = sense.flat_days_doubt(step, readings.dates is not None)
+            return readings
+        if options.day_shape is None:
+            place = f"{readings.place.latitude:g}, {readings.place.longitude:g}"
+            findings.repairs.append(f"rows of {duration(step)} given the shape of the sun at {place}")
+            if step > 2 * SECONDS_PER_DAY:
+                findings.doubts["day_shape"] = (
+                    "every day of a row gets the same weather, so no dark spell is replayed and a store will "
+                    "be sized too small; use daily or hourly rows, or accept it with "
+                    f"{option('day_shape', 'sun')}"
+                )
+        edges, values = daylight.with_suns_shape(readings)
+        return replace(readings, edges=edges, values=values)

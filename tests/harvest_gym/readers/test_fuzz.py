@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from harvest_gym.errors import InputError
-from harvest_gym.readers.networks.links import read_links
+from harvest_gym.readers.networks.links import read_link_file
 from harvest_gym.readers.networks.node_tables import TableOptions
 from harvest_gym.readers.networks.positions import read_positions
 from harvest_gym.scenario import Trace, line, load_scenario, scenario_to_toml
@@ -51,6 +51,10 @@ def network(layout):
     collection_scenario(layout, from_files.likely_sink(layout), None, {})
 
 
+def links(path):
+    network(from_files.layout_of_links(read_link_file(path, TableOptions()), {}, 0.5, False))
+
+
 GRAPH = nx.path_graph(3)
 nx.set_node_attributes(GRAPH, 1.5, "x")
 nx.set_node_attributes(GRAPH, 2, "y")
@@ -76,11 +80,11 @@ SAMPLES = {
         "id,x,y\n" + rows("{0},{1},{0}"),
     ),
     "links": (
-        lambda path: network(from_files.layout_of_links(read_links(path, TableOptions()), {}, 0.5, False)),
+        links,
         rows("{0} 1 0.{0}"),
     ),
     "graphml": (
-        lambda path: network(from_files.layout_of_graphml(path, None, 0.5, False)),
+        links,
         "\n".join(nx.generate_graphml(GRAPH)),
     ),
     "scenario": (load_scenario, scenario_to_toml(line(3))),

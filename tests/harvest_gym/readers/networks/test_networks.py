@@ -2,12 +2,15 @@ import networkx as nx
 import pytest
 
 from harvest_gym.errors import HarvestWarning, InputError
-from harvest_gym.readers.networks.graphml import read_graphml
-from harvest_gym.readers.networks.links import read_links
+from harvest_gym.readers.networks.links import read_link_file
 from harvest_gym.readers.networks.node_tables import TableOptions
 from harvest_gym.readers.networks.positions import read_positions
 
 pytestmark = pytest.mark.filterwarnings("error::harvest_gym.errors.HarvestWarning")
+
+
+def read_links(path, options):
+    return read_link_file(path, options).links
 
 
 @pytest.fixture
@@ -118,9 +121,9 @@ def test_graphml_keeps_labels_positions_and_probabilities(file, encoding):
     graph.add_node("n1", label="sink")
     graph.add_edge("n0", "n1", PRR=0.8)
     text = f'<?xml version="1.0" encoding="{encoding}"?>\n' + "\n".join(nx.generate_graphml(graph))
-    read = read_graphml(file(text.encode(encoding)))
+    read = read_link_file(file(text.encode(encoding)), TableOptions())
     assert (read.nodes["\u044e\u0433"]["x"], read.nodes["\u044e\u0433"]["y"]) == (1.5, 2)
-    assert read.edges["\u044e\u0433", "sink"]["probability"] == 0.8
+    assert read.links == {("\u044e\u0433", "sink"): 0.8}
 
 
 @pytest.mark.parametrize(
@@ -129,7 +132,7 @@ def test_graphml_keeps_labels_positions_and_probabilities(file, encoding):
 )
 def test_unusable_graphml_is_refused(file, content, cause):
     with pytest.raises(InputError, match=cause):
-        read_graphml(file(content))
+        read_links(file(content), TableOptions())
 
 
 def test_coordinates_in_different_units_take_that_of_x(file):

@@ -1,0 +1,174 @@
+"""Reading files that hold a whole graph: GraphML, GML and node-link JSON."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from harvest_gym.errors import InputError
+from harvest_gym.readers.messages import quoted
+from harvest_gym.readers.networks.coordinates import to_metres
+from harvest_gym.readers.networks.network_file import NetworkFile, without_declaration
+from harvest_gym.readers.networks.node_tables import LINK_ROLES, POSITION_ROLES, role_of
+from harvest_gym.readers.tables.cells import to_number
+from harvest_gym.support.limits import MAX_LINKS, MAX_NODES, require_at_most
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+NODE_NUMBERS = ("battery_capacity", "buffer_capacity", "initial_energy", "max_power", "harvest_scale")
+PARSING_FAILURES = (SyntaxError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
+
+Attributes = dict[str, Any]
+
+
+def read_graph(file: NetworkFile) -> "nx.MultiGraph":
+    """Nodes keep their numeric keys, with `x`, `y` and `z` for any coordinates. Each edge keeps its
+    `probability` and `channel_scale`, and its `gain` in dB if it has one."""
+    import networkx as nx
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            graph = PARSERS[file.format](file)
+    except InputError:
+        raise
+    except (nx.NetworkXError, *PARSING_FAILURES) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"not valid {file.format}: {cause}") from None
+    for node, attributes in graph.nodes(data=True):
+        _replace(attributes, _node_keys(node, graph.graph.get("node_default", {}) | attributes))
+    for sender, receiver, attributes in graph.edges(data=True):
+        _replace(attributes, _edge_keys(sender, receiver, graph.graph.get("edge_default", {}) | attributes))
+    graph = nx.relabel_nodes(graph, _names(graph, file))
+    _place_by_degrees(graph)
+    return graph
+
+
+def _graphml(file: NetworkFile) -> "nx.Graph":
+    import networkx as nx
+
+    require_at_most("nodes", file.text.count("<node "), MAX_NODES)
+    require_at_most("links", file.text.count("<edge "), MAX_LINKS)
+    return nx.parse_graphml(without_declaration(file.text))
+
+
+def _gml(file: NetworkFile) -> "nx.Graph":
+    import networkx as nx
+
+    require_at_most("nodes", len(re.findall(r"\bnode\s*\[", file.text)), MAX_NODES)
+    require_at_most("links", len(re.findall(r"\bedge\s*\[", file.text)), MAX_LINKS)
+    # Published topologies list parallel edges without declaring them, which networkx refuses.
+    text = re.sub(r"\bmultigraph\s+\d", "", file.text)
+    return nx.parse_gml(re.sub(r"(?m)^\s*graph\s*\[", "graph [ multigraph 1 ", text, count=1), label=None)
+
+
+def _node_link(file: NetworkFile) -> "nx.Graph":
+    """As networkx writes it, or as d3 does, whose links may give a node's place in the list."""
+    import networkx as nx
+
+    document = file.document
+    nodes, edges = document["nodes"], document.get("links", document.get("edges"))
+    require_at_most("nodes", len(nodes), MAX_NODES)
+    require_at_most("links", len(edges), MAX_LINKS)
+    if isinstance(nodes, dict):
+        nodes = [attributes | {"id": name} for name, attributes in nodes.items()]
+    records = [node if isinstance(node, dict) else {"id": node} for node in nodes]
+    names = [_joined(record.get("id", record.get("name", place))) for place, record in enumerate(records)]
+    graph = nx.MultiDiGraph() if document.get("directed") else nx.MultiGraph()
+    graph.add_nodes_from(zip(names, records, strict=True))
+    if len(graph) < len(names):
+        raise InputError("two nodes have the same id")
+    links = [edge if isinstance(edge, dict) else {"from": edge[0], "to": edge[1]} for edge in edges]
+    by_role = [{role_of(key, LINK_ROLES): value for key, value in link.items()} for link in links]
+    ends = [link[role] for link in by_role for role in ("from", "to")]
+    if strangers := [end for end in ends if _joined(end) not in graph]:
+        by_place = not any("id" in record and not isinstance(record["id"], str) for record in records)
+        if not (by_place and all(isinstance(end, int) and 0 <= end < len(names) for end in ends)):
+            raise InputError(f"a link ends at {quoted(strangers[0])}, which is not among the nodes")
+        ends = [names[end] for end in ends]
+    for sender, receiver, link in zip(ends[0::2], ends[1::2], links, strict=True):
+        graph.add_edge(
+            _joined(sender), _joined(receiver), None, **{key: link[key] for key in link.keys() - {"key"}}
+        )
+    return graph
+
+
+PARSERS: dict[str, Callable[[NetworkFile], "nx.Graph"]] = {
+    "GraphML": _graphml,
+    "GML": _gml,
+    "node-link JSON": _node_link,
+}
+
+
+def _joined(name: Any) -> str:
+    return ",".join(map(str, name)) if isinstance(name, list) else str(name)
+
+
+def _replace(attributes: Attributes, new: Attributes) -> None:
+    attributes.clear()
+    attributes.update(new)
+
+
+def _node_keys(node: Any, given: Attributes) -> Attributes:
+    given = {str(key).lower(): value for key, value in given.items()}
+    place = next((given[key] for key in ("pos", "position", "graphics") if key in given), None)
+    if isinstance(place, list | tuple):
+        place = dict(zip("xyz", place, strict=False))
+    given = (place if isinstance(place, dict) else {}) | given
+    roles = {key: key if key in NODE_NUMBERS else role_of(key, POSITION_ROLES) for key in given}
+    numbers = {
+        role: _number(given[key], f"{key} of node {quoted(node)}")
+        for key, role in roles.items()
+        # In a drawing, "height" is that of the node's box.
+        if role not in (None, "id") and key != "height"
+    }
+    kept = {
+        role: number for role, number in numbers.items() if role in NODE_NUMBERS or not math.isnan(number)
+    }
+    return {str(role): number for role, number in kept.items()} | {
+        "label": given.get("label", given.get("name"))
+    }
+
+
+def _edge_keys(sender: Any, receiver: Any, given: Attributes) -> Attributes:
+    edge = f"the edge {quoted(sender)} to {quoted(receiver)}"
+    given = {role_of(str(key), LINK_ROLES) or key: value for key, value in given.items()}
+    keys = {key: _number(given.get(key, 1), f"{key} of {edge}") for key in ("probability", "channel_scale")}
+    if not 0 <= keys["probability"] <= 1:
+        raise InputError(f"the probability of {edge} is not from 0 to 1")
+    for role, sign in (("gain", 1), ("loss", -1)):
+        number = to_number(str(given.get(role, "")), ".")
+        if number is not None and sign * number < 0 and "probability" not in given:
+            keys["gain"] = sign * number
+    return keys
+
+
+def _names(graph: "nx.Graph", file: NetworkFile) -> dict[Any, str]:
+    """Editors number their nodes, as n0, n1, ... in GraphML, and keep the names that people see as labels."""
+    labels = {node: str(label).strip() for node, label in graph.nodes(data="label") if label is not None}
+    numbered = file.format == "GML" or all(re.fullmatch(r"n\d+", str(node)) for node in graph)
+    if numbered and len(set(labels.values()) - {""}) == len(graph):
+        return labels
+    return {node: str(node) for node in graph}
+
+
+def _place_by_degrees(graph: "nx.Graph") -> None:
+    """Beside latitude and longitude, x and y are those of a drawing."""
+    placed = [attributes for _, attributes in graph.nodes(data=True) if {"lat", "lon"} <= attributes.keys()]
+    if not placed:
+        return
+    metres = to_metres(*(np.array([attributes[key] for attributes in placed]) for key in ("lon", "lat")))
+    for _, attributes in graph.nodes(data=True):
+        _replace(attributes, {key: value for key, value in attributes.items() if key not in ("x", "y")})
+    for attributes, (east, north) in zip(placed, metres.tolist(), strict=True):
+        attributes.update(x=east, y=north)
+
+
+def _number(value: Any, what: str) -> float:
+    number = to_number(str(value), ".")
+    if number is None:
+        raise InputError(f"{what} is not a number but {quoted(value)}")
+    return number

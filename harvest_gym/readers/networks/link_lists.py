@@ -1,0 +1,156 @@
+"""Tables with one link in each row."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harvest_gym.errors import InputError
+from harvest_gym.readers.messages import counted, quoted
+from harvest_gym.readers.networks.network_file import NetworkFile
+from harvest_gym.readers.networks.node_tables import (
+    LINK_ROLES,
+    Ends,
+    TableOptions,
+    column_numbers,
+    column_roles,
+    filled_columns,
+    node_id,
+    read_rows,
+    require_names,
+    require_other_header,
+    unclear_columns,
+    warn_about,
+)
+from harvest_gym.readers.tables.cells import Kind, tidy
+from harvest_gym.readers.tables.table import Row, Table
+from harvest_gym.support import limits
+
+MOST_LINK_ROWS = 5 * limits.MAX_LINKS
+ARROWS = ("->", "-->", "=>", "\u2192")
+TOSSIM_COLUMNS = "-,from,to,gain"
+TOSSIM_GAIN, TOSSIM_NOISE = (re.compile(rf'(?im)^[ \t"]*{word}\W+\d.*$') for word in ("gain", "noise"))
+
+
+def listed_links(file: NetworkFile, options: TableOptions) -> tuple[dict[Ends, float], dict[Ends, float]]:
+    """The delivery probability of each link, and its gain if the file has gains.
+
+    A link that was measured several times gets the mean of each.
+    """
+    if TOSSIM_GAIN.search(file.text):
+        file = file._replace(text=TOSSIM_NOISE.sub("", file.text))
+        options = options._replace(columns=options.columns or TOSSIM_COLUMNS)
+        if "gain" not in str(options.columns).lower():
+            warn_about(
+                file.path, f"every link counts as perfect; to use the gains, give --columns {TOSSIM_COLUMNS}"
+            )
+    table, rows = read_rows(file, options, LINK_ROLES, MOST_LINK_ROWS)
+    roles = _link_roles(file.path, table, rows, options)
+    shares = _probabilities(file.path, table, rows, roles.get("probability"), options)
+    gains = _gains(table, rows, roles, options)
+    complete = np.isfinite(shares if gains is None else shares + gains)
+    measured, incomplete = defaultdict(list), []
+    for row, (line, cells) in enumerate(rows):
+        ends = node_id(cells[roles["from"]]), node_id(cells[roles["to"]])
+        if not (all(ends) and complete[row]):
+            incomplete.append(line)
+        elif ends[0] != ends[1]:
+            measured[ends].append(row)
+    if incomplete:
+        warn_about(
+            file.path, f"left out {counted(len(incomplete), 'incomplete row')}, first on line {incomplete[0]}"
+        )
+    _warn_of_lookalikes(file.path, {name for ends in measured for name in ends})
+    mean_gains = {} if gains is None else _means(file.path, measured, gains.tolist(), "gain")
+    return _means(file.path, measured, shares.tolist(), "probability"), mean_gains
+
+
+def _means(path: Path, measured: dict[Ends, list[int]], values: list[float], what: str) -> dict[Ends, float]:
+    of_link = {ends: [values[row] for row in rows] for ends, rows in measured.items()}
+    if repeated := sum(len(set(each)) > 1 for each in of_link.values()):
+        warn_about(path, f"took the mean {what} of {counted(repeated, 'link')} listed more than once")
+    return {ends: fmean(each) for ends, each in of_link.items()}
+
+
+def _link_roles(path: Path, table: Table, rows: list[Row], options: TableOptions) -> dict[str, int]:
+    roles, columns = column_roles(table, options, LINK_ROLES), filled_columns(table)
+    if not {"from", "to"} <= roles.keys() and options.columns is None:
+        require_other_header(table, "links")
+    others = [
+        column
+        for column in columns
+        if column not in roles.values() and tidy(table.sample[0][column]) not in ARROWS
+    ]
+    if not {"from", "to"} & roles.keys() and options.columns is None and 2 <= len(others) <= 3:
+        roles |= {"from": others.pop(0), "to": others.pop(0)}
+        if others and not any(table.names) and table.kind(others[0]) is Kind.NUMBER:
+            roles["probability" if options.min_gain is None else "gain"] = others.pop()
+        _require_links(rows, roles["from"], roles["to"])
+    if not {"from", "to"} <= roles.keys():
+        raise unclear_columns(table, "the sender and the receiver", "from,to,probability")
+    unused = [column for column in others if table.kind(column) is not Kind.TEXT or not any(table.names)]
+    if unused and not roles.keys() & {"probability", "gain", "loss"} and options.columns is None:
+        warn_about(
+            path,
+            f"every link counts as perfect; if one of the columns {table.labels(unused)} is a delivery "
+            "probability, say so like --columns from,to,probability",
+        )
+    return roles
+
+
+def _require_links(rows: list[Row], sender: int, receiver: int) -> None:
+    """Two columns are not taken for the ends of links just because they are there."""
+    senders, receivers = ([node_id(cells[column]) for _, cells in rows] for column in (sender, receiver))
+    require_names({*senders, *receivers}, "links")
+    is_ragged = sum(not name for name in receivers) > max(2, len(rows) / 3)
+    is_pairs = set(senders).isdisjoint(receivers) and len(set(receivers)) > max(2, len(rows) / 2)
+    if is_ragged or is_pairs:
+        raise InputError(
+            "its rows do not join up into a network, so this is not a list of links; if it is one, name its "
+            "columns like --columns from,to"
+        )
+
+
+def _gains(
+    table: Table, rows: list[Row], roles: dict[str, int], options: TableOptions
+) -> NDArray[np.float64] | None:
+    """In dB. Beside probabilities they count only if a threshold is given."""
+    if "probability" in roles and options.min_gain is None:
+        return None
+    if "gain" in roles:
+        return column_numbers(table, rows, roles["gain"], options)
+    return -np.abs(column_numbers(table, rows, roles["loss"], options)) if "loss" in roles else None
+
+
+def _probabilities(
+    path: Path, table: Table, rows: list[Row], column: int | None, options: TableOptions
+) -> NDArray[np.float64]:
+    if column is None:
+        return np.ones(len(rows))
+    shares = column_numbers(table, rows, column, options)
+    heading = f"{table.names[column]} {table.units[column]}".lower()
+    if "%" in heading or "percent" in heading or any("%" in cells[column] for _, cells in rows):
+        shares = shares / 100
+    elif (table.names[column] or options.columns) and 2 * (shares > 2).sum() > (shares > 0).sum():
+        warn_about(path, f"took column {table.label(column)} as percentages")
+        shares = shares / 100
+    for row in np.flatnonzero((shares < 0) | (shares > 1))[:1]:
+        line, cells = rows[row]
+        raise InputError(
+            f"line {line}: {quoted(cells[column])} in column {table.label(column)} is not a probability "
+            "from 0 to 1; if the column is a gain in dB, give --min-gain DB; if it is something else, leave "
+            "it out like --columns from,to,-"
+        )
+    return shares
+
+
+def _warn_of_lookalikes(path: Path, names: set[str]) -> None:
+    first_spelling: dict[str, str] = {}
+    for name in sorted(names):
+        other = first_spelling.setdefault(name.casefold().rstrip(".").lstrip("0"), name)
+        if other != name:
+            warn_about(path, f"{quoted(other)} and {quoted(name)} count as different nodes")
+            return

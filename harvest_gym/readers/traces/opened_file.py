@@ -1,0 +1,99 @@
+"""A trace file that has been opened, and the choice of one table and one series in it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from harvest_gym.errors import InputError
+from harvest_gym.readers.messages import MOST_ITEMS_LISTED, option, quoted
+from harvest_gym.readers.tables.table import Table
+from harvest_gym.readers.text import read_text
+from harvest_gym.readers.traces.harvest_column import SUNLIGHT, names_sunlight
+from harvest_gym.readers.traces.options import ReadingOptions
+from harvest_gym.readers.traces.published_formats import open_sources
+from harvest_gym.readers.traces.series import ANY_VALUE, Parts, part_named, split_by, split_condition
+from harvest_gym.readers.traces.source import Source
+from harvest_gym.support import limits
+
+TABLE = "table"  # what `where` calls the number of a table, unless a column has this name
+
+
+class Selection(NamedTuple):
+    source: Source  # with the chosen rows alone
+    columns: list[int]  # those that chose them
+
+
+class OpenedFile:
+    """Kept while a scenario loads, so that a file with a series for each node is split only once."""
+
+    def __init__(self, path: Path, options: ReadingOptions) -> None:
+        text, self.encoding, _ = read_text(path, limits.MAX_DATA_FILE_BYTES, options.encoding)
+        lines = text.count("\n")
+        limits.require_at_most("lines in the file", lines, limits.MAX_TRACE_SLOTS)
+        if skipped := options.skip_lines:
+            text = text.split("\n", skipped)[-1] if skipped <= lines else ""
+            if not text.strip():
+                raise InputError(f"nothing is left after skipping {skipped:,} lines")
+        self._sources = [_moved_down(source, skipped) for source in open_sources(text, options.decimal)]
+        self._parts: dict[tuple[int, int], Parts] = {}
+
+    def select(self, options: ReadingOptions, doubts: dict[str, str]) -> Selection:
+        conditions = [split_condition(condition) for condition in options.where]
+        has_own = any(name.lower() == TABLE for source in self._sources for name in source.table.names)
+        numbers = [value for column, value in conditions if column.lower() == TABLE and not has_own]
+        conditions = [(column, value) for column, value in conditions if has_own or column.lower() != TABLE]
+        if numbers:
+            return self._rows(self._numbered(numbers[0]), conditions, options)
+        found, errors = {}, []
+        for number, source in enumerate(self._sources, 1):
+            try:
+                found[number] = self._rows(source, conditions, options)
+            except InputError as error:
+                errors.append(error)
+        if not found:
+            raise errors[0]
+        number = max(found, key=lambda number: _merit(found[number].source.table, options))
+        if len(found) > 1:
+            starts = [str(_first_line(source.table)) for source in self._sources]
+            by_number = option("where", f"{TABLE}=N") if not has_own else option("where", "COLUMN=VALUE")
+            doubts["where"] = (
+                f"the file holds {len(starts)} tables, from lines {', '.join(starts[:MOST_ITEMS_LISTED])}, "
+                f"and only table {number} was read; choose one with {by_number}"
+            )
+        return found[number]
+
+    def _numbered(self, number: str) -> Source:
+        known = {str(count): source for count, source in enumerate(self._sources, 1)}
+        if number not in known:
+            raise InputError(f"there is no table {quoted(number)}; they are numbered 1 to {len(known)}")
+        return known[number]
+
+    def _rows(self, source: Source, conditions: list[tuple[str, str]], options: ReadingOptions) -> Selection:
+        table, columns = source.table, []
+        for name, value in conditions:
+            columns.append(table.find_column(name))
+            if value != ANY_VALUE:
+                key = id(table), columns[-1]
+                if key not in self._parts:
+                    self._parts[key] = split_by(table, columns[-1])
+                table = part_named(self._parts[key], name, value)
+        if len(self._sources) > 1 and options.column is not None and "+" not in str(options.column):
+            table.find_column(options.column)
+        return Selection(replace(source, table=table), columns)
+
+
+def _moved_down(source: Source, lines: int) -> Source:
+    if not lines:
+        return source
+    own = source.table.numbering or range(1, source.table.text.count("\n") + 2)
+    return replace(source, table=replace(source.table, numbering=range(own[0] + lines, own[-1] + lines + 1)))
+
+
+def _merit(table: Table, options: ReadingOptions) -> tuple[bool, bool]:
+    """The first table is taken, unless it is a single row or another is the first with sunlight."""
+    has_sunlight = any(names_sunlight(name, pattern) for name in table.names for pattern in SUNLIGHT)
+    return len(table.sample) > 1, has_sunlight and options.column is None
+
+
+def _first_line(table: Table) -> int:
+    return table.first_line if table.numbering is None else table.numbering[table.first_line - 1]

@@ -1,0 +1,169 @@
+"""Files with several series: noticing them, and choosing one."""
+
+import re
+from array import array
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harvest_gym.errors import InputError, suggestion
+from harvest_gym.readers.messages import counted, listing, option, quoted
+from harvest_gym.readers.tables.cells import Kind, tidy, words
+from harvest_gym.readers.tables.table import Row, Table
+from harvest_gym.readers.traces.readings import Floats
+
+ANY_VALUE = "*"
+MOST_SERIES = 10_000
+SERIES_NAME = re.compile(
+    r"((entity|sensor|node|mote|device|dev|station|stations|site|location|plant|inverter|meter|logger|source"
+    r"|channel|series|feed|panel) ?)(id|name|key|no|number|eui|serial)?"
+    r"|id|stn|name|field|measurement|parameter|variable|metric|host|topic|serial( number)?|mac|table"
+)
+
+Parts = dict[str, Table]
+
+
+class SeveralSeries(InputError):
+    pass
+
+
+def split_condition(condition: str) -> tuple[str, str]:
+    column, equals, value = condition.partition("=")
+    if not (equals and column.strip()):
+        raise InputError(f"{quoted(condition)} must have the form COLUMN=VALUE")
+    return column.strip(), value.strip()
+
+
+def split_by(table: Table, column: int) -> Parts:
+    """The rows of each value in `column`."""
+    lines = table.text.split("\n")
+    found: dict[str, array[int]] = {}
+    for line, cells in replace(table, numbering=None).rows():
+        own = found.setdefault(cells[column], array("q"))
+        own.extend(range(line, line + 1 + "".join(cells).count("\n")))
+    merged: dict[str, list[int]] = {}
+    for cell, own in found.items():
+        merged.setdefault(tidy(cell), []).extend(own)
+    merged.pop(table.names[column] or "\n", None)
+    if len(merged) > MOST_SERIES:
+        raise InputError(
+            f"column {table.label(column)} has over {MOST_SERIES:,} values, so it names no series"
+        )
+    parts = {}
+    for label, numbers in merged.items():
+        numbers.sort()
+        in_file = numbers if table.numbering is None else [table.numbering[line - 1] for line in numbers]
+        parts[label] = table.with_lines([lines[line - 1] for line in numbers], array("q", in_file))
+    return parts
+
+
+def part_named(parts: Parts, column: str, value: str) -> Table:
+    """In any letter case, and 7 for 7.0."""
+    alike = [label for label in parts if _plain(label) == _plain(value)]
+    if value in parts or len(alike) == 1:
+        return parts[value if value in parts else alike[0]]
+    raise InputError(
+        f"no row has {quoted(value)} in column {quoted(column)}{suggestion(value, parts) or '.'} "
+        f"Its values are {listing(parts)}"
+    )
+
+
+def names_series(name: str) -> bool:
+    return bool(SERIES_NAME.fullmatch(" ".join(words(name))))
+
+
+def require_one_series_by_name(table: Table, settled: Sequence[int]) -> None:
+    """For a table that could not be read, which another series in it would explain."""
+    for column, name in enumerate(table.names):
+        if names_series(name) and column not in settled:
+            labels = [tidy(cells[column]) for _, cells in table.rows()]
+            distinct = [label for label in dict.fromkeys(labels) if label != name]
+            if 1 < len(distinct) <= len(labels) / 2:
+                raise SeveralSeries(_choice(table, column, distinct))
+
+
+class SeriesWatch:
+    """Follows each column that may name a row's series, and then judges them against the times."""
+
+    def __init__(self, table: Table, taken: Sequence[int]) -> None:
+        self._table = table
+        columns = [column for column in range(len(table.names)) if column not in taken]
+        self._codes: dict[int, dict[str, int]] = {
+            column: {} for column in columns if names_series(table.names[column]) or _repeats(table, column)
+        }
+        self._labels = {column: array("H") for column in self._codes}
+
+    def add(self, rows: list[Row]) -> None:
+        for column, codes in list(self._codes.items()):
+            labels = [codes.setdefault(cells[column].strip(), len(codes)) for _, cells in rows]
+            if len(codes) > MOST_SERIES:
+                del self._codes[column], self._labels[column]
+            else:
+                self._labels[column].extend(labels)
+
+    def judge(self, seconds: Floats | None, doubts: dict[str, str]) -> None:
+        """Refuses series that overlap, and doubts those that only follow each other."""
+        table = self._table
+        several = [
+            column for column, codes in self._codes.items() if 1 < len(codes) <= len(self._labels[column]) / 2
+        ]
+        # A name tells more than a word does, and a word more than a number.
+        several.sort(
+            key=lambda column: (not names_series(table.names[column]), table.kind(column) is not Kind.TEXT)
+        )
+        for column in several:
+            labels, named = np.asarray(self._labels[column]), names_series(table.names[column])
+            if _overlap(labels, seconds, named, table.kind(column) is Kind.TEXT):
+                raise SeveralSeries(_choice(table, column, list(self._codes[column])))
+        if several and names_series(table.names[several[0]]):
+            choice = _choice(table, several[0], list(self._codes[several[0]]))
+            doubts["where"] = f"all rows were read as one series, but {choice}"
+
+
+def _plain(label: str) -> str:
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", label).casefold()
+
+
+def _repeats(table: Table, column: int) -> bool:
+    """Words or whole numbers, each of which stands in several of the first rows."""
+    cells = {row[column].strip() for row in table.sample}
+    is_label = table.kind(column) is Kind.TEXT or all(map(str.isdigit, cells))
+    return is_label and 2 * len(cells) <= len(table.sample)
+
+
+def _overlap(labels: NDArray[np.uint16], seconds: Floats | None, named: bool, is_text: bool) -> bool:
+    count, changes = int(labels.max()) + 1, labels[1:] != labels[:-1]
+    in_turn = (
+        len(labels) >= 3 * count and changes.mean() > 0.9 and (labels[count:] == labels[:-count]).mean() > 0.8
+    )
+    if seconds is None:
+        return named
+    if (is_text and in_turn) or (named and changes.mean() > 0.3):
+        return True
+    steps = np.diff(seconds)
+    backwards = steps * np.sign(np.sign(steps).sum() or 1) < 0
+    # One series after the other, each from the beginning again.
+    if changes.sum() < 2 * count and (backwards & changes).sum() >= max(changes.sum(), backwards.sum()) / 2:
+        return True
+    repeats = len(seconds) - len(np.unique(seconds))
+    if not repeats:
+        return False
+    order = np.lexsort((seconds, labels))
+    left = int(((np.diff(seconds[order]) == 0) & (np.diff(labels[order]) == 0)).sum())
+    if named:
+        return repeats - left > 0.01 * len(seconds)
+    fills_a_grid = len(seconds) >= count * (len(seconds) - repeats) / 2
+    return repeats >= 0.2 * len(seconds) and fills_a_grid and left <= repeats * (0.75 if is_text else 0.02)
+
+
+def _choice(table: Table, column: int, labels: list[str]) -> str:
+    name = table.names[column] or column + 1
+    condition = f"{name}={labels[0]}"
+    example = repr(condition) if re.search(r"[^\w=.:/-]", condition) else condition
+    return (
+        f"column {table.label(column)} names {counted(len(labels), 'series').removesuffix('s')}: "
+        f"{listing(labels)}; choose one like {option('where', example)}, or take all rows with "
+        f"'{name}={ANY_VALUE}'. With `new`, --where '{name}={{node}}' gives each node its own"
+    )

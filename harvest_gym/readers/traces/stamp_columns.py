@@ -1,0 +1,73 @@
+"""Columns whose cells are whole time stamps: which one tells a row's time, and which its end."""
+
+import re
+from collections.abc import Callable
+
+from harvest_gym.readers.tables.cells import words
+from harvest_gym.readers.tables.date_spellings import days_of, split_interval, split_stamp
+from harvest_gym.readers.tables.table import Table
+from harvest_gym.readers.traces.row_clock import Stamp, StampOf, TimeColumns
+
+START_WORDS = {"start", "begin", "beginning", "beginn", "from"}
+END_WORDS = {"end", "ending", "ended", "ende", "stop", "to", "until"}
+CLOCK_RANGE = re.compile(r"(.*\d:\d\d)-(\d\d?:\d\d)\s*")
+
+Splitter = Callable[[str], tuple[str, str] | None]
+
+
+def names_end(heading: str) -> bool:
+    named = set(words(heading))
+    return bool(named & END_WORDS) and not named & START_WORDS
+
+
+def stamp_reader(table: Table, column: int, side: int = 0) -> StampOf:
+    """Of a cell that holds an interval, side 0 is the start and side 1 the end."""
+    split = _splitter(table, column)
+    if split is None:
+        return lambda cells: split_stamp(cells[column])
+    return lambda cells: split_stamp((split(cells[column]) or ("", ""))[side])
+
+
+def holds_mostly(table: Table, column: int, test: Callable[[Stamp], bool]) -> bool:
+    stamp_of = stamp_reader(table, column)
+    return 2 * sum(test(stamp_of(cells)) for cells in table.sample) >= len(table.sample)
+
+
+def varies(table: Table, column: int) -> bool:
+    return len({cells[column] for cells in table.sample}) > 1
+
+
+def is_compact(table: Table, column: int) -> bool:
+    """Numbers like 20240131 or 202401311200."""
+    cells = (cells[column].strip() for cells in table.sample if cells[column].strip())
+    return bool(table.sample[0][column].strip()) and all(
+        cell.startswith(("19", "20")) and days_of(split_stamp(cell)[0]) for cell in cells
+    )
+
+
+def stamped_times(table: Table, candidates: list[int]) -> TimeColumns:
+    """A database repeats the bounds of its query in every row, and a forecast the time of its issue."""
+    candidates = [column for column in candidates if varies(table, column)] or candidates
+    starts = [column for column in candidates if set(words(table.names[column])) & START_WORDS]
+    ends = [column for column in candidates if names_end(table.names[column])]
+    plain = [column for column in candidates if words(table.names[column]) in (["time"], ["timestamp"])]
+    if starts and ends and not plain:
+        pair = [starts[0], ends[0]]
+        return TimeColumns(table, pair, stamp_reader(table, pair[0]), stamp_reader(table, pair[1]))
+    column = (plain if starts and ends else candidates)[0]
+    end_of = stamp_reader(table, column, 1) if _splitter(table, column) else None
+    return TimeColumns(table, [column], stamp_reader(table, column), end_of)
+
+
+def _splitter(table: Table, column: int) -> Splitter | None:
+    first = [cells[column] for cells in table.sample[:20]]
+    if 2 * sum(split_interval(cell) is not None for cell in first) > len(first):
+        return split_interval
+    # 11:00-12:00 is also a time twelve hours behind UTC, but a clock has no more than two offsets.
+    tails = {found[2] for cell in first if (found := CLOCK_RANGE.fullmatch(cell))}
+    return _split_clock_range if len(tails) > 2 else None
+
+
+def _split_clock_range(cell: str) -> tuple[str, str] | None:
+    found = CLOCK_RANGE.fullmatch(cell)
+    return None if found is None else (found[1], found[2])

@@ -1,0 +1,182 @@
+"""One series of numbers out of a table, with its times and its unit as the file states them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from harvest_gym.errors import InputError
+from harvest_gym.readers.messages import option, quoted
+from harvest_gym.readers.tables.cells import Kind, to_number, words
+from harvest_gym.readers.tables.date_spellings import CLOCK, SECONDS_PER_DAY
+from harvest_gym.readers.tables.table import Table
+from harvest_gym.readers.traces.cell_values import read_values
+from harvest_gym.readers.traces.conventions import stamps_end
+from harvest_gym.readers.traces.date_columns import find_times, names_time
+from harvest_gym.readers.traces.harvest_column import choose_columns, component_columns
+from harvest_gym.readers.traces.opened_file import Selection
+from harvest_gym.readers.traces.options import ReadingOptions, Stamps
+from harvest_gym.readers.traces.readings import Floats
+from harvest_gym.readers.traces.report import Findings
+from harvest_gym.readers.traces.row_clock import TimeColumns
+from harvest_gym.readers.traces.series import (
+    SeriesWatch,
+    SeveralSeries,
+    names_series,
+    require_one_series_by_name,
+)
+from harvest_gym.readers.traces.source import LOGGER, Source
+from harvest_gym.readers.traces.stamp_columns import names_end
+from harvest_gym.readers.traces.units import Unit, given_unit, stated_unit
+
+# Every other format has one series to a file, and units that can be relied on.
+OPEN_FORMATS = (LOGGER, "Open-Meteo", "Solcast", "DWD")
+UNIT_COLUMN = re.compile(r"units?( of measure(ment)?)?|uom")
+YEARS = (1950, 2100)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series:
+    source: Source
+    columns: list[int]  # added up
+    values: Floats  # (rows, 1), or (rows, 3) with the direct and the diffuse irradiance; NaN where missing
+    units: list[Unit | None]  # of each of those
+    times: TimeColumns | None
+    seconds: Floats | None
+    lengths: Floats | None  # if the file gives the end of each row
+    in_doubt: bool  # whether the unit is only what a heading says
+
+    @property
+    def name(self) -> str:
+        return self.source.table.names[self.columns[0]]
+
+    @property
+    def label(self) -> str | int:
+        names = [self.source.table.names[column] or column + 1 for column in self.columns]
+        return names[0] if len(names) == 1 else "+".join(map(str, names))
+
+    @property
+    def time_columns(self) -> list[int]:
+        return self.times.columns if self.times else []
+
+    @property
+    def dated(self) -> bool:
+        return self.times is not None and self.times.has_calendar
+
+    @property
+    def may_count_up(self) -> bool:
+        return self.source.format == LOGGER
+
+    @property
+    def utc_offset(self) -> float | None:
+        own = self.times.utc_offset if self.times else None
+        return self.source.utc_offset if own is None else own
+
+    def stamps(self, step: float) -> Stamps:
+        if self.times is None or self.lengths is not None:
+            return "start"
+        if self.source.stamps is not None:
+            return self.source.stamps
+        if step < SECONDS_PER_DAY:
+            ends = stamps_end(self.source, self.columns[0]) or self.times.counts_hours_from_one
+        else:
+            ends = False
+        # A date alone names its whole day, even as the last of a period.
+        has_clock = step < SECONDS_PER_DAY or ":" in self.source.table.sample[0][self.times.columns[0]]
+        return "end" if ends or (has_clock and names_end(self.times.heading)) else "start"
+
+
+def read_series(selection: Selection, options: ReadingOptions, findings: Findings) -> Series:
+    try:
+        return _read_series(selection, options, findings)
+    except SeveralSeries:
+        raise
+    except InputError:
+        if selection.source.format in OPEN_FORMATS:
+            require_one_series_by_name(selection.source.table, selection.columns)
+        raise
+
+
+def _read_series(selection: Selection, options: ReadingOptions, findings: Findings) -> Series:
+    source, table, notes = selection.source, selection.source.table, findings.repairs
+    times = find_times(table, options.time_column or source.time_column)
+    taken = [*selection.columns, *(times.columns if times else [])]
+    labels = [
+        column for column, name in enumerate(table.names) if names_series(name) and len(table.names) > 2
+    ]
+    columns = choose_columns(table, options.column or source.column, taken + labels)
+    if options.step_seconds is not None:
+        times = None
+    elif times is None:
+        _require_no_times(table, columns, findings)
+    watch = SeriesWatch(table, taken + columns) if source.format in OPEN_FORMATS else None
+    extras = component_columns(table, columns)
+    values = read_values(table, columns, extras, times, watch, options, notes)
+    if np.isnan(values[:, 0]).all():
+        raise InputError(f"column {table.label(columns[0])} holds no valid readings")
+    seconds, lengths = times.periods(options.date_order, notes) if times else (None, None)
+    if watch is not None:
+        watch.judge(seconds, findings.doubts)
+    if options.step_seconds is not None:
+        seconds = options.step_seconds * np.arange(len(values), dtype=np.float64)
+    units = [_unit(selection, column, options) for column in [columns[0], *extras]]
+    return Series(
+        source=source,
+        columns=columns,
+        values=values,
+        units=units,
+        times=times,
+        seconds=seconds,
+        lengths=lengths,
+        in_doubt=options.unit is None and source.format in OPEN_FORMATS,
+    )
+
+
+def _unit(selection: Selection, column: int, options: ReadingOptions) -> Unit | None:
+    source, table = selection.source, selection.source.table
+    name = table.names[column]
+    if options.unit is not None or name in source.units:
+        return given_unit(options.unit or source.units[name])
+    beside = [other for other, each in enumerate(table.names) if UNIT_COLUMN.fullmatch(" ".join(words(each)))]
+    remarks = " ".join([table.units[column], *(f"({table.sample[0][other]})" for other in beside)])
+    # In a long table the column is just "value", and what chose the rows says what they are.
+    chosen_by = [table.sample[0][other] for other in selection.columns if table.kind(other) is Kind.TEXT]
+    found = (stated_unit(each, remarks, source.legend) for each in [name, *chosen_by])
+    return next(filter(None, found), None)
+
+
+def _require_no_times(table: Table, columns: list[int], findings: Findings) -> None:
+    """Times that could not be understood must not pass for a file without times."""
+    remedy = f"if the rows are evenly spaced, give {option('step_seconds', 'S')}"
+    for column, name in enumerate(table.names):
+        if column in columns:
+            continue
+        cells, is_text = [row[column] for row in table.sample], table.kind(column) is Kind.TEXT
+        if names_time(name) or all(map(CLOCK.search, cells)):
+            if is_text:
+                cell = f"{quoted(cells[0])} in column {table.label(column)}"
+                raise InputError(f"{cell} is not a known form of time; {remedy}")
+            findings.repairs.append(
+                f"column {table.label(column)} has no unit of time, so each row is one slot; {remedy}"
+            )
+            return
+        if _may_be_times(cells, is_text):
+            findings.doubts.setdefault(
+                "step_seconds",
+                f"column {table.label(column)} may hold times, but in no known form, so each row is one "
+                f"slot; {remedy}",
+            )
+
+
+def _may_be_times(cells: list[str], is_text: bool) -> bool:
+    """Distinct texts with several numbers, years, or numbers that climb but not as an index does."""
+    if is_text:
+        return len(set(cells)) > len(cells) / 2 and all(len(re.findall(r"\d", cell)) >= 4 for cell in cells)
+    numbers = np.array([to_number(cell, "." if "." in cell else ",") for cell in cells], float)
+    if len(numbers) < 3 or not np.isfinite(numbers).all():
+        return False
+    steps = np.diff(numbers)
+    is_year = ((numbers >= YEARS[0]) & (numbers <= YEARS[1]) & (numbers % 1 == 0)).all() and (
+        steps >= 0
+    ).all()
+    return bool(is_year or ((steps > 0).all() and not (steps == 1).all() and len(numbers) > 5))

@@ -1,0 +1,65 @@
+"""Reading the file of a trace, and telling the user what was repaired or assumed."""
+
+import functools
+import math
+import warnings
+from pathlib import Path
+
+from harvest_gym.errors import HarvestWarning
+from harvest_gym.readers.messages import blaming, option
+from harvest_gym.readers.traces.options import ReadingOptions
+from harvest_gym.readers.traces.published_formats import site_path
+from harvest_gym.readers.traces.readings import SAVED_SUFFIX, Readings
+from harvest_gym.readers.traces.report import TraceReport
+from harvest_gym.readers.traces.trace_file import OpenedFiles, read_trace
+
+NOT_ONLY_OF_HARVESTS = ("where", "step_seconds", "running_total")  # the doubts that a channel can share
+
+
+@functools.cache
+def site_readings(site: str, column: str | int | None) -> Readings:
+    return read_trace(site_path(site), ReadingOptions(column=column))[0]
+
+
+def file_readings(
+    path: Path,
+    options: ReadingOptions,
+    opened: OpenedFiles,
+    *,
+    is_harvest: bool,
+    has_panel: bool,
+    scale: float | None,
+) -> Readings:
+    """Warns once, of all that bears on how the trace is used."""
+    if path.suffix == SAVED_SUFFIX:
+        with blaming(path):
+            return Readings.load(path)
+    readings, report = read_trace(path, options, opened)
+    doubts = {key: doubt for key, doubt in report.doubts.items() if is_harvest or key in NOT_ONLY_OF_HARVESTS}
+    if scale not in (None, 1):
+        doubts.pop("unit", None)
+    notes = [*report.repairs, *doubts.values()]
+    if has_panel and scale is None and readings.to_irradiance is None:
+        notes.append(
+            f"column {report.column!r} is not known to be irradiance, but panel_area takes it as W/m2; give "
+            f"its unit with --unit, or the factor to W/m2, or 1, with {option('scale', 'F')}"
+        )
+    if is_harvest and scale is not None and (clash := _scale_clash(readings, report, has_panel, scale)):
+        notes.append(clash)
+    if notes:
+        chosen = f" ({', '.join(options.where)})" if options.where else ""
+        warnings.warn(f"{path}{chosen}: {'; '.join(notes)}", HarvestWarning, stacklevel=3)
+    return readings
+
+
+def _scale_clash(readings: Readings, report: TraceReport, has_panel: bool, scale: float) -> str | None:
+    """A scale that converts the file's unit a second time, or that hides its conversion."""
+    left = readings.to_irradiance or readings.to_watts
+    if left is None or report.conversion == 1:
+        return None
+    is_converted = left == 1 or (has_panel and readings.to_irradiance is not None)
+    if is_converted and math.isclose(scale, report.conversion, rel_tol=0.05):
+        return f"{report.unit} is converted already, and scale = {scale:g} converts it again; leave it out"
+    if not is_converted and scale == 1 and readings.to_watts is not None:
+        return f"scale = 1 takes {report.unit} for watts, but one is {left:.4g} W; leave it out to convert"
+    return None
