@@ -10,6 +10,7 @@ __all__ = [
     "MESA",
     "PREACT",
     "Comparison",
+    "DeploymentSizing",
     "Forward",
     "Greedy",
     "Learned",
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from harvest_baselines.studies.loading import load_result
     from harvest_baselines.studies.reproduction.reproducing import reproduce
     from harvest_baselines.studies.reproduction.reproduction_result import Reproduction
+    from harvest_baselines.studies.sizing.deployment.deployment_result import DeploymentSizing
     from harvest_baselines.studies.sizing.sizing_result import Sizing
     from harvest_baselines.studies.sizing.target_search import size
     from harvest_baselines.tuned import Tuned, TunedParameters
@@ -58,6 +60,7 @@ else:
             "random": ["Random"],
             "studies.comparison.comparing": ["compare"],
             "studies.comparison.comparison_result": ["Comparison"],
+            "studies.sizing.deployment.deployment_result": ["DeploymentSizing"],
             "studies.loading": ["load_result"],
             "studies.reproduction.reproducing": ["reproduce"],
             "studies.reproduction.reproduction_result": ["Reproduction"],

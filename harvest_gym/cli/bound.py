@@ -48,6 +48,7 @@ def bound(
 ) -> None:
     """Compute upper bounds on utility."""
     from harvest_gym import bounds
+    from harvest_gym.scenario.coverage import dates_covered
 
     scenario = network.load()
     theory = {} if V is None else _theory(scenario, V)
@@ -65,6 +66,7 @@ def bound(
 
     report: dict[str, Any] = {"scenario": scenario.name, **dict.fromkeys(BOUND_NAMES), "run": run}
     report |= {"flows": [[flow.source, flow.destination] for flow in scenario.flows]}
+    report["dates"] = run and dates_covered(scenario, run["slots"])
     report |= {"rates": {}, "relaxations": {}, "unavailable": {}}
     for name, solve in solvers.items():
         try:
@@ -115,6 +117,8 @@ def _print_bounds(report: dict[str, Any]) -> None:
     }
     rows = [(name, f"{report[name]:.6f}", holds_for[name]) for name in solved]
     print_table(("bound", "utility", "holds for"), rows, title=report["scenario"])
+    if report["dates"]:
+        print(printable(f"The run covers {report['dates']}. The long run is the whole trace, repeated."))
     print()
     rates = [
         (" -> ".join(ends), *(f"{solved[name][flow]:.4f}" for name in solved))

@@ -12,8 +12,9 @@ from harvest_gym.support.terminal import print_json, print_table
 if TYPE_CHECKING:
     from harvest_gym.scenario import Scenario
     from harvest_gym.scenario.parts import Process
+    from harvest_gym.simulator.network import Network
 
-MOST_NAMED = 12
+MOST_NAMED, MOST_BUDGETS = 12, 100
 COUNTS_WITH_NAMES = {"nodes": "node_names", "links": "link_ends", "flows": "flow_ends"}
 
 Source = Annotated[str | None, Parameter(help="An id or a scenario file, in place of --env or --scenario.")]
@@ -29,24 +30,29 @@ def describe(
     if json:
         print_json(facts)
         return
-    title = facts.pop("name")
+    title, budgets = facts.pop("name"), facts.pop("power_budget")
     for count, listed in COUNTS_WITH_NAMES.items():
         names = [name if isinstance(name, str) else " -> ".join(name) for name in facts.pop(listed)]
         facts[count] = f"{len(names):,}" + (f": {', '.join(names)}" if len(names) <= MOST_NAMED else "")
     rows = [(key.replace("_", " "), _text(value)) for key, value in facts.items() if value]
     print_table(None, rows, title=title)
+    if budgets:
+        _print_budgets(budgets)
 
 
 def _facts(scenario: "Scenario") -> dict[str, Any]:
+    from harvest_gym.scenario.coverage import dates_covered
     from harvest_gym.simulator.codec import Codec
     from harvest_gym.simulator.network import hops_to_destinations, paper_constants
 
     codec = Codec(scenario)
     network, constants = codec.network, paper_constants(codec.network)
-    senders = network.battery_capacity > 0
+    senders = network.on_battery if network.on_battery.any() else network.battery_capacity > 0
     harvests = [each for each, sends in zip(scenario.harvest_processes(), senders, strict=True) if sends]
     settings = ("power_levels", "max_link_power", "max_node_power", "rate_curve", "interference")
-    energy = ("reception_energy", "charging_efficiency", "leakage", "leakage_per_day")
+    costs = ("idle_energy", "restart_energy", "admission_energy", "transmit_energy", "reception_energy")
+    stores = ("max_attempts", "charging_efficiency", "leakage", "leakage_per_day", "capacity_leakage")
+    effects = ("data_lifetime", "hidden_channels", "utility_window", "slot_seconds", "joules_per_unit")
     return {
         "name": scenario.name,
         "nodes": network.nodes,
@@ -58,17 +64,60 @@ def _facts(scenario: "Scenario") -> dict[str, Any]:
         "buffer_capacity": _one_or_range(network.buffer_capacity[senders]),
         "max_admission": _one_or_range(network.max_admission),
         **{key: getattr(scenario, key) for key in settings},
+        **({"power_levels": None} if scenario.pays_per_packet() else {}),
         "channel": _processes(scenario, scenario.channel_processes()),
         "harvest": _processes(scenario, harvests),
         "arrivals": _processes(scenario, scenario.arrival_processes()),
-        **{key: getattr(scenario, key) for key in (*energy, "slot_seconds", "joules_per_unit")},
+        **{key: getattr(scenario, key) for key in (*costs, *stores, *effects)},
+        "dates": dates_covered(scenario),
         "observation_size": codec.observation_size,
         "action_size": len(codec.scales.action_top),
         "paper_constants": constants._asdict() | {"gamma": constants.gamma},
+        "power_budget": _power_budgets(scenario, network),
         "node_names": scenario.nodes,
         "link_ends": [(link.sender, link.receiver) for link in scenario.links],
         "flow_ends": [(flow.source, flow.destination) for flow in scenario.flows],
     }
+
+
+def _power_budgets(scenario: "Scenario", network: "Network") -> dict[str, dict[str, float]] | None:
+    """In watts and joules, for each node with a store, if every reading goes along the least-cost tree."""
+    from harvest_gym.simulator.steady_load import steady_load
+
+    if not (scenario.slot_seconds and scenario.joules_per_unit and scenario.arrival_processes()):
+        return None
+    load, stores, capacity = steady_load(scenario, network), network.stores, network.battery_capacity
+    uses = {key: getattr(load, key) for key in ("idle", "sampling", "sending", "receiving")}
+    uses["leak"] = capacity * (stores.capacity_leakage + 1 - stores.retention)
+    per_slot = uses | {"total": load.total + uses["leak"], "harvest": load.harvest * stores.efficiency}
+    watts = scenario.joules_per_unit / scenario.slot_seconds
+    return {
+        name: {f"{key}_watts": float(energy[node] * watts) for key, energy in per_slot.items()}
+        | {"store_joules": float(capacity[node] * scenario.joules_per_unit)}
+        for node, name in enumerate(scenario.nodes)
+        if network.on_battery[node]
+    }
+
+
+def _print_budgets(budgets: dict[str, dict[str, float]]) -> None:
+    from harvest_gym.scenario.quantities import duration_text, with_prefix
+
+    rows = [
+        [
+            name,
+            *(with_prefix(value, "J" if key == "store_joules" else "W") for key, value in budget.items()),
+            duration_text(budget["store_joules"] / budget["total_watts"]) if budget["total_watts"] else "-",
+        ]
+        for name, budget in sorted(budgets.items(), key=lambda pair: -pair[1]["total_watts"])
+    ]
+    header = ["node", *(key.split("_")[0] for key in next(iter(budgets.values()))), "lasts"]
+    print()
+    print_table(
+        header, rows[:MOST_BUDGETS], title="Mean power, sending each reading at once by the cheapest route"
+    )
+    if len(rows) > MOST_BUDGETS:
+        print(f"and {len(rows) - MOST_BUDGETS:,} more; --json lists them all")
+    print("The leak is a full store's, the harvest is what charging leaves, and a store lasts so long unlit.")
 
 
 def _one_or_range(values: Any) -> float | dict[str, float]:
@@ -78,18 +127,14 @@ def _one_or_range(values: Any) -> float | dict[str, float]:
 
 def _processes(scenario: "Scenario", scaled: "list[tuple[Process, float]]") -> dict[str, Any] | None:
     """How many there are of each kind, and their mean per slot."""
-    from harvest_gym.scenario import Trace
+    from harvest_gym.simulator.steady_load import process_means
 
-    means = {}
-    for key, process in {id(process): process for process, _ in scaled}.items():
-        if isinstance(process, Trace):
-            means[key] = process.replay(scenario.slot_seconds, scenario.joules_per_unit).values.mean()
-        else:
-            means[key] = process.stationary() @ process.values
     if not scaled:
         return None
-    mean = sum(means[id(process)] * scale for process, scale in scaled) / len(scaled)
-    return {**Counter(process.kind for process, _ in scaled), "mean": float(mean)}
+    return {
+        **Counter(process.kind for process, _ in scaled),
+        "mean": float(process_means(scenario, scaled).mean()),
+    }
 
 
 def _text(value: Any) -> str:

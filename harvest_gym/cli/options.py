@@ -1,12 +1,13 @@
 """Options that several commands share."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter, validators
 
-from harvest_gym.errors import InputError, require_choice
+from harvest_gym.errors import HarvestWarning, InputError, require_choice
 from harvest_gym.registration import DEFAULT_ENV, ENV_IDS
 
 if TYPE_CHECKING:
@@ -24,7 +25,9 @@ Out = Annotated[Path, Parameter(help="Folder to write to.")]
 class NetworkOptions:
     env: Annotated[str | None, Parameter(help=f"A registered id; {DEFAULT_ENV} unless given.")] = None
     scenario: Annotated[Path | None, Parameter(help="A scenario file, in place of an id.")] = None
-    battery: Annotated[float | None, Parameter(help="Battery capacity of every node.")] = None
+    battery: Annotated[
+        float | str | None, Parameter(help='Battery capacity of every node, in units or like "15 J".')
+    ] = None
     buffer: Annotated[float | None, Parameter(help="Buffer capacity of every node and commodity.")] = None
     site: Annotated[str | None, Parameter(help="Built-in weather site, for a scenario that uses one.")] = None
     days: Annotated[
@@ -37,6 +40,7 @@ class NetworkOptions:
         from harvest_gym.scenario import load_scenario
 
         scenario = load_scenario(named_source(self.env, self.scenario) or default).for_days("test")
+        check_battery(scenario, self.battery)
         return scenario.with_hardware(self.battery, self.buffer).with_weather(self.site, self.days)
 
     def fixed(self) -> dict[str, Any]:
@@ -45,6 +49,20 @@ class NetworkOptions:
 
 
 DEFAULT_NETWORK = NetworkOptions()
+
+
+def check_battery(scenario: "Scenario", battery: float | str | None) -> None:
+    """With a device, a plain number is easily taken for joules."""
+    from harvest_gym.scenario.quantities import with_prefix
+
+    if isinstance(battery, str):
+        scenario.energy_units(battery, "--battery")
+    elif battery is not None and scenario.has_device() and scenario.joules_per_unit != 1:
+        joules = with_prefix(battery * (scenario.joules_per_unit or 0), "J")
+        message = (
+            f'--battery {battery:g} is in the model\'s units, so {joules}; for joules write "{battery:g} J"'
+        )
+        warnings.warn(message, HarvestWarning, stacklevel=2)
 
 
 def as_words(options: dict[str, Any]) -> tuple[str, ...]:

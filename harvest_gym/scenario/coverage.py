@@ -109,7 +109,7 @@ def whole_trace_slots(scenario: Scenario) -> int | None:
 
 def _is_typical_year(dates: NDArray[np.datetime64]) -> bool:
     """Its months follow each other, while its years jump about."""
-    steps: NDArray[np.int_] = np.diff(dates.astype("datetime64[M]").view(np.int64))
+    steps = np.diff([12 * date.year + date.month for date in dates.tolist()])
     return len(dates) <= 366 and bool((steps % 12 <= 1).all() and ((steps < 0) | (steps > 1)).any())
 
 

@@ -120,6 +120,19 @@ class Simulation:
             shape.write(world.probes.age, network.channel_filter.oldest, chosen)
         seed_weather(world.weather, shape, keys, chosen)
 
+    def take_over(self, earlier: "Simulation") -> None:
+        """Just after a restart: go on from the charge, queues and outages that an equal batch ended with.
+
+        The readings in those queues count as offered, so that losing them is a miss.
+        """
+        world, network = self.world, self.world.network
+        for name in ("energy", "backlog", "share", "down"):
+            getattr(world, name)[...] = getattr(earlier.world, name)
+        self._initial = (self.shape.read(world.energy) * network.on_battery).sum(axis=1)
+        if network.costs.has_idle:
+            world.outages.least_energy[...] = world.energy
+        world.service.offered[...] = world.service.offered_before[...] = earlier.world.service.queued
+
     def charge(self, slots: int) -> None:
         """Whatever advances the networks calls this first, so that a benchmark's budget holds."""
         if self.meter is not None:

@@ -8,10 +8,10 @@ from cyclopts import Parameter, validators
 
 from harvest_baselines.cli.options import scenario_for
 from harvest_baselines.studies.wording import amount, flow_labels, interval, loss_percentage, percentage
-from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Seeds, Slots
+from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Seeds, at_least_one
 from harvest_gym.errors import InputError
 from harvest_gym.support.atomic_files import prepare_folder
-from harvest_gym.support.terminal import print_json, print_note, print_table, progress_bar
+from harvest_gym.support.terminal import print_json, print_note, print_table, printable, progress_bar
 
 if TYPE_CHECKING:
     from harvest_gym.evaluation import Evaluation
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 MOST_FLOWS_SHOWN = 12
 
 Policy = Annotated[str, Parameter(help="The policy; `harvest-gym list` shows the forms.")]
+RunSlots = Annotated[
+    int | None,
+    Parameter(help="Slots in each run: 100,000, or with a device the whole trace.", validator=at_least_one),
+]
 Gif = Annotated[Path | None, Parameter(help="Also save an animation of the run on seed 0.")]
 GifSlots = Annotated[
     int, Parameter(help="Slots in the animation.", validator=validators.Number(gte=1, lte=1000))
@@ -36,7 +40,7 @@ def run(
     policy: Policy,
     /,
     *,
-    slots: Slots = 100_000,
+    slots: RunSlots = None,
     seeds: Seeds = 20,
     gif: Gif = None,
     gif_slots: GifSlots = 120,
@@ -50,10 +54,13 @@ def run(
     from harvest_baselines.esa.lyapunov import too_short_for_esa
     from harvest_baselines.studies.grid import Hardware
     from harvest_gym.evaluation import evaluate
+    from harvest_gym.evaluation.running import DEFAULT_SLOTS
+    from harvest_gym.scenario.coverage import dates_covered, whole_trace_slots
     from harvest_gym.simulator.codec import Codec
 
     spec = parse_policy(policy)
     scenario = scenario_for([spec], network)
+    slots = slots or whole_trace_slots(scenario) or DEFAULT_SLOTS
     _require_writable({"--gif": gif, "--history": history})
     if history is not None:
         from harvest_gym.evaluation.history.formats import require_writable
@@ -79,6 +86,8 @@ def run(
         "control": codec.control,
         **Hardware.of(codec.network)._asdict(),
         "seeds": seeds,
+        "dates": dates_covered(scenario, slots),
+        **{key: getattr(scenario, key) for key in ("slot_seconds", "joules_per_unit")},
         "flows": flow_labels(scenario),
     }
     if json:
@@ -115,6 +124,8 @@ def _save_gif(policy: Any, env: Any, path: Path, slots: int, shown: int) -> None
 
 
 def _print(setting: dict[str, Any], result: "Evaluation") -> None:
+    from harvest_gym.scenario.quantities import duration_text, with_prefix
+
     packets = (amount(total, "{:,.0f}") for total in (result.admitted, result.delivered, result.dropped))
     rows = [
         (
@@ -138,8 +149,14 @@ def _print(setting: dict[str, Any], result: "Evaluation") -> None:
         ]
     if setting["parameters"]:
         rows.append(("parameters", ", ".join(f"{k}={v:.5g}" for k, v in setting["parameters"].items())))
+    if setting["slot_seconds"] and setting["joules_per_unit"]:
+        slot, unit = duration_text(setting["slot_seconds"]), setting["joules_per_unit"]
+        energies = (with_prefix(joules, "J") for joules in (unit, unit * setting["battery"]))
+        rows.append(("a slot / a unit / the battery", " / ".join([slot, *energies])))
     title = "{policy} on {scenario} (battery {battery:g}, buffer {buffer:g})".format(**setting)
     print_table(None, rows, title=f"{title}: {result.slots:,} slots x {setting['seeds']} seeds")
+    if setting["dates"]:
+        print(printable(f"Each run covers {setting['dates']}."))
 
 
 def _service_rows(result: "Evaluation") -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""`harvest-gym size`: the least hardware that reaches a share of the optimum."""
+"""`harvest-gym size`: the least hardware that reaches a share of the optimum, or of the readings."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,13 +15,27 @@ DEFAULT_OUT = Path("results/size")
 Policies = Annotated[
     str, Parameter(help="Policies to size; by default ESA, MESA, tuned, greedy and any shipped agent.")
 ]
-Target = Annotated[float, Parameter(help="Share of the optimum to reach.")]
+Target = Annotated[float | None, Parameter(help="Share of the optimum to reach; 0.95 unless given.")]
+Delivery = Annotated[
+    float | None,
+    Parameter(
+        help="In place of --target: share of the readings to deliver in the worst week, with no node down."
+    ),
+]
+MaxDelay = Annotated[str | None, Parameter(help='With --delivery: the longest wait allowed, like "1 h".')]
+SearchPanel = Annotated[
+    bool,
+    Parameter(help="With --delivery: also find the least panel for the store given.", show_default=False),
+]
 
 
 def size(
     *policies: Policies,
-    target: Target = 0.95,
+    target: Target = None,
     max_loss: MaxLoss = None,
+    delivery: Delivery = None,
+    max_delay: MaxDelay = None,
+    search_panel: SearchPanel = False,
     slots: ScaledSlots = None,
     seeds: ScaledSeeds = None,
     out: Out = DEFAULT_OUT,
@@ -32,14 +46,21 @@ def size(
     """Find the least hardware that reaches a target.
 
     The least battery is found first, then the least buffer for it, and both are confirmed on fresh seeds.
-    --battery or --buffer fixes that part. After an interruption the same command resumes.
+    --battery or --buffer fixes that part. With --delivery, the least store is found for real devices through
+    a whole trace, by default for forward, reserve, ewma and preact. After an interruption the same command
+    resumes.
     """
     import harvest_baselines
     from harvest_baselines.studies.arguments import policy_specs
 
     named = policy_specs(policies)
     options: dict[str, Any] = {"target": target, "slots": slots, "seeds": seeds}
-    options |= {"max_loss": max_loss}
+    options |= {
+        "max_loss": max_loss,
+        "delivery": delivery,
+        "max_delay": max_delay,
+        "search_panel": search_panel,
+    }
     command = command_line("size", policies, **vars(network), **options)
     sizing = harvest_baselines.size(
         scenario_for(named, network), named, **options, **network.fixed(), **sweep.settings(out, command)

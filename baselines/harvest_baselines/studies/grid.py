@@ -9,6 +9,7 @@ from harvest_baselines.mesa.policy import PHASE_ONE_SLOTS_PER_V, SMALLEST_V
 from harvest_gym.errors import require_count
 from harvest_gym.evaluation import DEFAULT_SEEDS, DEFAULT_SLOTS
 from harvest_gym.scenario import Scenario
+from harvest_gym.scenario.coverage import whole_trace_slots
 from harvest_gym.simd.bundle import LANES_PER_BLOCK
 from harvest_gym.simulator.network import Network, build_network, paper_constants
 from harvest_gym.support.limits import MAX_ENVS
@@ -19,6 +20,7 @@ V_OVER_BLOCKING = (1.6, 2.5, 4, 8, 16, 40)
 LONGEST_PHASE_ONE = 5  # times the default length of a run
 MOST_SIZES, NEAREST_SIZES = 7, 1.65
 FULL_SEEDS_UP_TO, FULL_SLOTS_UP_TO, FEWEST_SLOTS = 40, 120, 2_000
+SEEDS_ON_A_WHOLE_TRACE = 4
 
 
 class Hardware(NamedTuple):
@@ -44,6 +46,8 @@ def chosen_effort(
 ) -> tuple[int, int]:
     """The slots and seeds asked for, checked, or else the scenario's defaults."""
     usual_slots, usual_seeds = default_effort(build_network(scenario))
+    if whole_trace := whole_trace_slots(scenario):  # every seed then meets the same days
+        usual_slots, usual_seeds = whole_trace, SEEDS_ON_A_WHOLE_TRACE
     return (
         require_count("--slots", usual_slots if slots is None else slots),
         require_count("--seeds", usual_seeds if seeds is None else seeds, least=fewest_seeds, most=MAX_ENVS),

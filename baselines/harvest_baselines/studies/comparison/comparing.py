@@ -18,6 +18,7 @@ from harvest_baselines.studies.runner import Runner, Sweep, software_versions
 from harvest_baselines.studies.wording import flow_labels
 from harvest_gym.errors import HarvestWarning
 from harvest_gym.evaluation import Evaluation
+from harvest_gym.scenario.coverage import dates_covered
 from harvest_gym.sweeps import Job
 
 Solved = dict[str, Any]
@@ -31,7 +32,7 @@ def compare(
     *,
     only: bool = False,
     max_loss: float | None = None,
-    battery: float | None = None,
+    battery: float | str | None = None,
     buffer: float | None = None,
     batteries: Iterable[float] | None = None,
     days: str | None = None,
@@ -49,7 +50,7 @@ def compare(
         only: leave out the built-in policies.
         max_loss: the share of its admitted data that a policy may lose. `tuned` is searched within it, and
             rows over it are marked and ranked apart.
-        battery: fixes the battery for every policy.
+        battery: fixes the battery for every policy, in units or like "15 J".
         buffer: fixes the buffer for every policy.
         batteries: the sizes to sweep, in place of those that the scenario implies.
         days: "all", "train" or "test". Where a trace sets days apart, the test days by default.
@@ -60,7 +61,8 @@ def compare(
     named, sizes = policy_specs(policies), () if batteries is None else tuple(batteries)
     network = scenario_for(scenario, named, days)
     slots, seeds = chosen_effort(network, slots, seeds)
-    plan = Plan(network, named, HardwareChoice(battery, buffer, sizes), only=only)
+    fixed = None if battery is None else network.energy_units(battery)
+    plan = Plan(network, named, HardwareChoice(fixed, buffer, sizes), only=only)
     options = {"only": only or None, "max_loss": max_loss, "battery": battery, "buffer": buffer, "days": days}
     call = python_call(
         "compare", scenario, named, slots=slots, seeds=seeds, batteries=sizes or None, **options
@@ -103,6 +105,7 @@ def _carried_out(
         seeds=seeds,
         command=command,
         versions=software_versions(),
+        dates=dates_covered(scenario, slots),
         optimum=average.get("utility"),
         optimal_rates=average.get("rates"),
         battery_bounds=[

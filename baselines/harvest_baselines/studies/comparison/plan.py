@@ -59,7 +59,8 @@ class Plan:
         self.sizes = self._choose_sizes(named)
         policies = {policy.name: policy for policy in named}
         self._named = set(policies)
-        policies |= {name: parse_policy(name) for name in DEFAULT_POLICIES if not only}
+        usual = (*DEFAULT_POLICIES, "forward", "reserve") if scenario.has_device() else DEFAULT_POLICIES
+        policies |= {name: parse_policy(name) for name in usual if not only}
         self.points = [point for policy in policies.values() for point in self._points(policy)]
         if all(point.hardware != self.hardware for point in self.points):
             # As with `esa:V=300 --only`. The head to head would be empty on the scenario's own hardware.

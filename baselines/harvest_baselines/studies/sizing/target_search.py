@@ -21,11 +21,14 @@ from harvest_baselines.studies.loss_limit import check_limit
 from harvest_baselines.studies.result import Document
 from harvest_baselines.studies.runner import Runner, Sweep, software_versions
 from harvest_baselines.studies.sizing.answers import size_policy
+from harvest_baselines.studies.sizing.deployment.delivery_search import size_for_delivery
+from harvest_baselines.studies.sizing.deployment.deployment_result import DeploymentSizing
 from harvest_baselines.studies.sizing.floor import least_battery
 from harvest_baselines.studies.sizing.problem import Problem
 from harvest_baselines.studies.sizing.sizing_result import FORMAT_VERSION, Sizing
 from harvest_gym.errors import HarvestError, HarvestWarning, InputError
 from harvest_gym.scenario import Scenario
+from harvest_gym.scenario.coverage import dates_covered
 
 DEFAULT_POLICIES = ("esa", "mesa", "mesa-keep", "tuned", "greedy")
 DEFAULT_TARGET = 0.95
@@ -38,28 +41,57 @@ def size(
     slots: int | None = None,
     seeds: int | None = None,
     *,
-    target: float = DEFAULT_TARGET,
+    target: float | None = None,
     max_loss: float | None = None,
-    battery: float | None = None,
+    delivery: float | None = None,
+    max_delay: float | str | None = None,
+    search_panel: bool = False,
+    battery: float | str | None = None,
     buffer: float | None = None,
     days: str | None = None,
     **sweep: Unpack[Sweep],
-) -> Sizing:
-    """Find each policy's least battery and buffer that reach a target, as `harvest-gym size` does.
+) -> Sizing | DeploymentSizing:
+    """Find each policy's least hardware that reaches a target, as `harvest-gym size` does.
 
     Args:
         scenario: as for `compare`, and so are `slots`, `seeds`, `days` and `**sweep`.
         policies: those to size, in any form that `compare` takes. By default ESA, MESA, `tuned`, `greedy`
-            and any shipped agent.
-        target: the share of the optimum to reach.
+            and any shipped agent; for a `delivery`, `forward`, `reserve`, `ewma` and `preact`.
+        target: the share of the optimum to reach with the least battery and buffer; 0.95 by default.
         max_loss: the share of its admitted data that a policy may lose on the hardware found.
-        battery: fixes the battery, so that only the buffer is searched.
+        delivery: in place of `target`, the share of each source's readings that must arrive in the worst
+            week, with no node ever down. The least store is found on all days of the trace.
+        max_delay: with `delivery`, the longest that a reading may wait: like "1 h", or in seconds.
+        search_panel: with `delivery`, also find the least panel for the scenario's own store.
+        battery: in units or like "15 J". Fixes the battery, so that only the buffer is searched; with
+            `delivery`, it is the store that the least panel is found for.
         buffer: fixes the buffer, so that only the battery is searched.
     """
+    if delivery is not None:
+        if target is not None or max_loss is not None:
+            raise InputError(f"give {'--max-loss' if target is None else '--target'} or --delivery, not both")
+        if slots is not None:
+            raise InputError("--slots does not go with --delivery, whose runs cover the whole trace")
+        return size_for_delivery(
+            scenario,
+            policies,
+            delivery,
+            max_delay=max_delay,
+            search_panel=search_panel,
+            seeds=seeds,
+            battery=battery,
+            buffer=buffer,
+            days=days,
+            **sweep,
+        )
+    if max_delay is not None or search_panel:
+        raise InputError(f"{'--search-panel' if search_panel else '--max-delay'} needs --delivery")
+    target = DEFAULT_TARGET if target is None else target
     require_share("--target", target, "the optimum")
     check_limit(max_loss)
     named = policy_specs(policies)
     network = scenario_for(scenario, named, days).with_hardware(battery, buffer)
+    battery = None if battery is None else network.energy_units(battery)
     slots, seeds = chosen_effort(network, slots, seeds, fewest_seeds=2)
     for spec in named:
         if built_for(spec) and None in (battery, buffer):
@@ -101,6 +133,7 @@ def size_hardware(
         "max_loss": problem.max_loss,
         "slots": problem.slots,
         "seeds": problem.seeds,
+        "dates": dates_covered(scenario, problem.slots),
         "joules_per_unit": scenario.joules_per_unit,
         "largest": {"battery": problem.batteries[-1], "buffer": problem.buffers[-1]},
         "notes": notes,

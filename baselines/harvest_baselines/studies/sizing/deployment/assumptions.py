@@ -1,0 +1,170 @@
+"""Everything that an answer rests on, in sentences for its report."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from harvest_baselines.catalog import BUILT_IN, PolicySpec
+from harvest_baselines.studies.sizing.deployment.request import Request
+from harvest_gym.readers.messages import counted, listing
+from harvest_gym.scenario import Trace
+from harvest_gym.scenario.coverage import dates_covered
+from harvest_gym.scenario.presets import DEVICES, STORES
+from harvest_gym.scenario.quantities import area_text, as_written, duration_text, with_prefix
+from harvest_gym.simulator.steady_load import offered_rates
+
+LEFT_OUT = (
+    "Left out: temperature, ageing, dirt, snow and shade, collisions, the traffic of routing and joining, "
+    "a converter's own drain and limits on peak current. Nights in other years may be darker. The answer has "
+    "no safety margin; add your own."
+)
+
+
+def assumptions(request: Request, policies: Sequence[PolicySpec]) -> list[str]:
+    parts = (_traffic, _devices, _stores, _harvest, _runs)
+    rules = [f"{one.name}: {BUILT_IN[one.kind].summary}." for one in policies if one.kind in BUILT_IN]
+    return [*(sentence for part in parts for sentence in part(request)), *rules, LEFT_OUT]
+
+
+def window_text(request: Request) -> str:
+    text = duration_text(min(request.network.service_window, request.calendar.slots) * request.slot_seconds)
+    return "week" if text == "7 days" else text
+
+
+def _traffic(request: Request) -> Iterator[str]:
+    scenario, network = request.scenario, request.network
+    rates = offered_rates(scenario, network)
+    periods = _range([duration_text(request.slot_seconds / rate) for rate in np.sort(rates[rates > 0])[::-1]])
+    yield (
+        f"The network has {counted(network.nodes, 'node')} and {counted(network.links, 'link')}. "
+        f"{counted(network.flows, 'source')} each report once every {periods}."
+    )
+    buffers = _range([f"{size:,g}" for size in np.sort(network.buffer_capacity[request.sized])])
+    lifetime = scenario.data_lifetime and duration_text(scenario.data_lifetime * request.slot_seconds)
+    yield f"A buffer holds {buffers} packets." + (
+        f" Queued data lasts {lifetime} on average." if lifetime else ""
+    )
+    if network.costs.per_packet:
+        chance = np.sort(network.max_channel * network.costs.attempt[network.sender])
+        yield (
+            f"At best, an attempt succeeds with probability {_range([f'{p:.2g}' for p in chance])}. "
+            "A packet is sent again until it arrives, and costs the mean number of attempts."
+        )
+    if scenario.interference != "none":
+        yield f"Interference is {scenario.interference}."
+    free = [name for name, sized in zip(scenario.nodes, network.on_battery, strict=True) if not sized]
+    if free:
+        yield f"On the mains, or with nothing to send, and so without a store: {listing(free)}."
+
+
+def _devices(request: Request) -> Iterator[str]:
+    scenario, costs, joules = request.scenario, request.network.costs, request.joules
+
+    def text(node: int) -> str:
+        per_packet = {
+            "a reading": costs.admission,
+            "an attempt to send": costs.attempt,
+            "a packet received": costs.reception,
+        }
+        figures = [
+            f"{with_prefix(costs.idle[node] * joules / request.slot_seconds, 'W')} to sleep and listen"
+        ]
+        figures += [
+            f"{with_prefix(each[node] * joules, 'J')} for {what}"
+            for what, each in per_packet.items()
+            if each[node]
+        ]
+        if costs.restart[node]:
+            figures.append(f"and holds {with_prefix(costs.restart[node] * joules, 'J')} before it restarts")
+        return f"uses {', '.join(figures)}."
+
+    yield from _grouped(request, [text(node) for node in request.sized])
+    tables = [scenario.device, *(node.device for node in scenario.node.values())]
+    for preset in dict.fromkeys(table.preset for table in tables if table and table.preset):
+        yield f"The preset {preset}, where the scenario gives no other figure: {DEVICES[preset].source}"
+
+
+def _stores(request: Request) -> Iterator[str]:
+    scenario = request.scenario
+
+    def text(node: int) -> str:
+        storage = request.storage_of(node)
+        if storage is not None:
+            keys = storage.figures()
+            kind = keys.pop("kind")
+            return f"stores its energy in a {kind} with {_keys_text(keys)}."
+        losses = ("charging_efficiency", "leakage", "leakage_per_day", "capacity_leakage")
+        keys = {key: scenario.node_value(scenario.nodes[node], key) for key in losses}
+        keys = {key: value for key, value in keys.items() if value != (key == "charging_efficiency")}
+        return f"has a store with {_keys_text(keys) or 'no losses'}."
+
+    yield from _grouped(request, [text(node) for node in request.sized])
+    for kind in dict.fromkeys(
+        storage.kind for node in request.sized if (storage := request.storage_of(node))
+    ):
+        yield f"The preset {kind}, where the scenario gives no other figure: {STORES[kind].source}"
+    yield "Sizes in joules are usable energy. A node that cannot pay for a slot is down, and loses its queue."
+
+
+def _harvest(request: Request) -> Iterator[str]:
+    processes, watts = request.scenario.harvest_processes(), request.joules / request.slot_seconds
+
+    def text(node: int) -> str:
+        process, scale = processes[node]
+        mean = f"harvests {with_prefix(request.load.harvest[node] * watts, 'W')} on average"
+        if not isinstance(process, Trace) or process.panel_area is None:
+            return f"{mean}."
+        facing = "the equator" if process.azimuth is None else f"{process.azimuth:g} degrees from north"
+        lie = (
+            f"tilted by {process.tilt:g} degrees towards {facing}"
+            if process.tilt
+            else "that lies as the sensor did"
+        )
+        lie = "that lies level" if not process.tilt and not process.readings.tilted else lie
+        shade = "" if scale == 1 else f", times {scale:g}"
+        panel = f"a panel of {area_text(process.panel_area)} and {100 * process.efficiency:.3g}% efficiency"
+        return f"{mean}, from {panel} {lie}{shade}."
+
+    yield from _grouped(request, [text(node) for node in request.sized])
+
+
+def _runs(request: Request) -> Iterator[str]:
+    yield (
+        f"A slot is {duration_text(request.slot_seconds)}. A run covers {dates_covered(request.scenario)}. "
+        "It begins with the charge and the queues that the trace's own end leaves, and must end no worse off."
+    )
+    yield (
+        f"Delivery is the worst source's in the worst {window_text(request)}, counted from the first day. "
+        "A reading is missed if it is refused, dropped, expired, or not taken while its node is down. "
+        "The longest wait is a source's largest backlog anywhere in the network, over its rate."
+    )
+    if request.seeds > 1:
+        yield f"Links or traffic are random. A size passed on {request.seeds} seeds; others may fail."
+
+
+def _grouped(request: Request, texts: list[str]) -> Iterator[str]:
+    groups: dict[str, list[str]] = {}
+    for node, text in zip(request.sized, texts, strict=True):
+        groups.setdefault(text, []).append(request.scenario.nodes[node])
+    for text, names in groups.items():
+        who = (
+            "Each node"
+            if len(groups) == 1
+            else f"Node {names[0]}"
+            if len(names) == 1
+            else f"Each of {listing(names)}"
+        )
+        yield f"{who} {text}"
+
+
+def _keys_text(keys: dict[str, Any]) -> str:
+    written = {key.replace("_", " "): as_written(value) for key, value in keys.items()}
+    return ", ".join(
+        f"{key} {value if isinstance(value, str) else f'{value:.3g}'}" for key, value in written.items()
+    )
+
+
+def _range(ascending: list[str]) -> str:
+    first, last = (ascending[0], ascending[-1]) if ascending else ("never", "never")
+    return first if first == last else f"{first} to {last}"

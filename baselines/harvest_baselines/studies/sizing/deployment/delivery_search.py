@@ -1,0 +1,239 @@
+"""`size` for a share of the readings: the searches, and the document that holds what they found."""
+
+import math
+from typing import Any, Unpack
+
+import numpy as np
+
+from harvest_baselines.catalog import PolicySpec
+from harvest_baselines.studies.arguments import (
+    Policies,
+    built_for,
+    policy_specs,
+    python_call,
+    require_share,
+    scenario_for,
+    tried_on,
+)
+from harvest_baselines.studies.result import Document
+from harvest_baselines.studies.runner import Runner, Sweep, software_versions
+from harvest_baselines.studies.searching import Search
+from harvest_baselines.studies.sizing.deployment import explaining, searches
+from harvest_baselines.studies.sizing.deployment.assumptions import assumptions, window_text
+from harvest_baselines.studies.sizing.deployment.deployment_result import FORMAT_VERSION, DeploymentSizing
+from harvest_baselines.studies.sizing.deployment.request import Request, has_chance, require_sizable
+from harvest_baselines.studies.sizing.deployment.searches import Outcome, StoreSearch, Tried, least_passing
+from harvest_baselines.studies.sizing.deployment.shortfall import Shortfalls
+from harvest_baselines.studies.sizing.deployment.trials import TREE_POLICIES
+from harvest_gym.errors import InputError, require_count, require_number
+from harvest_gym.scenario.coverage import dates_covered
+from harvest_gym.scenario.quantities import TIME, Quantity, quantity
+
+SEEDS_WITH_CHANCE, MOST_SEEDS = 4, 1000
+# Other panels are tried from a little above the one that just covers the load, to well above the scenario's.
+LEAST_MARGIN, WIDEST_MARGIN, LARGER_PANEL = 2, 12, 3
+FORMULA_PANELS = 41
+FIGURES = ("worst_delivery", "longest_wait_seconds", "peak_queue")
+
+
+def size_for_delivery(
+    source: Any,
+    chosen: Policies,
+    delivery: float,
+    *,
+    max_delay: float | str | None,
+    search_panel: bool,
+    seeds: int | None,
+    battery: float | str | None,
+    buffer: float | None,
+    days: str | None,
+    **sweep: Unpack[Sweep],
+) -> DeploymentSizing:
+    """`size` with a `delivery`, which explains the arguments."""
+    require_share("--delivery", delivery, "the readings")
+    named = policy_specs(chosen)
+    options = {"max_delay": max_delay, "seeds": seeds, "battery": battery, "buffer": buffer, "days": days}
+    call = python_call("size", source, named, delivery=delivery, search_panel=search_panel or None, **options)
+    scenario = scenario_for(source, named).with_hardware(battery, buffer)
+    require_sizable(scenario)
+    scenario = scenario.with_weather(days=days or "all").from_first_day()
+    seeds = require_count("--seeds", SEEDS_WITH_CHANCE if seeds is None else seeds, most=MOST_SEEDS)
+    request = Request(scenario, float(delivery), _seconds(max_delay), seeds if has_chance(scenario) else 1)
+    for policy in filter(built_for, named):
+        raise InputError(f"{policy.name} was built for one store; give its class, or a function of an env")
+    policies = [tried_on(policy, scenario) for policy in named or policy_specs(TREE_POLICIES)]
+    search_panel, shortfalls = search_panel or battery is not None, Shortfalls(request)
+    with Runner("sizing", **sweep) as runner:
+        answers = runner.finish([_answer(StoreSearch(policy, request, shortfalls)) for policy in policies])
+        ranked = sorted(zip(policies, answers, strict=True), key=lambda pair: _rank(pair[1]))
+        on_tree = [pair for pair in ranked if pair[0].kind in TREE_POLICIES]
+        more = _other_panels(*on_tree[0], request, shortfalls) if on_tree else []
+        panels = [_least_panel(policy, request, shortfalls) for policy in policies if search_panel]
+        found = runner.finish([*panels, *more])
+        for answer, panel in zip(answers, found[: len(panels)], strict=False):
+            answer["least_panel"] = panel
+        best = ranked[0][1]
+        document = _setting(request, shortfalls, found[len(panels) :]) | {
+            "best": best["policy"] if best["battery_joules"] else None,
+            "policies": answers,
+            "obstacles": [] if best["battery_joules"] else explaining.obstacles(request),
+            "assumptions": assumptions(request, policies),
+            "command": runner.command or call,
+            "versions": software_versions(),
+        }
+    return runner.saved(DeploymentSizing(document))
+
+
+def _seconds(delay: float | str | None) -> float | None:
+    if delay is not None and not isinstance(delay, str):
+        require_number("max_delay", delay)
+        delay = Quantity(delay, TIME)
+    return None if delay is None else float(quantity(delay, TIME, "--max-delay"))
+
+
+def _answer(search: StoreSearch) -> Search[Document]:
+    request, size = search.request, (yield from search.least())
+    if size is None:
+        shown, outcome = yield from search.explain()
+        followed, by_node = [_followed(request, shown, outcome)], None
+    else:
+        found = yield from search.examine(size)
+        outcome, by_node = search.tried[size], found["by_node"]
+        followed = [_followed(request, *found[key]) for key in ("answer", "smaller")]
+    names = request.scenario.nodes
+    return {
+        "policy": search.policy.name,
+        "status": "confirmed" if size else "out of reach",
+        **_size(request, size),
+        **{key: outcome.get(key) if size else None for key in FIGURES},
+        "nodes": by_node and {names[node]: _size(request, by_node[node], node) for node in request.sized},
+        "failure": None if size else followed[0]["failure"],
+        "followed": followed,
+        "tried": _listed(request, search.tried, "battery_joules"),
+    }
+
+
+def _rank(answer: Document) -> tuple[float, float]:
+    """The least store first; of equal ones, the shortest wait."""
+    return answer["battery_joules"] or math.inf, answer["longest_wait_seconds"] or 0
+
+
+def _other_panels(
+    policy: PolicySpec, answer: Document, request: Request, shortfalls: Shortfalls
+) -> list[Search[Document]]:
+    """Around the scenario's panel, or beyond it if it is too small."""
+    size, covering = answer["battery_joules"], explaining.panel_that_covers_the_load(request)
+    bound, by_hand = shortfalls.lower_bound().max(), shortfalls.hand_formula().max()
+
+    def search(factor: float) -> Search[Document]:
+        stores, guess = StoreSearch(policy, request, shortfalls, factor), None
+        if size and math.isfinite(by_hand):
+            guess = size * (
+                stores.bounds.max() / bound
+                if bound and size**2 < bound * by_hand
+                else stores.by_hand.max() / by_hand
+            )
+        least = yield from stores.least(guess, searches.CLOSE_FOR_A_CURVE)
+        return {
+            "policy": policy.name,
+            "factor": factor,
+            "panel": request.panel_text(factor),
+            **_size(request, least),
+        }
+
+    if not 0 < covering * LEAST_MARGIN <= searches.WIDEST_PANEL_FACTOR:
+        return []
+    spread = np.geomspace(covering * LEAST_MARGIN, max(covering * WIDEST_MARGIN, LARGER_PANEL), 4).tolist()
+    # The scenario's own panel has been tried, and stands for the nearest of these.
+    spread.remove(min(spread, key=lambda factor: abs(math.log(factor))) if size else spread[-2])
+    area = request.panel_area or 1
+    return [search(float(f"{factor * area:.2g}") / area) for factor in spread]
+
+
+def _least_panel(policy: PolicySpec, request: Request, shortfalls: Shortfalls) -> Search[Document]:
+    tried = yield from searches.least_panel(policy, request, shortfalls, request.own_store)
+    factor = least_passing(tried)
+    return {
+        "factor": factor,
+        "panel_area": factor and request.panel_area and float(f"{factor * request.panel_area:.12g}"),
+        "panel": factor and request.panel_text(factor),
+        "tried": _listed(request, tried, "factor"),
+    }
+
+
+def _setting(request: Request, shortfalls: Shortfalls, panels: list[Document]) -> Document:
+    scenario, watts = request.scenario, request.joules / request.slot_seconds
+    by_hand, bounds = shortfalls.hand_formula(), shortfalls.lower_bound()
+    simulated = [1, *(panel["factor"] for panel in panels)]
+    factors = np.geomspace(min(simulated) / 2.5, max(simulated) * 1.5, FORMULA_PANELS).tolist()
+    return {
+        "version": FORMAT_VERSION,
+        "scenario": scenario.name,
+        "delivery": request.delivery,
+        "max_delay_seconds": request.max_delay,
+        "window": window_text(request),
+        "dates": dates_covered(scenario),
+        "slots": request.calendar.slots,
+        "seeds": request.seeds,
+        "slot_seconds": request.slot_seconds,
+        "joules_per_unit": request.joules,
+        "panel_area": request.panel_area,
+        "own_store": _size(request, request.own_store),
+        "hand_formula": _size(request, by_hand.max()),
+        "bound": _size(request, bounds.max()),
+        "nodes": {
+            scenario.nodes[node]: {
+                "load_watts": float(request.load.total[node] * watts),
+                "harvest_watts": float(request.load.harvest[node] * watts),
+                "hand_formula_joules": _finite(by_hand[node]),
+                "bound_joules": _finite(bounds[node]),
+            }
+            for node in request.sized
+        },
+        "months": [[name, request.calendar.day_of(slot)] for name, slot in request.calendar.months()],
+        "panels": panels,
+        "formulas_by_panel": [
+            [factor, *(_finite(of(factor).max()) for of in (shortfalls.hand_formula, shortfalls.lower_bound))]
+            for factor in factors
+        ],
+    }
+
+
+def _size(request: Request, joules: float | None, node: int | None = None) -> Document:
+    """In the model's units, in joules, and in the store's own unit if all the nodes meant have the same."""
+    joules = _finite(joules)
+    storages = map(request.storage_of, request.sized if node is None else [node])
+    laws = {storage and storage.law() for storage in {id(one): one for one in storages}.values()}
+    law = laws.pop() if len(laws) == 1 and joules is not None else None
+    return {
+        "battery": joules and joules / request.joules,
+        "battery_joules": joules,
+        "store_size": law and (joules or 0) / law.joules_per_size,
+        "store_unit": law and law.unit,
+    }
+
+
+def _followed(request: Request, joules: float, outcome: Outcome) -> Document:
+    node = outcome.get("weakest_node")
+    return {
+        "battery_joules": joules,
+        "failure": explaining.failure_of(request, outcome),
+        "weakest_node": None if node is None else request.scenario.nodes[node],
+        "charge_by_day": outcome.get("charge", []),
+        "delivery_by_period": outcome.get("periods", []),
+    }
+
+
+def _listed(request: Request, tried: Tried, key: str) -> list[Document]:
+    return [
+        {
+            key: size,
+            **{name: outcome.get(name) for name in FIGURES},
+            "failure": explaining.failure_of(request, outcome),
+        }
+        for size, outcome in sorted(tried.items())
+    ]
+
+
+def _finite(value: Any) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None

@@ -1,0 +1,189 @@
+"""The figures of a deployment's report, from its document."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter, NullLocator
+
+from harvest_baselines.studies.report.style import (
+    BOUND_LOOK,
+    MUTED,
+    add_legend,
+    add_method,
+    label_for,
+    log_x,
+    look,
+)
+from harvest_baselines.studies.result import Document
+from harvest_baselines.studies.sizing.deployment.deployment_text import best_answer, joules_text
+from harvest_gym.scenario.quantities import duration_text
+
+SIZE = (7.6, 4.1)
+HAND_LOOK: dict[str, Any] = {"color": MUTED, "linewidth": 1.3, "linestyle": (0, (1, 2))}
+SMALLER_COLOUR = "#b2182b"
+WAITS = (1, 10, 60, 180, 600, 1800, 3600, 3 * 3600, 8 * 3600, 86_400, 3 * 86_400, 10 * 86_400, 30 * 86_400)
+MOST_LABELS = 13
+
+
+def draw_panels(document: Document) -> Figure:
+    figure, axes = _start(document, "Store against panel area")
+    scale = 1e4 * document["panel_area"] if document["panel_area"] else 1
+    factors, by_hand, bounds = np.array(document["formulas_by_panel"], dtype=float).T
+    keys = {"hand formula": HAND_LOOK, "any policy, at least": BOUND_LOOK}
+    for sizes, style in zip((by_hand, bounds), keys.values(), strict=True):
+        axes.plot(scale * factors, np.where(sizes > 0, sizes, np.nan), **style)
+    for number, answer in enumerate(document["policies"]):
+        own = [panel for panel in document["panels"] if panel["policy"] == answer["policy"]]
+        points = sorted(
+            (one.get("factor", 1) * scale, one["battery_joules"])
+            for one in (answer, *own)
+            if one["battery_joules"]
+        )
+        if points:
+            style = keys[label_for(answer["policy"])] = _look(answer, number) | (
+                {} if own else {"linestyle": ""}
+            )
+            axes.plot(*zip(*points, strict=True), **style)
+    axes.set_xlim(scale * factors[0], scale * factors[-1])
+    axes.set_xlabel(
+        "panel area (cm²)" if document["panel_area"] else "harvest, as a multiple of the scenario's"
+    )
+    log_x(axes)
+    _store_axis(axes)
+    add_legend(figure, keys)
+    return figure
+
+
+def draw_delays(document: Document) -> Figure:
+    figure, axes = _start(document, "Store against tolerated delay")
+    fronts, keys = [delay_front(answer) for answer in document["policies"]], {}
+    waits = [wait for front in fronts for wait, _ in front] + [document["max_delay_seconds"] or np.nan]
+    left, right = np.nanmin(waits) / 1.5, max(np.nanmax(waits) * 2, 8 * 3600)
+    for number, (answer, front) in enumerate(zip(document["policies"], fronts, strict=True)):
+        if front:
+            style = keys[label_for(answer["policy"])] = _look(answer, number)
+            steps = zip(*front, (right, front[-1][1]), strict=True)
+            axes.plot(*steps, drawstyle="steps-post", markevery=list(range(len(front))), **style)
+    for name, key, style in (
+        ("hand formula", "hand_formula", HAND_LOOK),
+        ("any policy, at least", "bound", BOUND_LOOK),
+    ):
+        if document[key]["battery_joules"]:
+            axes.axhline(document[key]["battery_joules"], **style)
+            keys[name] = style
+    if document["max_delay_seconds"]:
+        keys["the delay asked for"] = {"color": SMALLER_COLOUR, "linewidth": 1}
+        axes.axvline(document["max_delay_seconds"], **keys["the delay asked for"])
+    axes.set(xscale="log", xlim=(left, right), xlabel="longest wait of a reading")
+    axes.xaxis.set_major_locator(FixedLocator(WAITS))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: duration_text(seconds)))
+    _store_axis(axes)
+    add_legend(figure, keys)
+    return figure
+
+
+def delay_front(answer: Document) -> list[tuple[float, float]]:
+    """Waits and joules of the sizes that deliver enough, and wait less than every smaller one."""
+    front: list[tuple[float, float]] = []
+    for one in answer["tried"]:
+        serves = one["failure"] is None or one["failure"]["cause"] == "late"
+        if (
+            serves
+            and one["longest_wait_seconds"]
+            and (not front or one["longest_wait_seconds"] < 0.98 * front[-1][0])
+        ):
+            front.append((one["longest_wait_seconds"], one["battery_joules"]))
+    return front[::-1]
+
+
+def shown_answer(document: Document) -> Document | None:
+    """The best, or else the first that ran at all."""
+    ran = (answer for answer in document["policies"] if answer["followed"][0]["charge_by_day"])
+    return best_answer(document) or next(ran, None)
+
+
+def draw_charge(document: Document, answer: Document) -> Figure:
+    run = answer["followed"][0]
+    title = (
+        f"Charge of the weakest node, {label_for(run['weakest_node'])}, with {label_for(answer['policy'])}"
+    )
+    figure, axes = _start(document, title)
+    lowest, highest = np.array(run["charge_by_day"]).T
+    colour, edges = _look(answer, document["policies"].index(answer))["color"], np.arange(len(lowest) + 1)
+    axes.stairs(highest, edges, baseline=lowest, fill=True, color=colour, alpha=0.25)
+    axes.stairs(lowest, edges, baseline=None, color=colour, linewidth=1.3)
+    axes.axhline(run["battery_joules"], **BOUND_LOOK)
+    months = document["months"]
+    if len(months) > 2:
+        _label(axes, [day for _, day in months], [name for name, _ in months])
+    else:
+        _label(
+            axes, list(range(len(run["delivery_by_period"]))), [name for name, _ in run["delivery_by_period"]]
+        )
+    axes.set(xlim=(0, len(lowest)), ylim=(0, 1.06 * run["battery_joules"]), ylabel="usable energy (J)")
+    keys = {
+        "each day's lowest": {"color": colour},
+        "each day's range": {"color": colour, "alpha": 0.25, "linewidth": 8},
+        f"the store, {joules_text(run['battery_joules'])}": BOUND_LOOK,
+    }
+    add_legend(figure, keys)
+    return figure
+
+
+def draw_delivery(document: Document, answer: Document) -> Figure:
+    period = "month" if len(document["months"]) > 2 else "day"
+    figure, axes = _start(
+        document, f"The worst source's delivery by {period}, with {label_for(answer['policy'])}"
+    )
+    own = _look(answer, document["policies"].index(answer))
+    styles: tuple[dict[str, Any], ...] = (
+        own | {"linestyle": "-"},
+        {"color": SMALLER_COLOUR, "marker": "x", "linestyle": ":"},
+    )
+    keys, lowest = {}, 100 * document["delivery"]
+    for run, style in zip(answer["followed"], styles, strict=False):
+        shares = [100 * share for _, share in run["delivery_by_period"]]
+        axes.plot(shares, **style)
+        keys[f"on {joules_text(run['battery_joules'])}"], lowest = style, min([lowest, *shares])
+    axes.axhline(100 * document["delivery"], **BOUND_LOOK)
+    names = [name for name, _ in answer["followed"][0]["delivery_by_period"]]
+    _label(axes, list(range(len(names))), names)
+    room = max(100 - lowest, 0.5)
+    axes.set(ylim=(100 - 1.15 * room, 100 + 0.08 * room), ylabel="readings not missed (%)")
+    add_legend(figure, keys | {f"the target for the worst {document['window']}": BOUND_LOOK})
+    return figure
+
+
+def _start(document: Document, title: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=SIZE)
+    axes = figure.subplots()
+    axes.set_title(title)
+    add_method(figure, f"{label_for(document['scenario'] or 'scenario')}: {document['dates']}")
+    return figure, axes
+
+
+def _look(answer: Document, number: int) -> dict[str, Any]:
+    """Hollow, since policies often need the same store."""
+    return look(answer["policy"], number) | {"markerfacecolor": "none", "markersize": 7}
+
+
+def _store_axis(axes: Axes) -> None:
+    axes.set_ylabel("least store (J)")
+    if not any(np.isfinite(np.asarray(line.get_ydata(), dtype=float)).any() for line in axes.lines):
+        return
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    steps = (
+        (1,) if high > 600 * low else (1, 2, 5) if high > 6 * low else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+    )
+    axes.yaxis.set_major_locator(LogLocator(subs=steps, numticks=20))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _label(axes: Axes, places: list[int], names: list[str]) -> None:
+    step = -(-len(names) // (MOST_LABELS if max(map(len, names)) <= 3 else MOST_LABELS // 2))
+    axes.set_xticks(places[::step], names[::step])

@@ -1,0 +1,62 @@
+"""Stores that follow from the harvest alone: the hand formula, and a bound for any policy."""
+
+import math
+
+import numpy as np
+
+from harvest_baselines.studies.sizing.deployment.request import Floats, Request
+from harvest_gym.scenario import Constant, Trace
+from harvest_gym.scenario.parts import Process
+
+
+class Shortfalls:
+    """In joules, for each node; infinite where the harvest does not cover the load on average.
+
+    Losses in charging count, and leaks do not. `panel` is a factor on every harvest.
+    """
+
+    def __init__(self, request: Request) -> None:
+        self._request, self._harvests = request, request.scenario.harvest_processes()
+        distinct = {id(self._harvests[node][0]): self._harvests[node][0] for node in request.sized}
+        self._stretches = {key: self._steady_stretches(process) for key, process in distinct.items()}
+
+    def hand_formula(self, panel: float = 1) -> Floats:
+        """The worst shortfall under the steady load of sending every reading at once (Kansal and others)."""
+        return self._worst(self._request.load.total, panel)
+
+    def lower_bound(self, panel: float = 1) -> Floats:
+        """The worst shortfall of a node that sends nothing, and takes no more readings than it must."""
+        request, load = self._request, self._request.load
+        idling = self._worst(load.idle, panel)
+        if not all(isinstance(process, Constant) for process, _ in request.scenario.arrival_processes()):
+            return idling
+        # A dark spell reaches into two more windows than it fills, and may use up all their misses.
+        spared = 2 * (1 - request.delivery) * request.network.service_window * load.sampling * request.joules
+        return np.maximum(idling, self._worst(load.idle + request.delivery * load.sampling, panel) - spared)
+
+    def _worst(self, load: Floats, panel: float) -> Floats:
+        request, worst = self._request, np.zeros(len(load))
+        for node in request.sized:
+            process, scale = self._harvests[node]
+            gain = panel * scale * request.network.stores.efficiency[node]
+            slots, harvest = self._stretches[id(process)]
+            worst[node] = worst_shortfall(load[node] * slots - gain * harvest) * request.joules
+        return worst
+
+    def _steady_stretches(self, process: Process) -> tuple[Floats, Floats]:
+        """The length and the harvest of each. Hourly readings make sixty equal slots of a minute."""
+        scenario = self._request.scenario
+        if isinstance(process, Trace):
+            values = process.replay(scenario.slot_seconds, scenario.joules_per_unit).values
+        else:
+            values = np.array(process.values)
+        starts = np.flatnonzero(np.abs(np.diff(values, prepend=-np.inf)) > 1e-9 * values.max())
+        return np.diff(starts, append=len(values)).astype(float), np.add.reduceat(values, starts)
+
+
+def worst_shortfall(deficits: Floats) -> float:
+    """The largest sum of consecutive entries, in a sequence that repeats for ever."""
+    if deficits.sum() > 1e-12 * np.abs(deficits).sum():
+        return math.inf
+    owed = np.concatenate([[0], deficits, deficits]).cumsum()
+    return float((owed - np.minimum.accumulate(owed)).max())
