@@ -9,6 +9,7 @@ __all__ = [
     "EWMA",
     "MESA",
     "PREACT",
+    "Benchmark",
     "Comparison",
     "DeploymentSizing",
     "Forward",
@@ -19,9 +20,11 @@ __all__ = [
     "Reproduction",
     "Reserve",
     "Sizing",
+    "Task",
     "Tuned",
     "TunedParameters",
     "Universal",
+    "benchmark",
     "compare",
     "load_agent",
     "load_result",
@@ -37,6 +40,9 @@ if TYPE_CHECKING:
     from harvest_baselines.greedy import Greedy
     from harvest_baselines.mesa import MESA
     from harvest_baselines.random import Random
+    from harvest_baselines.studies.benchmark.benchmark_result import Benchmark
+    from harvest_baselines.studies.benchmark.benchmarking import benchmark
+    from harvest_baselines.studies.benchmark.task import Task
     from harvest_baselines.studies.comparison.comparing import compare
     from harvest_baselines.studies.comparison.comparison_result import Comparison
     from harvest_baselines.studies.loading import load_result
@@ -58,6 +64,9 @@ else:
             "forwarding": ["EWMA", "PREACT", "Forward", "Reserve"],
             "greedy": ["Greedy"],
             "random": ["Random"],
+            "studies.benchmark.benchmark_result": ["Benchmark"],
+            "studies.benchmark.benchmarking": ["benchmark"],
+            "studies.benchmark.task": ["Task"],
             "studies.comparison.comparing": ["compare"],
             "studies.comparison.comparison_result": ["Comparison"],
             "studies.sizing.deployment.deployment_result": ["DeploymentSizing"],

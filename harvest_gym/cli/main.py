@@ -15,6 +15,7 @@ COMMANDS = {
     "compare": ("harvest_baselines.cli.compare:compare", "Compare policies on utility against hardware."),
     "run": ("harvest_baselines.cli.run:run", "Score one policy."),
     "train": ("harvest_train.cli.train:train", "Train, evaluate and save an agent."),
+    "benchmark": ("harvest_baselines.cli.benchmark:benchmark", "Score an algorithm on the six hard tasks."),
     "bound": ("harvest_gym.cli.bound:bound", "Compute upper bounds on utility."),
     "size": ("harvest_baselines.cli.size:size", "Find the least hardware that reaches a target."),
     "reproduce": ("harvest_baselines.cli.reproduce:reproduce", "Check the paper's figures and claims."),

@@ -1,0 +1,1 @@
+"""The benchmark: algorithms and policies on six tasks, under one protocol."""

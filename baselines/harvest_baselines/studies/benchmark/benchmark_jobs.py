@@ -1,0 +1,171 @@
+"""Training under the budget, and scoring. Each job's result holds a `TaskResult`'s keys, for its seeds."""
+
+import contextlib
+import dataclasses
+import importlib.metadata
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from harvest_baselines.catalog import BUILT_IN, PolicySpec
+from harvest_baselines.studies.benchmark import protocol
+from harvest_baselines.studies.benchmark.entrants import Trainer
+from harvest_baselines.studies.benchmark.protocol import Effort
+from harvest_baselines.studies.benchmark.task import Task
+from harvest_baselines.studies.runner import software_versions
+from harvest_baselines.user_code.objects import UserObject
+from harvest_gym.errors import InputError
+from harvest_gym.evaluation import evaluate
+from harvest_gym.evaluation.memory.randomness import seeded_globals
+from harvest_gym.registration import BENCHMARK_IDS
+from harvest_gym.simulator.codec import Codec, Control
+from harvest_gym.support.meter import Meter, metering
+from harvest_gym.sweeps import Job, Progress
+
+CONTROLS: tuple[Control, ...] = ("default", "full", "discrete")
+LEARNING_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
+# Rough seconds, as weights for a progress bar.
+TRAINING_STEP_SECONDS, SCORING_SECONDS = 3e-5, 2
+REPORT_SECONDS = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class TrainingJob(Job):
+    """Trains one seed on one task, and scores the policy that training ends with."""
+
+    trainer: Trainer
+    task: str
+    seed: int
+    effort: Effort
+
+    @property
+    def isolated(self) -> bool:
+        return True
+
+    @property
+    def stays_with_caller(self) -> bool:
+        return isinstance(self.trainer.code, UserObject)
+
+    @property
+    def cost(self) -> float:
+        return self.effort.steps * TRAINING_STEP_SECONDS + SCORING_SECONDS
+
+    def key(self) -> Any:
+        return [self.trainer.code.digest, self.task, self.seed, self.effort.steps, self.effort.episodes]
+
+    def run(self, progress: Progress) -> dict[str, Any]:
+        steps, scoring_share = self.effort.steps, SCORING_SECONDS / self.cost
+        with self.trainer.code.loaded() as train:
+            with (
+                metering(protocol.training_terms(self.task, self.seed, steps)) as meter,
+                _reporting(meter, lambda done: progress(done / steps * (1 - scoring_share))),
+                seeded_globals(self.seed),
+            ):
+                policy = train(Task(self.task, self.seed, steps))
+                counted = {"steps": meter.spent, "curve": meter.curve()}
+            if policy is None:
+                raise InputError("a training function must return its policy, but this one returned None")
+            codec = _scoring_codec(policy, self.task)
+            (outcome,) = _outcomes(
+                policy, codec, self.task, [self.seed], self.effort, scoring_share, progress
+            )
+            return _result([outcome | counted], _is_model_based(policy) or _is_model_based(train))
+
+
+@dataclasses.dataclass(frozen=True)
+class PolicyJob(Job):
+    """Scores a finished policy on the weather of some training seeds. It is built for the training site.
+
+    For a built-in policy that does not run on the task, the result holds only `unavailable`, the reason.
+    """
+
+    policy: PolicySpec
+    task: str
+    seeds: tuple[int, ...]
+    effort: Effort
+
+    @property
+    def isolated(self) -> bool:
+        return not self.policy.compiled
+
+    @property
+    def stays_with_caller(self) -> bool:
+        return isinstance(self.policy.code, UserObject)
+
+    @property
+    def cost(self) -> float:
+        return SCORING_SECONDS
+
+    def key(self) -> Any:
+        return [self.policy.key(), self.task, self.seeds, self.effort.episodes]
+
+    def run(self, progress: Progress) -> dict[str, Any]:
+        with contextlib.ExitStack() as stack:
+            try:
+                policy, env = stack.enter_context(self.policy.built(protocol.training_scenario(self.task)))
+            except InputError as error:
+                if self.policy.kind not in BUILT_IN or self.policy.options:
+                    raise
+                return {"unavailable": str(error)}
+            if self.task in protocol.SCORING_SITES:
+                env = Codec(protocol.scoring_scenario(self.task), Codec.of(env).control)
+            return _result(
+                _outcomes(policy, env, self.task, self.seeds, self.effort, 1, progress),
+                _is_model_based(policy),
+            )
+
+
+def _outcomes(
+    policy: Any, env: Any, task: str, seeds: Sequence[int], effort: Effort, share: float, progress: Progress
+) -> list[dict[str, Any]]:
+    episodes = [one for seed in seeds for one in protocol.scoring_seeds(seed, effort.episodes)]
+    slots = BENCHMARK_IDS[task]
+    per_slot = share / (slots * len(episodes))
+    runs = evaluate(
+        policy, env, slots, episodes, threads=1, progress=lambda done: progress(done * per_slot)
+    ).per_seed
+    means = np.reshape([(run.utility, run.loss) for run in runs], (len(seeds), -1, 2)).mean(axis=1)
+    return [{"utility": utility, "loss": loss} for utility, loss in means.tolist()]
+
+
+def _result(outcomes: list[dict[str, Any]], model_based: bool) -> dict[str, Any]:
+    used = (name for name in LEARNING_LIBRARIES if name in sys.modules)
+    software = software_versions() | {name: importlib.metadata.version(name) for name in used}
+    return {"outcomes": outcomes, "model_based": model_based, "software": software}
+
+
+def _is_model_based(policy_or_function: Any) -> bool:
+    return getattr(policy_or_function, "model_based", False) is True
+
+
+def _scoring_codec(policy: Any, task: str) -> Codec:
+    """Under the control that the policy names, or else the one whose actions it has."""
+    codecs = {control: Codec(protocol.scoring_scenario(task), control) for control in CONTROLS}
+    if (named := getattr(getattr(policy, "codec", policy), "control", None)) in CONTROLS:
+        return codecs[named]
+    own = getattr(policy, "action_space", None)
+    return next((codec for codec in codecs.values() if codec.action_space() == own), codecs["default"])
+
+
+@contextlib.contextmanager
+def _reporting(meter: Meter, report: Progress) -> Iterator[None]:
+    """Report the steps just taken from a thread, since a training function reports nothing."""
+    finished = threading.Event()
+
+    def watch() -> None:
+        reported = 0
+        while not finished.wait(REPORT_SECONDS):
+            spent = meter.spent
+            report(spent - reported)
+            reported = spent
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        watcher.join()

@@ -1,0 +1,125 @@
+"""The tables of a benchmark."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from harvest_baselines.studies.benchmark.protocol import SCORING_SITES, short_name
+from harvest_baselines.studies.benchmark.scores import Scale
+from harvest_baselines.studies.benchmark.standings import Standing
+from harvest_baselines.studies.benchmark.statistics import Estimate
+from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.wording import NOTHING, percentage
+from harvest_gym.evaluation.results import confidence_half_width
+from harvest_gym.registration import BENCHMARK_IDS
+
+
+def number(value: float | None, digits: int = 2) -> str:
+    return NOTHING if value is None or math.isnan(value) else f"{value:z.{digits}f}"
+
+
+def span(estimate: Estimate, digits: int = 3) -> str:
+    return (
+        NOTHING
+        if math.isnan(estimate.low)
+        else f"{number(estimate.low, digits)} to {number(estimate.high, digits)}"
+    )
+
+
+def scores_table(standings: Sequence[Standing], tasks: Sequence[str], caption: str) -> Table:
+    rows = [
+        [
+            each.name,
+            each.kind,
+            number(each.iqm.value, 3),
+            span(each.iqm),
+            *map(number, each.scores.mean(axis=0)),
+        ]
+        for each in standings
+    ]
+    return Table(["entry", "kind", "IQM", "95% interval", *map(short_name, tasks)], rows, caption)
+
+
+def utilities_table(standings: Sequence[Standing], scales: Mapping[str, Scale]) -> Table:
+    def cell(standing: Standing, task: str) -> str:
+        utilities = standing.entry.utilities([task])[:, 0]
+        half_width = confidence_half_width(utilities)
+        return number(utilities.mean(), 3) + ("" if math.isnan(half_width) else f" ± {half_width:.3f}")
+
+    caption = "Utility before it is normalised: the mean over seeds, and half the width of its 95% interval."
+    return _by_task(standings, list(scales), cell, caption)
+
+
+def losses_table(standings: Sequence[Standing], tasks: Sequence[str]) -> Table:
+    def cell(standing: Standing, task: str) -> str:
+        result = standing.entry.results.get(task)
+        return (
+            NOTHING if result is None else percentage(float(np.mean([each.loss for each in result.outcomes])))
+        )
+
+    return _by_task(standings, tasks, cell, "The share of admitted data that was dropped or expired.")
+
+
+def improvement_table(standings: Sequence[Standing]) -> Table:
+    rows = [
+        [
+            one.label,
+            *(NOTHING if one is other else number(one.chance_of_beating(other).value) for other in standings),
+        ]
+        for one in standings
+    ]
+    caption = (
+        "The chance that a run of the row's entry beats one of the column's, on a random task that both have."
+    )
+    return Table(["entry", *(each.name for each in standings)], rows, caption)
+
+
+def own_improvement_table(one: Standing, standings: Sequence[Standing]) -> Table:
+    chances = [(other, one.chance_of_beating(other)) for other in standings if other is not one]
+    rows = [[other.label, number(chance.value), span(chance, 2)] for other, chance in chances]
+    caption = (
+        f"The chance that a run of {one.name} beats a run of another entry, on a random task that both have."
+    )
+    return Table(["against", "chance", "95% interval"], rows, caption)
+
+
+def tasks_table(scales: Mapping[str, Scale]) -> Table:
+    rows = [
+        [
+            task,
+            f"{BENCHMARK_IDS[task]:,}" if task in BENCHMARK_IDS else NOTHING,
+            SCORING_SITES.get(task, NOTHING),
+            number(scale.random, 4),
+            number(scale.best_rule, 4),
+            scale.best_rule_name,
+            number(scale.bound, 4),
+        ]
+        for task, scale in scales.items()
+    ]
+    header = [
+        "task",
+        "slots",
+        "scored at",
+        "utility that scores 0",
+        "that scores 1",
+        "best rule",
+        "upper bound",
+    ]
+    return Table(header, rows).without_empty("scored at", "upper bound")
+
+
+def commands_table(standings: Sequence[Standing]) -> Table:
+    rows = [
+        [each.name, command]
+        for each in standings
+        for command in dict.fromkeys(result.command for result in each.entry.results.values())
+    ]
+    return Table(["entry", "made by"], rows)
+
+
+def _by_task(
+    standings: Sequence[Standing], tasks: Sequence[str], cell: Callable[[Standing, str], str], caption: str
+) -> Table:
+    rows = [[each.label, *(cell(each, task) for task in tasks)] for each in standings]
+    return Table(["entry", *map(short_name, tasks)], rows, caption)

@@ -1,0 +1,184 @@
+"""`benchmark`: train and score entries, and set them beside the shipped results."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Unpack
+
+from harvest_baselines.catalog import PolicySpec
+from harvest_baselines.studies.benchmark import protocol, reference
+from harvest_baselines.studies.benchmark.benchmark_jobs import PolicyJob, TrainingJob
+from harvest_baselines.studies.benchmark.benchmark_result import Benchmark
+from harvest_baselines.studies.benchmark.entrants import (
+    ALGORITHMS,
+    RULES,
+    Entrant,
+    PolicyFolder,
+    Trainer,
+    entrants_of,
+)
+from harvest_baselines.studies.benchmark.protocol import PROTOCOL, QUICK, Effort, short_name
+from harvest_baselines.studies.benchmark.scores import Entry, TaskResult, Training
+from harvest_baselines.studies.runner import Runner, Sweep
+from harvest_gym.errors import InputError, require_count
+from harvest_gym.readers.messages import blaming
+
+MOST_SEEDS, MOST_STEPS = 100, 10**12
+
+BenchmarkJob = TrainingJob | PolicyJob
+
+
+def benchmark(
+    entries: Any = (),
+    *,
+    tasks: str | Iterable[str] | None = None,
+    quick: bool = False,
+    steps: int | None = None,
+    seeds: int | None = None,
+    only: bool = False,
+    ship: bool = False,
+    **sweep: Unpack[Sweep],
+) -> Benchmark:
+    """Score entries on the benchmark's tasks, beside the results that come with the package.
+
+    Args:
+        entries: one entry, several, or a dict of them by name. An entry is an algorithm's name, a function
+            that takes a `task` and returns a policy, a policy, a folder of policies, or a saved benchmark.
+        tasks: ids or short names such as "Tight"; all six by default.
+        quick: a small budget and two seeds, to try an entry out. This is not the protocol.
+        steps: the budget of each training, in place of the protocol's 1,000,000.
+        seeds: the number of trainings on each task, in place of the protocol's 5.
+        only: leave out the shipped results.
+        ship: store built-in entries in the package as its shipped results. "rules" also renews the scales.
+        **sweep: `out`, `workers`, `scheduler`, `fresh` and `progress`, as for every study.
+    """
+    chosen, effort, entrants = (
+        protocol.chosen_tasks(tasks),
+        _effort(quick, steps, seeds),
+        entrants_of(entries),
+    )
+    if only and not entrants:
+        raise InputError("--only leaves out the shipped results, so it needs an entry")
+    if ship:
+        _require_shippable(entrants, effort)
+    else:
+        reference.frozen_scales(chosen)  # a fault shows before the training
+    jobs = {name: _jobs_of(name, entrant, chosen, effort) for name, entrant in entrants.items()}
+    options = {"tasks": tasks and chosen, "quick": quick, "steps": steps, "seeds": seeds, "only": only}
+    given = "".join(f", {name}={value!r}" for name, value in options.items() if value)
+    with Runner("benchmarking", **sweep) as runner:
+        command = runner.command or f"harvest_baselines.benchmark({list(entrants)}{given})"
+        all_jobs = [job for own in jobs.values() for job in own]
+        if trainings := sum(isinstance(job, TrainingJob) for job in all_jobs):
+            runner.tell(f"running {trainings} trainings of up to {effort.steps:,} steps each")
+        results, notes = iter(runner.run(all_jobs) if all_jobs else ()), list[str]()
+        own = [
+            _entry(name, entrant, effort, [(job, next(results)) for job in jobs[name]], command, notes).on(
+                chosen
+            )
+            for name, entrant in entrants.items()
+        ]
+        if ship:
+            _ship(own, chosen)
+        shipped = [] if only else _shipped_beside(own, chosen)
+        return runner.saved(Benchmark(reference.frozen_scales(chosen), [*own, *shipped], command, notes))
+
+
+def _effort(quick: bool, steps: int | None, seeds: int | None) -> Effort:
+    usual = QUICK if quick else PROTOCOL
+    return usual.replace(
+        steps=usual.steps if steps is None else require_count("--steps", steps, most=MOST_STEPS),
+        seeds=usual.seeds if seeds is None else require_count("--seeds", seeds, most=MOST_SEEDS),
+    )
+
+
+def _jobs_of(name: str, entrant: Entrant, tasks: Sequence[str], effort: Effort) -> list[BenchmarkJob]:
+    """Every task comes once before any comes twice, so that a fault on one of them shows early."""
+    match entrant:
+        case Trainer():
+            return [
+                TrainingJob(entrant, task, seed, effort) for seed in range(effort.seeds) for task in tasks
+            ]
+        case PolicySpec():
+            return [_policy_job(entrant, task, tuple(range(effort.seeds)), effort) for task in tasks]
+        case PolicyFolder(policies) if not policies.keys().isdisjoint(tasks):
+            return [
+                _policy_job(policy, task, (seed,), effort)
+                for task in tasks
+                for seed, policy in enumerate(policies.get(task, ()))
+            ]
+        case Entry() if entrant.on(tasks).results:
+            return []
+    raise InputError(f"{name} has nothing for {', '.join(tasks)}")
+
+
+def _policy_job(policy: PolicySpec, task: str, seeds: tuple[int, ...], effort: Effort) -> PolicyJob:
+    with blaming(f"{policy.name} on {short_name(task)}"):
+        return PolicyJob(policy.checked_on(protocol.training_scenario(task)), task, seeds, effort)
+
+
+def _entry(
+    name: str,
+    entrant: Entrant,
+    effort: Effort,
+    finished: Sequence[tuple[BenchmarkJob, dict[str, Any]]],
+    command: str,
+    notes: list[str],
+) -> Entry:
+    if isinstance(entrant, Entry):
+        return entrant.replace(name=name)
+    parts: dict[str, list[dict[str, Any]]] = {}
+    for job, result in finished:
+        if "unavailable" in result:
+            notes.append(f"{name} does not run on {short_name(job.task)}: {result['unavailable']}")
+        else:
+            parts.setdefault(job.task, []).append(result)
+    results = {
+        task: TaskResult(
+            task_digest=protocol.task_digest(task),
+            command=command,
+            software=own[0]["software"],
+            model_based=any(part["model_based"] for part in own),
+            outcomes=tuple(outcome for part in own for outcome in part["outcomes"]),
+        )
+        for task, own in parts.items()
+    }
+    if isinstance(entrant, PolicyFolder):
+        effort = effort.replace(seeds=len(next(iter(results.values())).outcomes))
+    if not isinstance(entrant, Trainer):
+        effort = effort.replace(steps=PROTOCOL.steps)  # the budget has no part in its scores
+    return Entry(name=name, training=_training(entrant, results), effort=effort, results=results)
+
+
+def _training(entrant: Entrant, results: Mapping[str, TaskResult]) -> Training:
+    if isinstance(entrant, PolicySpec) and entrant.kind in RULES and not entrant.options:
+        return "none"
+    # A training function that took no step has its policy from somewhere else.
+    counted = all(outcome.steps for result in results.values() for outcome in result.outcomes)
+    return "counted" if isinstance(entrant, Trainer) and counted else "uncounted"
+
+
+def _shipped_beside(own: Sequence[Entry], tasks: Sequence[str]) -> list[Entry]:
+    """An entry that was run again under the protocol takes the place of its shipped result."""
+    names = {entry.name for entry in own}
+    repeated = {entry.name for entry in own if entry.follows_protocol}
+    return [
+        entry.replace(name=f"{entry.name} (shipped)") if entry.name in names else entry
+        for entry in reference.shipped_entries(tasks)
+        if entry.name not in repeated
+    ]
+
+
+def _require_shippable(entrants: Mapping[str, Entrant], effort: Effort) -> None:
+    built_in = (*ALGORITHMS, *RULES, "learned")
+    if not entrants or any(name not in built_in for name in entrants):
+        raise InputError(f"--ship stores only built-in entries: {', '.join(built_in)}")
+    efforts = [effort, *(entrant.effort for entrant in entrants.values() if isinstance(entrant, Entry))]
+    if any(each != PROTOCOL for each in efforts):
+        raise InputError("--ship stores only results of the protocol; leave out --quick, --steps and --seeds")
+
+
+def _ship(entries: Sequence[Entry], tasks: Sequence[str]) -> None:
+    for entry in entries:
+        if entry.results:
+            reference.ship(entry)
+    if {entry.name for entry in entries} >= set(RULES):
+        reference.freeze([entry for entry in entries if entry.name in RULES], dict.fromkeys(tasks))

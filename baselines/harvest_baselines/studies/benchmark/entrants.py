@@ -1,0 +1,170 @@
+"""From what a user enters to what is run: an algorithm, a policy, a folder of policies, or a saved result."""
+
+import contextlib
+import dataclasses
+import importlib
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from harvest_baselines.catalog import BUILT_IN, PolicySpec, spec_of
+from harvest_baselines.studies.benchmark.benchmark_result import Benchmark
+from harvest_baselines.studies.benchmark.protocol import task_named
+from harvest_baselines.studies.benchmark.reference import current
+from harvest_baselines.studies.benchmark.scores import Entry
+from harvest_baselines.user_code.loading import UserCode
+from harvest_baselines.user_code.objects import UserObject
+from harvest_gym.errors import InputError, suggestion
+from harvest_gym.evaluation.contestants.actor import parameters_of
+from harvest_gym.readers.messages import blaming
+
+# Named, not imported, since they need torch.
+ALGORITHMS = {
+    "ppo": "harvest_train.reference.model_free:ppo",
+    "sac": "harvest_train.reference.model_free:sac",
+    "mappo": "harvest_train.reference.model_free:mappo",
+    "recurrent-ppo": "harvest_train.reference.model_free:recurrent_ppo",
+}
+RULES = tuple(name for name in BUILT_IN if name != "learned")
+ALL_RULES = "rules"
+POLICY_SUFFIXES = (".zip", ".json", ".py")
+
+
+@dataclasses.dataclass(frozen=True)
+class Algorithm:
+    """One of `ALGORITHMS`, in place of a user's code."""
+
+    digest: str  # its name; the product's source is part of every job's key already
+
+    @contextlib.contextmanager
+    def loaded(self) -> Iterator[Any]:
+        module, function = ALGORITHMS[self.digest].split(":")
+        yield getattr(importlib.import_module(module), function)
+
+
+@dataclasses.dataclass(frozen=True)
+class Trainer:
+    code: Algorithm | UserCode | UserObject
+
+
+@dataclasses.dataclass(frozen=True)
+class PolicyFolder:
+    policies: dict[str, list[PolicySpec]]  # by task, one for each training seed
+
+
+Entrant = Trainer | PolicySpec | PolicyFolder | Entry
+
+
+def entrants_of(entries: Any) -> dict[str, Entrant]:
+    """By the names to show. `entries` is one entry, several, or a dict of them by name."""
+    pairs: list[tuple[Any, Any]]
+    if isinstance(entries, Mapping):
+        pairs = list(entries.items())
+    else:
+        is_one = isinstance(entries, str) or callable(entries) or not isinstance(entries, Iterable)
+        pairs = [(None, entry) for entry in ([entries] if is_one else entries)]
+    entrants: dict[str, Entrant] = {}
+    for label, entry in pairs:
+        found = _entrants_in(entry)
+        if isinstance(entries, Mapping):
+            found = _renamed(found, label)
+        for name, entrant in found.items():
+            if name in entrants and not (isinstance(entry, str) and entrants[name] == entrant):
+                raise InputError(f"two entries are called {name!r}; in Python, a dict gives each a name")
+            entrants[name] = entrant
+    return entrants
+
+
+def _renamed(found: dict[str, Entrant], label: object) -> dict[str, Entrant]:
+    if not isinstance(label, str) or not label or len(found) != 1:
+        raise InputError(f"a dict of entries holds one entry under each name, which {label!r} does not")
+    if label in (*BUILT_IN, *ALGORITHMS) and label not in found:
+        raise InputError(f"{label!r} is the name of a built-in entry; give yours another")
+    return dict(zip([label], found.values(), strict=True))
+
+
+def _entrants_in(entry: Any) -> dict[str, Entrant]:
+    if isinstance(entry, Benchmark):
+        return _saved_entries(entry)
+    if isinstance(entry, str) and entry.lower() == ALL_RULES:
+        return {name: spec_of(name) for name in RULES}
+    if isinstance(entry, str) and (name := entry.lower()) in ALGORITHMS:
+        importlib.import_module("harvest_train.extra").require_train_extra(name)
+        return {name: Trainer(Algorithm(name))}
+    if isinstance(entry, str | os.PathLike) and (text := os.fspath(entry)) not in BUILT_IN:
+        if text and (found := _stored_at(text)) is not None:
+            return found
+        if (
+            re.fullmatch(r"[\w-]*", text)
+            and text.lower() not in BUILT_IN
+            and not any(Path().glob(f"{text}*"))
+        ):
+            names = [*ALGORITHMS, ALL_RULES, *BUILT_IN]
+            raise InputError(
+                f"unknown entry {text!r}: not one of {', '.join(names)}, nor a folder, "
+                f"nor module:function{suggestion(text, names)}"
+            )
+    spec = spec_of(entry)
+    name, code = f"my {spec.name}" if spec.name in ALGORITHMS else spec.name, spec.code
+    return {name: Trainer(code) if isinstance(code, UserCode | UserObject) and _trains(code, name) else spec}
+
+
+def _trains(code: UserCode | UserObject, shown: str) -> bool:
+    """A training function is told from a policy by the name of its first parameter."""
+    with code.loaded() as target:
+        if hasattr(target, "predict") or not callable(target):
+            return False
+        parameters, name = list(parameters_of(target)), getattr(target, "__name__", "")
+    if parameters[:1] != ["task"] and name.split("_")[0] == "train":
+        raise InputError(f"{shown}: a training function takes one argument, which must be called `task`")
+    return parameters[:1] == ["task"]
+
+
+def _stored_at(text: str) -> dict[str, Entrant] | None:
+    """None unless the path holds a saved benchmark, or folders named after tasks."""
+    path, saved = Path(os.path.expanduser(text)), f"{Benchmark.NAME}.json"  # noqa: PTH111 - never raises
+    with contextlib.suppress(OSError):  # the policy's own reader names the cause
+        if path.is_dir() and (folders := [item for item in path.iterdir() if task_named(item.name)]):
+            return {text: _policy_folder(path, folders)}
+        if path.name == saved or (path / saved).is_file():
+            return _saved_entries(Benchmark.load(path))
+    return None
+
+
+def _saved_entries(saved: Benchmark) -> dict[str, Entrant]:
+    own: dict[str, Entrant] = {entry.name: current(entry) for entry in saved.entries if not entry.shipped}
+    if not own:
+        raise InputError("that saved benchmark holds only shipped results, which are shown in any case")
+    return own
+
+
+def _policy_folder(path: Path, folders: list[Path]) -> PolicyFolder:
+    files = {str(task_named(folder.name)): _policy_files(folder) for folder in sorted(folders)}
+    if len(files) < len(folders):
+        raise InputError(f"{path} has two folders for one task")
+    if len({len(paths) for paths in files.values()}) > 1:
+        counts = ", ".join(f"{len(paths)} for {task}" for task, paths in files.items())
+        raise InputError(f"{path} must hold the same number of policies for each task, but has {counts}")
+    return PolicyFolder({task: list(map(_policy_in, paths)) for task, paths in files.items()})
+
+
+def _policy_files(folder: Path) -> list[Path]:
+    """One for each training seed, in the order of the numbers in their names."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} must be a folder, with one policy for each training seed")
+    paths = [item for item in folder.iterdir() if not item.name.startswith((".", "_"))]
+    if (folder / "run.json").exists():  # `harvest-gym train` wrote it, and its own agent is the best seed's
+        paths = [item for item in paths if item.name.startswith("seed-")] or [folder]
+    paths = [item for item in paths if item.is_dir() or item.suffix in POLICY_SUFFIXES]
+    if not paths:
+        raise InputError(
+            f"{folder} holds no policy: a run's folder, or a file ending in {', '.join(POLICY_SUFFIXES)}"
+        )
+    return sorted(paths, key=lambda item: re.sub(r"\d+", lambda number: number[0].zfill(20), item.name))
+
+
+def _policy_in(path: Path) -> PolicySpec:
+    with blaming(path) if path.suffix == ".py" else contextlib.nullcontext():
+        return spec_of(f"{path.absolute()}:policy" if path.suffix == ".py" else path.absolute())

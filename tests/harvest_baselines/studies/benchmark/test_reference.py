@@ -1,0 +1,68 @@
+"""The shipped results: that they are current, and that they show the room which the tasks are there for."""
+
+from pathlib import Path
+
+import pytest
+
+from harvest_baselines import benchmark
+from harvest_baselines.catalog import spec_of
+from harvest_baselines.studies.benchmark import protocol, reference
+from harvest_baselines.studies.benchmark.benchmark_jobs import PolicyJob
+from harvest_baselines.studies.benchmark.entrants import RULES
+from harvest_baselines.studies.report.tables import to_markdown
+from harvest_gym.errors import HarvestError
+from harvest_gym.registration import BENCHMARK_IDS
+
+every_task = pytest.mark.parametrize("task", BENCHMARK_IDS)
+
+
+@pytest.fixture(scope="module")
+def shipped():
+    return benchmark()
+
+
+def means(shipped, task):
+    return {entry.name: entry.utilities([task]).mean() for entry in shipped.entries if task in entry.results}
+
+
+def test_all_of_it_follows_the_protocol_and_none_is_for_another_task(shipped):
+    assert shipped.follows_protocol
+    stored = "".join(path.read_text() for path in (reference.FOLDER / "entries").glob("*.json"))
+    assert stored.count("task_digest") == sum(len(entry.results) for entry in shipped.entries)
+    for entry in shipped.entries:
+        for result in entry.results.values():
+            assert result.command.startswith("harvest-gym benchmark ")
+            spent = [outcome.steps for outcome in result.outcomes]
+            assert entry.training != "counted" or 0.98e6 < min(spent) <= max(spent) <= 1e6
+
+
+@every_task
+def test_the_scale_is_that_of_random_and_of_the_best_rule(shipped, task):
+    scale, rules = (
+        shipped.scales[task],
+        {name: mean for name, mean in means(shipped, task).items() if name in RULES},
+    )
+    assert rules.keys() >= {"random", "greedy", "esa", "mesa", "tuned", "universal"}
+    assert (scale.random, scale.best_rule) == pytest.approx((rules["random"], max(rules.values())), abs=2e-6)
+    assert rules[scale.best_rule_name] == max(rules.values())
+
+
+@every_task
+def test_random_and_the_best_rule_still_score_what_was_frozen(shipped, task):
+    entries = {entry.name: entry for entry in shipped.entries}
+    for name in ("random", shipped.scales[task].best_rule_name):
+        (outcome,) = PolicyJob(spec_of(name), task, (3,), protocol.PROTOCOL).run(lambda _: None)["outcomes"]
+        # Another processor may round a price differently, and so take another path through the same weather.
+        assert outcome["utility"] == pytest.approx(entries[name].utilities([task])[3, 0], rel=0.003)
+
+
+def test_a_changed_task_is_not_scored_on_the_old_scale(monkeypatch):
+    monkeypatch.setattr(reference, "task_digest", lambda task: "other")
+    assert reference.shipped_entries(list(BENCHMARK_IDS)) == []
+    with pytest.raises(HarvestError, match="not the task that its scale was frozen for"):
+        benchmark()
+
+
+def test_the_manual_shows_the_shipped_results(shipped):
+    manual = (Path(__file__).parents[4] / "docs" / "benchmark.md").read_text(encoding="utf-8")
+    assert to_markdown(shipped.table()).partition("\n\n")[2] + "\n" in manual

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+torch = pytest.importorskip("torch")
+
+from harvest_baselines import Task  # noqa: E402
+from harvest_baselines.studies.benchmark.entrants import Algorithm  # noqa: E402
+from harvest_gym import Codec, InputError, evaluate  # noqa: E402
+from harvest_gym.envs.node_views import LocalCodec  # noqa: E402
+from harvest_gym.support.meter import Terms, metering  # noqa: E402
+from harvest_train.reference import model_free  # noqa: E402
+from harvest_train.reference.shared_actor import SharedActorNetworks  # noqa: E402
+
+TIGHT = "HarvestNet-Tight-v0"
+
+
+@pytest.mark.parametrize("name", ["ppo", "mappo", "recurrent-ppo", "sac"])
+def test_it_learns_in_whole_rollouts_within_the_budget_and_repeats_itself(name, monkeypatch):
+    usual = model_free.settings_of
+    small = {"envs": 4, "batch_size": 16} | (
+        {"learning_starts": 56} if name == "sac" else {"n_steps": 8, "n_epochs": 1}
+    )
+    monkeypatch.setattr(model_free, "settings_of", lambda algorithm: usual(algorithm) | small)
+    monkeypatch.setattr(model_free, "speed_up_torch", lambda: None)  # its settings would outlast the test
+    weights = []
+    for seed in (0, 0, 1):
+        with Algorithm(name).loaded() as train, metering(Terms(budget=67, salt=seed)) as meter:
+            model = train(Task(TIGHT, seed, 67))
+            assert meter.spent == 64
+        assert model._n_updates > 0
+        weights.append(torch.nn.utils.parameters_to_vector(model.policy.parameters()))
+    assert (torch.equal(*weights[:2]), torch.equal(*weights[1:])) == (True, False)
+    assert evaluate(model, TIGHT, 30, 2).admitted > 0
+    with pytest.raises(InputError, match="at least one rollout"):
+        train(Task(TIGHT, 0, 3))
+
+
+def test_each_node_acts_on_its_own_view_through_the_same_weights():
+    codec = Codec(TIGHT)
+    networks, local = SharedActorNetworks(codec, [8], torch.nn.ReLU), LocalCodec(codec)
+    observation = np.random.default_rng(0).random(codec.observation_size, dtype=np.float32)
+    views, senders = local.split_observation(observation), codec.scenario.nodes[:6]
+    with torch.no_grad():
+        inputs = np.column_stack([[views[node] for node in senders], np.eye(6)])
+        by_node = networks.actor(torch.tensor(inputs, dtype=torch.float32)).numpy()
+        joint = networks.forward_actor(torch.tensor(observation[None]))[0].numpy()
+    assert joint == pytest.approx(local.join_actions(dict(zip(senders, by_node, strict=True))), abs=1e-7)

@@ -1,0 +1,1 @@
+"""The benchmark's reference algorithms. Each is a function of a task, as a user's is."""
