@@ -36,12 +36,17 @@ def decide_greedily(rule: GreedyRule) -> None:
         request = network.max_link_power - rule.priority_range * (
             1 - longest / network.buffer_capacity[sender]
         )
+        if len(rule.seen.down):
+            longest *= 1 - rule.seen.down[network.receiver[link]]
         decision.power[link] = where(longest > 0, request, 0.0)
         carry_only(network, decision, link, chosen)
 
 
 class Greedy(CompiledPolicy):
-    """Admits all it can, and sends at full power along shortest paths, longest queue first."""
+    """Admits all it can, and sends at full power along shortest paths, longest queue first.
+
+    It sends nothing to a node that is down, and keeps nothing back for its own idling.
+    """
 
     def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
         network = self.codec.network

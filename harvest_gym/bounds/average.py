@@ -9,7 +9,7 @@ from harvest_gym.bounds.result import Bound, as_sentence, require_size
 from harvest_gym.bounds.states import States
 from harvest_gym.scenario import Scenario, load_scenario
 from harvest_gym.scenario.files import ScenarioSource
-from harvest_gym.simulator.network import Network, build_network
+from harvest_gym.simulator.network import build_network
 
 TRACE_NOTE = (
     "traces count by how often each value occurs, as if energy could be kept from any slot for any other, "
@@ -58,7 +58,7 @@ class AverageProblem:
         self.relaxations = radio.relaxations
         if network.stores.leak:
             self.relaxations.append("energy that waits in a battery does not leak")
-        self.relaxations += [f"{key} is left out" for key in later_effects(network)]
+        self.relaxations += [f"{key} is left out" for key in network.later_effects]
         if scenario.traces():
             self.relaxations.append(TRACE_NOTE)
 
@@ -69,15 +69,3 @@ class AverageProblem:
 
 def routing_size(scenario: Scenario) -> int:
     return len(scenario.links) * len({flow.destination for flow in scenario.flows})
-
-
-def later_effects(network: Network) -> list[str]:
-    """The keys in use that go beyond the paper's model, and can only lower the score."""
-    used = {
-        "idle_energy": network.costs.has_idle,
-        "admission_energy": network.costs.has_admission,
-        "data_lifetime": network.expiry > 0,
-        "hidden_channels": network.hidden_channels,
-        "utility_window": network.utility_window > 0,
-    }
-    return [key for key, applies in used.items() if applies]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from harvest_gym.bounds import affordable
-from harvest_gym.bounds.average import later_effects
 from harvest_gym.bounds.battery import NO_TRACES, battery_moves, node_models
 from harvest_gym.bounds.decisions import DecisionProcess, common_step, whole_steps
 from harvest_gym.bounds.result import (
@@ -35,7 +34,7 @@ def exact_optimum(scenario: ScenarioSource, *, max_size: float = affordable.MAX_
     if scenario.traces():
         raise BoundUnavailableError(NO_TRACES)
     network, states = build_network(scenario), States(scenario)
-    for key in later_effects(network):
+    for key in network.later_effects:
         raise BoundUnavailableError(f"it has no model of {key}")
     (model,) = node_models(scenario, network, states, max_size)
     processes = model.weather + scenario.arrival_processes()

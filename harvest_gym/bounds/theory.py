@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from harvest_gym.bounds.average import AverageProblem, later_effects
+from harvest_gym.bounds.average import AverageProblem
 from harvest_gym.bounds.result import Floats, as_sentence
 from harvest_gym.errors import InputError
 from harvest_gym.scenario import Markov, Scenario, load_scenario
@@ -103,7 +103,7 @@ def _broken_assumptions(scenario: Scenario, network: Network, V: float) -> list[
         "the utility gap is not proved with random arrivals": len(network.max_arrivals) > 0,
         "the utility gap is not proved with leakage": network.stores.leak,
         "the utility gap is not proved with reception energy": network.costs.has_reception,
-        **{f"the utility gap is not proved with {key}": True for key in later_effects(network)},
+        **{f"the utility gap is not proved with {key}": True for key in network.later_effects},
         "under SINR the utility gap needs ESA's power step to be exact": network.sinr,
     }
     return [clause for clause, applies in broken.items() if applies]

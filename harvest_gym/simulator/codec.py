@@ -251,14 +251,12 @@ def observation_box(parts: dict[str, slice]) -> "spaces.Box[Any]":
 
 
 def _further_peaks(network: Network) -> dict[str, Floats]:
-    window, rates = network.utility_window, network.max_admission
-    if len(network.max_arrivals):
-        rates = np.minimum(rates, network.max_arrivals)
+    window = network.utility_window
     return {
         "down": np.ones(network.nodes * network.costs.has_idle),
         "channel_ages": np.full(network.links * network.hidden_channels, network.channel_filter.oldest),
         # Twice what can be admitted, since a window also delivers what the one before left queued.
-        "window_delivered": 2 * window * rates if window else np.zeros(0),
+        "window_delivered": 2 * window * network.most_offered if window else np.zeros(0),
         "window_slot": np.full(int(window > 0), float(window)),
     }
 

@@ -75,6 +75,27 @@ class Network(Bundle):
         """The nodes that send and are not on mains."""
         return (self.battery_capacity > 0) & (self.stores.mains == 0)
 
+    @property
+    def most_offered(self) -> NDArray[np.float64]:
+        """The most that each flow can admit in a slot."""
+        return (
+            np.minimum(self.max_admission, self.max_arrivals)
+            if len(self.max_arrivals)
+            else self.max_admission
+        )
+
+    @property
+    def later_effects(self) -> list[str]:
+        """The keys in use that the paper's theorems leave out. None of them can raise a score."""
+        used = {
+            "idle_energy": self.costs.has_idle,
+            "admission_energy": self.costs.has_admission,
+            "data_lifetime": self.expiry > 0,
+            "hidden_channels": self.hidden_channels,
+            "utility_window": self.utility_window > 0,
+        }
+        return [key for key, applies in used.items() if applies]
+
     def rate(self, signal: ArrayLike) -> NDArray[np.float64]:
         """Packets per slot for a `signal` of channel * power / (1 + interference)."""
         signal = np.asarray(signal, dtype=np.float64)

@@ -11,15 +11,18 @@ from harvest_baselines.esa.power import power_solver
 from harvest_baselines.esa.power.problem import PowerProblem
 from harvest_baselines.esa.rule import Esa
 from harvest_gym.errors import HarvestWarning
+from harvest_gym.policies.dark_reserve import dark_reserves
 from harvest_gym.simd.bundle import BatchShape, values
-from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.codec import Codec, Floats
 from harvest_gym.simulator.kernels.control import View
 from harvest_gym.simulator.kernels.state import Decision
 from harvest_gym.simulator.network import Network, hops_to_destinations, paper_constants
+from harvest_gym.support.limits import MAX_QUANTITY
 
 # So that hardware worked out from a V is found to support that V, whatever the rounding.
 ROUNDING = 1 + 1e-9
 FILLS_IN_A_FAIR_RUN = 100
+MOST_RESERVED = 0.9  # of a battery
 # Roughly what the power step multiplies the cost of a slot by.
 NODE_EXCLUSIVE_COST, SINR_COST = 3, 100
 
@@ -34,13 +37,21 @@ def build_esa(
     gamma: ArrayLike,
     theta: ArrayLike,
     energy_price: ArrayLike = 1,
+    reserve: ArrayLike = 0,
+    auxiliary: bool = False,
 ) -> Esa:
-    """The ESA rule. Each parameter is broadcast to one row per network; theta has a column per node."""
+    """The ESA rule. Each parameter is broadcast to one row per network.
+
+    Theta and the reserve have a column per node. With `auxiliary`, limited arrivals get auxiliary queues,
+    which the caller empties when an episode begins.
+    """
     network = codec.network
-    parameters = {}
-    for name, value in {"V": V, "gamma": gamma, "theta": theta, "energy_price": energy_price}.items():
-        parameters[name] = shape.zeros(network.nodes if name == "theta" else 1)
-        shape.write(parameters[name], value)
+    given = {"V": V, "gamma": gamma, "theta": theta, "energy_price": energy_price, "reserve": reserve}
+    rows = {"theta": network.nodes, "reserve": network.nodes * network.costs.has_idle}
+    parameters = {name: shape.zeros(rows.get(name, 1)) for name in given}
+    for name, array in parameters.items():
+        if array.size:
+            shape.write(array, given[name])
     problem = PowerProblem(
         network=network,
         channel=view.channel,
@@ -54,6 +65,7 @@ def build_esa(
         seen=view,
         decision=decision,
         **parameters,
+        credit=shape.zeros(len(network.max_arrivals) * auxiliary),
         admission_step=values(
             network.max_admission / codec.discrete.admission_steps if codec.discrete else []
         ),
@@ -70,13 +82,34 @@ def cost_in_links(network: Network) -> float:
     return network.links * (1 + network.commodities) / 2 * interference
 
 
+def reserves_of(codec: Codec) -> Floats:
+    """What ESA and MESA keep back for idling. A node that cannot live on its harvest keeps nothing."""
+    return np.nan_to_num(dark_reserves(codec), posinf=0)
+
+
+def spare_battery(network: Network, reserves: Floats | float) -> float:
+    """The least that any battery holds beyond a slot's idling and its reserve."""
+    spare = network.battery_capacity - network.costs.idle - reserves
+    return float(spare[network.on_battery].min(initial=MAX_QUANTITY))
+
+
+def battery_with_reserve(codec: Codec, spare: float) -> float:
+    """The battery that leaves every node `spare`."""
+    return spare + float((codec.network.costs.idle + reserves_of(codec)).max())
+
+
+def fitting_reserves(network: Network, reserves: Floats) -> Floats:
+    """On a battery that is too small, something must be left to send with."""
+    return np.minimum(reserves, MOST_RESERVED * network.battery_capacity)
+
+
 def smallest_hardware(network: Network) -> tuple[float, float]:
-    """The smallest battery among the nodes that send, and the smallest buffer that data can enter."""
+    """The smallest battery, and the smallest buffer that data can enter."""
     queueing = np.union1d(network.sender, network.receiver)
     if network.commodities == 1:
         queueing = np.setdiff1d(queueing, network.destination)
-    batteries, buffers = network.battery_capacity[network.sender], network.buffer_capacity[queueing]
-    return float(batteries.min()), float(buffers.min())
+    batteries, buffers = network.battery_capacity[network.on_battery], network.buffer_capacity[queueing]
+    return float(batteries.min(initial=MAX_QUANTITY)), float(buffers.min())
 
 
 def largest_V_for_buffers(network: Network) -> float:
@@ -84,10 +117,13 @@ def largest_V_for_buffers(network: Network) -> float:
     return (smallest_hardware(network)[1] - constants.R_max) / constants.beta
 
 
-def largest_V_for_esa(network: Network) -> float:
+def largest_V_for_esa(network: Network, reserves: Floats | float = 0) -> float:
     """The largest whose theta and queues fit the hardware, but at least 1."""
     constants = paper_constants(network)
-    room, per_V = smallest_hardware(network)[0] - constants.battery_bound(0), constants.delta * constants.beta
+    room, per_V = (
+        spare_battery(network, reserves) - constants.battery_bound(0),
+        constants.delta * constants.beta,
+    )
     return max(min(room / per_V if per_V else math.inf, largest_V_for_buffers(network)), 1)
 
 
@@ -99,10 +135,14 @@ def blocking_V(network: Network) -> float:
     return float((needed_backlog / network.marginal_utilities(0)).min())
 
 
-def warn_if_unsuited(policy: str, network: Network, V: float, battery_needed: float) -> None:
+def warn_if_unsuited(policy: str, network: Network, V: float, spare_needed: float, reserves: Floats) -> None:
     constants = paper_constants(network)
-    needs = {"battery": battery_needed, "buffer": constants.queue_bound(V)}
-    for (part, needed), capacity in zip(needs.items(), smallest_hardware(network), strict=True):
+    kept = network.costs.idle + reserves
+    tightest = np.where(network.on_battery, network.battery_capacity - kept, np.inf).argmin()
+    needs = {"buffer": (constants.queue_bound(V), smallest_hardware(network)[1])}
+    if network.on_battery.any():
+        needs = {"battery": (spare_needed + kept[tightest], network.battery_capacity[tightest])} | needs
+    for part, (needed, capacity) in needs.items():
         if needed > capacity * ROUNDING:
             warn(
                 f"{policy} at V={V:g} needs a {part} of {needed:.4g}, "
@@ -112,6 +152,11 @@ def warn_if_unsuited(policy: str, network: Network, V: float, battery_needed: fl
         warn(
             f"{policy} at V={V:g} delivers next to nothing: gamma={constants.gamma:g} blocks all traffic "
             f"up to V={blocking:g}, and a larger V needs a larger battery and buffer"
+        )
+    if network.expiry * constants.gamma > constants.R_max / 2:
+        warn(
+            f"{policy} loses most of its data: it sends only down a queue difference of "
+            f"gamma={constants.gamma:g}, and such queues outlast data_lifetime"
         )
     if (reserve := _reception_reserve(network)[network.sender].max()) > constants.battery_bound(V):
         warn(
@@ -137,6 +182,8 @@ def warn(message: str, calls_below_user: int = 2) -> None:
 
 def _reception_reserve(network: Network) -> np.ndarray:
     """Enough for a node's own transmissions and all that it could receive in one slot."""
+    if network.costs.per_packet:  # what cannot be received is not attempted, and costs nothing
+        return network.costs.reception
     fastest = network.rate(network.max_channel * network.max_link_power)
     most_received = np.zeros(network.nodes)
     (np.maximum if network.node_exclusive else np.add).at(most_received, network.receiver, fastest)

@@ -1,5 +1,6 @@
 """ESA as the paper's distributed algorithm, for the multi-agent env."""
 
+import copy
 from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +15,8 @@ class NodeESA:
     """Each node decides from its local observation alone, and together they do exactly what `ESA` does.
 
     Without interference the power step splits by sender. So a node runs ESA's own kernel on a network
-    that is empty wherever the node cannot see, and keeps its own part of the answer.
+    that is empty wherever the node cannot see, and keeps its own part of the answer. With limited
+    arrivals a node remembers its auxiliary queues, so it acts once a slot, and an episode needs `reset()`.
     """
 
     def __init__(self, env: Any, V: float | None = None) -> None:
@@ -26,8 +28,20 @@ class NodeESA:
             )
         self.together, self._local = ESA(codec, V), LocalCodec(codec)
         self.V = self.together.V
+        self._rules: dict[str, ESA] = {}
+
+    def reset(self) -> None:
+        self._rules.clear()
 
     def act(self, agent: str, observation: ArrayLike) -> NDArray[Any]:
         """One agent's action, from its own observation."""
-        action, _ = self.together.predict(self._local.widen_observation(agent, observation))
-        return self._local.narrow_action(agent, action)
+        whole = self._local.widen_observation(agent, observation)
+        return self._local.narrow_action(agent, self._rule_of(agent).predict(whole)[0])
+
+    def _rule_of(self, agent: str) -> ESA:
+        network = self.together.codec.network
+        remembers = len(network.max_arrivals) and self._local.node(agent) in network.source
+        if (key := agent if remembers else "") not in self._rules:
+            self._rules[key] = copy.copy(self.together)
+            self._rules[key].reset()
+        return self._rules[key]

@@ -2,8 +2,18 @@
 
 from typing import Any
 
-from harvest_baselines.esa.lyapunov import build_esa, largest_V_for_esa, warn_if_unsuited
-from harvest_baselines.esa.rule import decide_esa
+import numpy as np
+from numpy.typing import NDArray
+
+from harvest_baselines.esa.lyapunov import (
+    battery_with_reserve,
+    build_esa,
+    fitting_reserves,
+    largest_V_for_esa,
+    reserves_of,
+    warn_if_unsuited,
+)
+from harvest_baselines.esa.rule import Esa, decide_esa
 from harvest_gym.errors import require_number
 from harvest_gym.policies.compiled import CompiledPolicy
 from harvest_gym.simd.bundle import BatchShape, Call
@@ -23,19 +33,36 @@ class ESA(CompiledPolicy):
     def __init__(self, env: Any, V: float | None = None) -> None:
         super().__init__(env)
         network = self.codec.network
-        constants = paper_constants(network)
-        V = largest_V_for_esa(network) if V is None else V
+        constants, reserves = paper_constants(network), reserves_of(self.codec)
+        V = largest_V_for_esa(network, reserves) if V is None else V
         require_number("V", V, least=1)
         self.V, self.gamma, self.theta = float(V), constants.gamma, constants.theta(V)
-        warn_if_unsuited("ESA", network, V, constants.battery_bound(V))
+        warn_if_unsuited("ESA", network, V, constants.battery_bound(V), reserves)
+        self.reserves = fitting_reserves(network, reserves)
 
     @staticmethod
     def hardware_needed(env: Any, V: float) -> tuple[float, float]:
-        """The battery and buffer of Theorem 2(a)."""
+        """The battery and buffer of Theorem 2(a), with room for the energy that is kept back for idling."""
         require_number("V", V, least=1)
-        constants = paper_constants(Codec.of(env).network)
-        return constants.battery_bound(V), constants.queue_bound(V)
+        codec = Codec.of(env)
+        constants = paper_constants(codec.network)
+        return battery_with_reserve(codec, constants.battery_bound(V)), constants.queue_bound(V)
 
     def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
-        rule = build_esa(self.codec, shape, view, decision, V=self.V, gamma=self.gamma, theta=self.theta)
+        rule = build_esa(
+            self.codec,
+            shape,
+            view,
+            decision,
+            V=self.V,
+            gamma=self.gamma,
+            theta=self.theta,
+            reserve=self.reserves,
+            auxiliary=True,
+        )
         return Call(decide_esa, rule)
+
+    def _begin(
+        self, memory: Esa, shape: BatchShape, keys: list[int], chosen: NDArray[np.bool_] | None
+    ) -> None:
+        shape.write(memory.credit, 0, chosen)

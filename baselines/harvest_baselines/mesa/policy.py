@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harvest_baselines.esa.lyapunov import (
+    battery_with_reserve,
     build_esa,
+    fitting_reserves,
     largest_V_for_buffers,
-    smallest_hardware,
+    reserves_of,
+    spare_battery,
     warn,
     warn_if_unsuited,
 )
@@ -22,8 +25,9 @@ from harvest_gym.simd.bundle import BatchShape, Call
 from harvest_gym.simulator.climate import build_climate, new_weather, seed_weather
 from harvest_gym.simulator.codec import Codec, Floats
 from harvest_gym.simulator.kernels.control import View
-from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.kernels.state import Decision, Probes
 from harvest_gym.simulator.network import paper_constants
+from harvest_gym.simulator.simulation import zeroed
 
 PHASE_ONE_SLOTS_PER_V = 50
 # Hardware that stands in for "unlimited" would otherwise imply a Phase I that never ends.
@@ -68,10 +72,10 @@ class MESA(CompiledPolicy):
     ) -> None:
         super().__init__(env, seed)
         network = self.codec.network
-        constants = paper_constants(network)
+        constants, reserves = paper_constants(network), reserves_of(self.codec)
         if V is None:
             for_battery = math.exp(
-                min(math.sqrt(smallest_hardware(network)[0]) / 2, math.log(LARGEST_DEFAULT_V))
+                min(math.sqrt(max(spare_battery(network, reserves), 0)) / 2, math.log(LARGEST_DEFAULT_V))
             )
             V = max(min(for_battery, largest_V_for_buffers(network)), SMALLEST_V)
         require_number("V", V, least=SMALLEST_V)
@@ -82,7 +86,8 @@ class MESA(CompiledPolicy):
         self.phase_one_slots = _phase_one_length(V, phase_one_slots)
         self.V, self.M, self.keep = float(V), float(M), keep
         self.gamma, self.theta = constants.gamma, constants.theta(V)
-        warn_if_unsuited("MESA", network, V, M)
+        warn_if_unsuited("MESA", network, V, M, reserves)
+        self.reserves = fitting_reserves(network, reserves)
         if (jump := max(constants.P_max, constants.h_max)) >= M / 2:
             warn(
                 f"MESA at V={V:g} has M={M:.4g}, but assumes that M/2 "
@@ -95,9 +100,10 @@ class MESA(CompiledPolicy):
 
     @staticmethod
     def hardware_needed(env: Any, V: float) -> tuple[float, float]:
-        """A battery of M, and ESA's buffer."""
+        """A battery of M beyond what is kept back for idling, and ESA's buffer."""
         require_number("V", V, least=SMALLEST_V)
-        return _window(V), paper_constants(Codec.of(env).network).queue_bound(V)
+        codec = Codec.of(env)
+        return battery_with_reserve(codec, _window(V)), paper_constants(codec.network).queue_bound(V)
 
     @property
     def virtual(self) -> VirtualState:
@@ -115,13 +121,21 @@ class MESA(CompiledPolicy):
         network = self.codec.network
         queues = network.nodes * network.commodities
         virtual_view = dataclasses.replace(
-            view, backlog=shape.zeros(queues), energy=shape.zeros(network.nodes)
+            view, backlog=shape.zeros(queues), energy=shape.zeros(network.nodes), down=shape.scratch(0)
         )
         virtual_decision = dataclasses.replace(
             decision, power=shape.scratch(network.links), refusal=shape.scratch(0)
         )
         esa = build_esa(
-            self.codec, shape, virtual_view, virtual_decision, V=self.V, gamma=self.gamma, theta=self.theta
+            self.codec,
+            shape,
+            virtual_view,
+            virtual_decision,
+            V=self.V,
+            gamma=self.gamma,
+            theta=self.theta,
+            reserve=self.reserves + network.costs.idle,
+            auxiliary=True,
         )
 
         def traffic() -> Traffic:
@@ -144,6 +158,7 @@ class MESA(CompiledPolicy):
             virtual_traffic=traffic(),
             actual_traffic=traffic(),
             rehearsal=new_weather(self._rehearsal_climate, shape),
+            probes=zeroed(Probes, shape, network.links * network.hidden_channels),
         )
         return Call(decide_mesa, mesa)
 
@@ -155,11 +170,16 @@ class MESA(CompiledPolicy):
         restarting = memory.rehearsal.restarting > 0
         virtual = (memory.esa.seen.backlog, memory.esa.seen.energy)
         before = [queues.copy() for queues in virtual]
-        for queues in virtual:
+        credit = memory.esa.credit.copy()
+        for queues in (*virtual, memory.esa.credit):
             queues.fill(0)
+        memory.probes.age.fill(self.codec.network.channel_filter.oldest)
         rehearse = run_phase_one.bind(memory)
         for done in range(0, self.phase_one_slots, SLOTS_BETWEEN_INTERRUPTS):
             rehearse(min(SLOTS_BETWEEN_INTERRUPTS, self.phase_one_slots - done))
+        np.copyto(memory.esa.credit, credit, where=~restarting)
+        if memory.esa.reserve.size:
+            memory.esa.seen.energy[...] -= memory.esa.reserve
         placeholders = (memory.backlog_placeholder, memory.energy_placeholder)
         for queues, placeholder, kept in zip(virtual, placeholders, before, strict=True):
             np.copyto(placeholder, (queues - self.M / 2).clip(min=0), where=restarting)

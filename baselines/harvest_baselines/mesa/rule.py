@@ -13,11 +13,13 @@ from harvest_gym.simd.language import (
     routine,
     where,
 )
-from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.channel_filter import expected_channel
+from harvest_gym.simulator.kernels.control import View, spendable
 from harvest_gym.simulator.kernels.numerics import copy_rows, fill
 from harvest_gym.simulator.kernels.radio import level_within, link_rate
-from harvest_gym.simulator.kernels.rules import recharged
-from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.kernels.records import note_channel
+from harvest_gym.simulator.kernels.rules import expiring, recharged
+from harvest_gym.simulator.kernels.state import Decision, Probes
 from harvest_gym.simulator.kernels.weather import Weather, advance_weather
 
 
@@ -42,6 +44,7 @@ class Mesa(Bundle):
     virtual_traffic: Traffic
     actual_traffic: Traffic
     rehearsal: Weather  # Phase I's own
+    probes: Probes  # likewise
 
 
 @kernel
@@ -49,13 +52,20 @@ def run_phase_one(batch: Mesa, slots: int) -> None:
     """Phase I: ESA on the virtual queues alone, in the blocks that are restarting."""
     for block in range(batch.rehearsal.blocks):
         mesa = in_block(batch, block)
-        weather, view = mesa.rehearsal, mesa.esa.seen
+        weather, view, network = mesa.rehearsal, mesa.esa.seen, mesa.esa.network
         for _ in range(slots if any_lane(weather.restarting > 0) else 0):
             copy_rows(weather.channel, view.channel)
+            for link in range(len(mesa.probes.age)):
+                met, age = mesa.probes.channel[link], mesa.probes.age[link]
+                view.channel[link] = expected_channel(network.channel_filter, link, met, age)
             copy_rows(weather.harvest, view.harvest)
             copy_rows(weather.arrivals, view.arrivals)
             invoke(mesa.decide_virtually)
             update_virtual_queues(mesa)
+            for link in range(len(mesa.probes.age)):
+                note_channel(
+                    network, mesa.probes, link, mesa.esa.decision.power[link] > 0, weather.channel[link]
+                )
             advance_weather(weather)
 
 
@@ -73,8 +83,14 @@ def decide_mesa(mesa: Mesa) -> None:
 @routine
 def may_transmit(mesa: Mesa, node: int) -> Lanes:
     """The event F: the virtual battery is between P_max and M above its place-holder."""
-    above = mesa.esa.seen.energy[node] - mesa.energy_placeholder[node]
-    return (above >= mesa.P_max) & (above <= mesa.M)
+    above = mesa.esa.seen.energy[node] - mesa.energy_placeholder[node] - _kept(mesa.esa, node)
+    return ((above >= mesa.P_max) & (above <= mesa.M)) | (mesa.esa.network.stores.mains[node] > 0)
+
+
+@routine
+def _kept(esa: Esa, node: int) -> Lanes:
+    """What lies between the place-holder and the window, for idling."""
+    return esa.reserve[node] if len(esa.reserve) else 0.0
 
 
 @routine
@@ -83,11 +99,15 @@ def allocate_power(mesa: Mesa) -> None:
     network = mesa.esa.network
     for node in range(network.nodes):
         left = mesa.actual.energy[node]
+        if len(mesa.esa.reserve):
+            left = maximum(spendable(network, mesa.actual, node) - _kept(mesa.esa, node), 0.0)
         if mesa.discards:
             left = where(may_transmit(mesa, node), left, 0.0)
         for position in range(network.out_start[node], network.out_start[node + 1]):
             link = network.out_links[position]
             mesa.decision.power[link] = minimum(mesa.esa.decision.power[link], level_within(network, left))
+            if len(mesa.actual.down):
+                mesa.decision.power[link] *= 1 - mesa.actual.down[network.receiver[link]]
             left -= mesa.decision.power[link]
 
 
@@ -128,6 +148,7 @@ def refuse_energy(mesa: Mesa) -> None:
         shortfall = maximum(mesa.energy_placeholder[node] - mesa.esa.seen.energy[node], 0.0)
         room = (
             mesa.M
+            + _kept(mesa.esa, node)
             - (mesa.actual.energy[node] - mesa.actual_traffic.spent[node]) * network.stores.retention[node]
         )
         taken = minimum(where(harvests(mesa.esa, node), harvest, 0.0) - shortfall / per_unit, room / per_unit)
@@ -151,9 +172,14 @@ def update_virtual_queues(mesa: Mesa) -> None:
         view.backlog[queue] = (
             maximum(view.backlog[queue] - traffic.outflow[queue], 0.0) + traffic.inflow[queue]
         )
+        if network.expiry > 0:
+            view.backlog[queue] -= expiring(network, view.backlog[queue])
     for commodity in range(commodities):
         view.backlog[network.destination[commodity] * commodities + commodity] = 0.0
     for node in range(network.nodes):
+        if network.stores.mains[node]:
+            view.energy[node] = network.battery_capacity[node]
+            continue
         harvested = where(harvests(esa, node), view.harvest[node], 0.0)
         view.energy[node] = recharged(
             network,
@@ -169,12 +195,14 @@ def _begin_traffic(esa: Esa, traffic: Traffic) -> None:
     network = esa.network
     fill(traffic.outflow, 0.0)
     fill(traffic.inflow, 0.0)
-    fill(traffic.spent, 0.0)
+    for node in range(network.nodes):
+        traffic.spent[node] = network.costs.idle[node]
     for flow in range(network.flows):
         admitted = esa.decision.admission[flow]
         if len(esa.seen.arrivals):
             admitted = minimum(admitted, esa.seen.arrivals[flow])
         traffic.inflow[network.source[flow] * network.commodities + network.commodity[flow]] = admitted
+        traffic.spent[network.source[flow]] += network.costs.admission[network.source[flow]] * admitted
 
 
 @routine

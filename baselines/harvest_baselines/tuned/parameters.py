@@ -1,4 +1,4 @@
-"""The four parameters of tuned ESA, and the rule that they set."""
+"""The parameters of tuned ESA, and the rules that they set."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -6,13 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from harvest_baselines.esa.lyapunov import build_esa
-from harvest_baselines.esa.rule import decide_esa
+from harvest_baselines.esa.power import power_solver
+from harvest_baselines.esa.rule import Esa, decide_esa
+from harvest_baselines.tuned.adjusted_rule import Adjusted, decide_adjusted
 from harvest_gym.errors import require_number
-from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simd.bundle import BatchShape, Call, values
 from harvest_gym.simulator.codec import Codec, Floats
 from harvest_gym.simulator.kernels.control import View
 from harvest_gym.simulator.kernels.state import Decision
-from harvest_gym.simulator.network import Network
+from harvest_gym.simulator.network import Network, hops_to_destinations
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,14 +31,38 @@ class TunedParameters:
 
     def theta_by_node(self, network: Network) -> Floats:
         """A smaller battery aims no further past its own capacity than the largest does, in proportion."""
-        capacity = network.battery_capacity
-        return np.minimum(self.theta, capacity * max(self.theta / capacity.max(), 1))
+        capacity = network.battery_capacity * network.on_battery
+        return np.minimum(self.theta, capacity * max(self.theta / (capacity.max() or 1), 1))
+
+
+@dataclasses.dataclass(frozen=True)
+class AdjustedParameters(TunedParameters):
+    """For the adjusted rule, which is searched where a scenario goes beyond the paper's model."""
+
+    pull: float = 0  # added to a link's weight for each hop that it brings data closer
+    foresight: float = 0  # slots of the present harvest that count as held
+    reserve: float = 0  # share of each battery that is kept for idling
+    optimism: float = 0  # about a hidden channel, in proportion to its uncertainty
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("pull", "foresight", "optimism"):
+            require_number(name, getattr(self, name))
+        require_number("reserve", self.reserve, least=0)
+
+
+def needs_adjusting(network: Network) -> bool:
+    return bool(network.later_effects) or network.costs.per_packet
 
 
 def build_rule(
     codec: Codec, shape: BatchShape, view: View, decision: Decision, candidates: Sequence[TunedParameters]
 ) -> Call:
     """ESA's kernel with one candidate for all networks, or one for each. It never refuses energy."""
+    network, adjusted = codec.network, [each for each in candidates if isinstance(each, AdjustedParameters)]
+    reserve = np.outer(
+        [each.reserve for each in adjusted] or 0, network.battery_capacity * (network.costs.idle > 0)
+    )
     rule = build_esa(
         codec,
         shape,
@@ -44,7 +70,21 @@ def build_rule(
         dataclasses.replace(decision, refusal=shape.scratch(0)),
         V=[[each.V] for each in candidates],
         gamma=[[each.gamma] for each in candidates],
-        theta=[each.theta_by_node(codec.network) for each in candidates],
+        theta=[each.theta_by_node(network) for each in candidates] - reserve,
         energy_price=[[each.energy_price] for each in candidates],
+        reserve=reserve,
     )
-    return Call(decide_esa, rule)
+    return Call(decide_adjusted, _adjusted(rule, shape, adjusted)) if adjusted else Call(decide_esa, rule)
+
+
+def _adjusted(esa: Esa, shape: BatchShape, candidates: Sequence[AdjustedParameters]) -> Adjusted:
+    network, parameters = esa.network, {name: shape.zeros() for name in ("pull", "foresight", "optimism")}
+    for name, array in parameters.items():
+        shape.write(array, [[getattr(each, name)] for each in candidates])
+    problem = dataclasses.replace(esa.problem, channel=shape.scratch(network.links))
+    hops = hops_to_destinations(network).clip(max=network.nodes)
+    return Adjusted(
+        esa=dataclasses.replace(esa, problem=problem, maximise_power=power_solver(problem, shape)),
+        progress=values(hops[network.sender] - hops[network.receiver]),
+        **parameters,
+    )

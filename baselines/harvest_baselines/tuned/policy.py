@@ -4,7 +4,7 @@ from typing import Any
 
 from harvest_baselines.tuned.parameters import TunedParameters, build_rule
 from harvest_baselines.tuned.search import search
-from harvest_gym.errors import InputError, require_number
+from harvest_gym.errors import InputError, require_count, require_number
 from harvest_gym.policies.compiled import CompiledPolicy
 from harvest_gym.simd.bundle import BatchShape, Call
 from harvest_gym.simulator.kernels.control import View
@@ -21,6 +21,7 @@ class Tuned(CompiledPolicy):
         effort: a factor on the number of slots that the search simulates.
         seed: for the search's weather and candidates.
         max_loss: the share of its admitted data that it may lose in the search's runs.
+        slots: the length of the runs that it is for, such as an episode's; 100,000 by default.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Tuned(CompiledPolicy):
         effort: float = 1,
         seed: int = 0,
         max_loss: float | None = None,
+        slots: int | None = None,
     ) -> None:
         super().__init__(env, seed)
         require_number("effort", effort, least=0.01)
@@ -40,7 +42,8 @@ class Tuned(CompiledPolicy):
             require_number("max_loss", max_loss, least=0)
             if max_loss > 1 or parameters is not None:
                 raise InputError("max_loss is a share from 0 to 1 for the search, so it excludes parameters")
-        self.parameters = parameters or search(self.codec, effort, seed, max_loss)
+        episode = None if slots is None else require_count("slots", slots)
+        self.parameters = parameters or search(self.codec, effort, seed, max_loss, episode)
 
     def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
         return build_rule(self.codec, shape, view, decision, [self.parameters])

@@ -1,10 +1,12 @@
 """The search: an evolution strategy on short runs, then a race of its best on a long one."""
 
+import dataclasses
+
 import numpy as np
 
 from harvest_baselines.esa.lyapunov import cost_in_links, largest_V_for_esa
-from harvest_baselines.tuned.coordinates import DIMENSIONS, Coordinates
-from harvest_baselines.tuned.parameters import TunedParameters
+from harvest_baselines.tuned.coordinates import Coordinates
+from harvest_baselines.tuned.parameters import TunedParameters, needs_adjusting
 from harvest_baselines.tuned.trials import Trials
 from harvest_gym.evaluation import FIRST_PRIVATE_SEED
 from harvest_gym.simd.bundle import LANES_PER_BLOCK
@@ -15,6 +17,7 @@ SMALL_NETWORK_SLOTS, SMALL_NETWORK_LINKS, FEWEST_SLOTS = 900_000, 6, 10_000
 MOST_ROUNDS, FEWEST_ROUNDS, SLOTS_PER_ROUND = 24, 10, 8_000
 EMPTYINGS, MOST_LENGTHENING = 250, 3
 RACE_SHARE = 0.25
+ADJUSTED_LENGTHENING = 2  # more parameters take more rounds
 # Factors on V, theta and the price. They lead to slower and thriftier rules, which short runs underrate.
 VARIATIONS = (
     (1, 1, 1.25),
@@ -29,12 +32,15 @@ VARIATIONS = (
 FIRST_SPREAD, PARENTS, LEARNING_RATE = 1.3, 5, 0.35
 
 
-def search(codec: Codec, effort: float, seed: int, max_loss: float | None = None) -> TunedParameters:
-    trials, coordinates = Trials(codec, LANES_PER_BLOCK, seed, max_loss), Coordinates(codec.network)
-    budget = effort * _slot_budget(codec.network)
-    strategy = _Strategy(np.random.default_rng([FIRST_PRIVATE_SEED, seed]))
+def search(
+    codec: Codec, effort: float, seed: int, max_loss: float | None = None, episode: int | None = None
+) -> TunedParameters:
+    trials, coordinates = Trials(codec, LANES_PER_BLOCK, seed, max_loss, episode), Coordinates(codec.network)
+    longer = ADJUSTED_LENGTHENING if needs_adjusting(codec.network) else 1
+    budget = effort * _slot_budget(codec.network) * longer
+    strategy = _Strategy(np.random.default_rng([FIRST_PRIVATE_SEED, seed]), coordinates.dimensions)
     means, winners = [], []
-    for slots in _round_lengths(budget * (1 - RACE_SHARE)):
+    for slots in _round_lengths(budget * (1 - RACE_SHARE), longer):
         points = strategy.propose()
         scores = trials.scores([coordinates.parameters(point) for point in points], slots)
         strategy.learn(points, scores)
@@ -43,7 +49,7 @@ def search(codec: Codec, effort: float, seed: int, max_loss: float | None = None
         winners.append(points[scores.argmax()])
     late = [np.mean(means[-count:], axis=0) for count in (1, 3, len(means) // 2)]
     finalists = [coordinates.parameters(point) for point in late]
-    finalists += [*_variations(finalists[1]), _plain_esa(codec.network)]
+    finalists += [*_variations(finalists[1]), _plain_esa(codec.network, type(finalists[0]))]
     finalists += [coordinates.parameters(point) for point in winners[::-1]]
     finalists = finalists[:LANES_PER_BLOCK]
     return finalists[int(trials.scores(finalists, budget * RACE_SHARE).argmax())]
@@ -52,19 +58,19 @@ def search(codec: Codec, effort: float, seed: int, max_loss: float | None = None
 class _Strategy:
     """A Gaussian that moves to its best samples, and stretches along the steps that led to them."""
 
-    def __init__(self, generator: np.random.Generator) -> None:
+    def __init__(self, generator: np.random.Generator, dimensions: int) -> None:
         self._generator = generator
-        self.mean: Floats = np.zeros(DIMENSIONS)
-        self._covariance: Floats = FIRST_SPREAD**2 * np.eye(DIMENSIONS)
+        self.mean: Floats = np.zeros(dimensions)
+        self._covariance: Floats = FIRST_SPREAD**2 * np.eye(dimensions)
         weights = np.log(PARENTS + 0.5) - np.log(np.arange(1, PARENTS + 1))
         self._weights = weights / weights.sum()
 
     def propose(self) -> Floats:
         """Steps along two random sets of perpendicular axes, both ways, which cover space evenly."""
-        sets = LANES_PER_BLOCK // (2 * DIMENSIONS)
-        axes = np.linalg.qr(self._generator.standard_normal((sets, DIMENSIONS, DIMENSIONS))).Q
-        lengths = np.sqrt(self._generator.chisquare(DIMENSIONS, (sets * DIMENSIONS, 1)))
-        steps = lengths * axes.reshape(-1, DIMENSIONS) @ np.linalg.cholesky(self._covariance).T
+        dimensions, pairs = len(self.mean), LANES_PER_BLOCK // 2
+        axes = np.linalg.qr(self._generator.standard_normal((2, dimensions, dimensions))).Q
+        lengths = np.sqrt(self._generator.chisquare(dimensions, (pairs, 1)))
+        steps = lengths * axes.reshape(-1, dimensions)[:pairs] @ np.linalg.cholesky(self._covariance).T
         return self.mean + np.concatenate([steps, -steps])
 
     def learn(self, points: Floats, scores: Floats) -> None:
@@ -73,7 +79,12 @@ class _Strategy:
             return
         steps = points[np.argsort(-scores, kind="stable")[:PARENTS]] - self.mean
         self.mean = self.mean + self._weights @ steps
-        self._covariance += LEARNING_RATE * ((self._weights * steps.T) @ steps - self._covariance)
+        # Few samples would otherwise flatten a larger covariance onto the directions that they span.
+        self._covariance += (
+            LEARNING_RATE
+            * (4 / len(self.mean)) ** 1.5
+            * ((self._weights * steps.T) @ steps - self._covariance)
+        )
 
 
 def _slot_budget(network: Network) -> float:
@@ -87,21 +98,23 @@ def _slot_budget(network: Network) -> float:
     )
 
 
-def _round_lengths(slots: float) -> Floats:
+def _round_lengths(slots: float, longer: int) -> Floats:
     """Later rounds are longer, since they must tell closer candidates apart."""
-    rounds = int(np.clip(slots / SLOTS_PER_ROUND, FEWEST_ROUNDS, MOST_ROUNDS))
+    rounds = int(np.clip(slots / SLOTS_PER_ROUND, FEWEST_ROUNDS * longer, MOST_ROUNDS * longer))
     shares = np.geomspace(1, 4, rounds)
     return slots * shares / shares.sum()
 
 
 def _variations(best: TunedParameters) -> list[TunedParameters]:
     return [
-        TunedParameters(best.V * V, best.gamma, best.theta * theta, best.energy_price * price)
+        dataclasses.replace(
+            best, V=best.V * V, theta=best.theta * theta, energy_price=best.energy_price * price
+        )
         for V, theta, price in VARIATIONS
     ]
 
 
-def _plain_esa(network: Network) -> TunedParameters:
+def _plain_esa(network: Network, kind: type[TunedParameters]) -> TunedParameters:
     """The paper's parameters, at the largest V whose theta and queues fit the hardware."""
     constants, V = paper_constants(network), largest_V_for_esa(network)
-    return TunedParameters(V=V, gamma=constants.gamma, theta=constants.theta(V), energy_price=1)
+    return kind(V=V, gamma=constants.gamma, theta=constants.theta(V), energy_price=1)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from harvest_gym.simulator.climate import build_climate, episode_key, new_weathe
 from harvest_gym.simulator.codec import Codec, Floats
 from harvest_gym.simulator.kernels.control import View, WholeRun, run_slots
 from harvest_gym.simulator.kernels.dynamics import advance
-from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.kernels.state import Decision, World
 from harvest_gym.simulator.network import SECONDS_PER_DAY
 from harvest_gym.simulator.simulation import Simulation
 
@@ -39,50 +39,81 @@ class _Candidates(CompiledPolicy):
 class Trials:
     """Each call of `scores` meets new weather, from the scenario's training days."""
 
-    def __init__(self, codec: Codec, lanes: int, seed: int, max_loss: float | None = None) -> None:
-        self._max_loss = max_loss
+    def __init__(
+        self, codec: Codec, lanes: int, seed: int, max_loss: float | None = None, episode: int | None = None
+    ) -> None:
+        self._max_loss, self._episode = max_loss, episode
         scenario = codec.scenario.for_days("train")
         self.codec = Codec(scenario, "discrete" if codec.discrete else "default")
         self._shape = shape = BatchShape.of(lanes)
         self._simulation = Simulation(self.codec, shape)
         weather = new_weather(build_climate(scenario, always_start_at_random=True), shape)
-        self._simulation.world = dataclasses.replace(self._simulation.world, weather=weather)
+        self._own_world = self._simulation.world
+        self._roaming_world = dataclasses.replace(self._own_world, weather=weather)
         self._weather_keys = np.random.default_rng(FIRST_PRIVATE_SEED + seed)
         self._has_traces = bool(scenario.traces())
         has_days = self._has_traces and scenario.slot_seconds
         self._day = max(SECONDS_PER_DAY / (scenario.slot_seconds or 1), 1) if has_days else 1
 
     def scores(self, candidates: Sequence[TunedParameters], slots: float) -> Floats:
-        """Each candidate's utility over a run of the standard length, estimated from about `slots` slots.
+        """Each candidate's score over an episode, or a run of the standard length, from about `slots` slots.
 
-        The rest of the run is taken to go as the part after the warm-up did. Scoring the short run itself
-        would favour parameters that leave large hardware unused, since those start sooner.
         Candidates that lose too much score below all others, and the lower the more they lose.
         """
-        world = self._simulation.world
-        self._simulation.restart(self._next_weather())
-        controller = _Candidates(self.codec, candidates).start_whole_runs(self._shape, [])
-        run = run_slots.bind(WholeRun(controller=controller, world=world, advance=Call(advance, world)))
-        stretch, in_whole_days = self._stretch(slots)
-        per_call = max(LINK_SLOTS_PER_CALL // (world.network.links * world.network.commodities), 1)
-        totals = []
+        if self._episode is not None and self._episode <= 2 * slots:
+            episodes = [
+                self._whole(candidates, self._episode) for _ in range(math.ceil(slots / self._episode))
+            ]
+            utilities, admitted, dropped = np.mean(episodes, axis=0)
+        else:
+            utilities, admitted, dropped = self._extrapolated(candidates, slots)
+        if self._max_loss is None:
+            return utilities
+        excess = dropped / np.maximum(admitted, np.finfo(float).tiny) - SHARE_OF_LOSS_LIMIT * self._max_loss
+        return np.where(excess > NEGLIGIBLE_LOSS, utilities.min() - excess, utilities)
+
+    def _whole(self, candidates: Sequence[TunedParameters], slots: int) -> list[Floats]:
+        """The score of one episode, and the packets that it admits and drops."""
+        self._begin(candidates, self._own_world)(slots)
+        ledger = self._simulation.ledger()
+        return [self._simulation.scores(), ledger.admitted.sum(axis=1), ledger.dropped]
+
+    def _extrapolated(self, candidates: Sequence[TunedParameters], slots: float) -> list[Floats]:
+        """The same for a longer run, the rest of which is taken to go as the part after the warm-up did.
+
+        Scoring the short run itself would favour parameters that leave large hardware unused, since those
+        start sooner.
+        """
+        world, simulation = self._roaming_world, self._simulation
+        run, (stretch, in_whole_days), totals = self._begin(candidates, world), self._stretch(slots), []
         for _ in range(STRETCHES):
-            for done in range(0, stretch, per_call):
-                run(min(per_call, stretch - done))
-            ledger = world.ledger
-            totals.append(
-                [self._shape.read(part) for part in (ledger.delivered, ledger.admitted, ledger.dropped)]
-            )
+            run(stretch)
+            ledger, earned = simulation.ledger(), simulation.scores() * simulation.total("slots")
+            totals.append([ledger.delivered, earned, ledger.admitted.sum(axis=1), ledger.dropped])
             if self._has_traces and in_whole_days:
                 # Jumping to another day lets a short run meet every season.
                 seed_weather(world.weather, self._shape, self._next_weather())
-        delivered, admitted, dropped = (_rates(part, stretch) for part in zip(*totals, strict=True))
-        utilities = world.network.flow_utilities(delivered).sum(axis=1)
-        if self._max_loss is None:
-            return utilities
-        loss = dropped.sum(axis=1) / np.maximum(admitted.sum(axis=1), np.finfo(float).tiny)
-        excess = loss - SHARE_OF_LOSS_LIMIT * self._max_loss
-        return np.where(excess > NEGLIGIBLE_LOSS, utilities.min() - excess, utilities)
+        delivered, utilities, admitted, dropped = (
+            _rates(part, stretch, self._episode or DEFAULT_SLOTS) for part in zip(*totals, strict=True)
+        )
+        if not world.network.utility_window:
+            utilities = world.network.flow_utilities(delivered).sum(axis=1)
+        return [utilities, admitted, dropped]
+
+    def _begin(self, candidates: Sequence[TunedParameters], world: World) -> Callable[[int], None]:
+        """Start afresh on new weather. Returns the function that advances the candidates."""
+        self._simulation.world = world
+        self._simulation.restart(self._next_weather())
+        controller = _Candidates(self.codec, candidates).start_whole_runs(self._shape, [])
+        run = run_slots.bind(WholeRun(controller=controller, world=world, advance=Call(advance, world)))
+        per_call = max(LINK_SLOTS_PER_CALL // (world.network.links * world.network.commodities), 1)
+
+        def run_for(slots: int) -> None:
+            self._simulation.charge(slots)
+            for done in range(0, slots, per_call):
+                run(min(per_call, slots - done))
+
+        return run_for
 
     def _stretch(self, slots: float) -> tuple[int, bool]:
         """The slots in a stretch, and whether they make whole days. A run covers two days if it can."""
@@ -95,8 +126,8 @@ class Trials:
         return [episode_key(self._weather_keys)] * self._shape.size
 
 
-def _rates(totals: Sequence[Floats], stretch: int) -> Floats:
-    """Per slot of a run of the standard length, from the running totals after each stretch."""
+def _rates(totals: Sequence[Floats], stretch: int, slots: int) -> Floats:
+    """Per slot of a run of `slots`, from the running totals after each stretch."""
     settled = (totals[-1] - totals[WARM_UP_STRETCHES - 1]) / (STRETCHES - WARM_UP_STRETCHES)
-    stretches_left = max(DEFAULT_SLOTS / stretch - STRETCHES, 0)
+    stretches_left = max(slots / stretch - STRETCHES, 0)
     return (totals[-1] + settled * stretches_left) / ((STRETCHES + stretches_left) * stretch)

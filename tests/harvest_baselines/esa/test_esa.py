@@ -19,6 +19,7 @@ LOSSES = {
     "reception": {"reception_energy": 0.25},
     "leakage": {"leakage": 0.001},
     "charging": {"charging_efficiency": 0.8},
+    "hidden": {"hidden_channels": True},
 }
 
 
@@ -136,11 +137,31 @@ def test_utility_still_approaches_the_optimum(loss):
     assert share_of_bound(50, **LOSSES[loss]) < 0.99 < share_of_bound(500, **LOSSES[loss]) < 1.002
 
 
-def test_bursty_arrivals_leave_a_gap_that_no_V_closes():
+def test_auxiliary_variables_close_the_gap_that_bursts_leave():
     bursts = Markov(values=[0, 3], transitions=[[0.5, 0.5], [0.5, 0.5]])
     flows = [flow.replace(arrivals=bursts) if flow.source == "1" else flow for flow in PAPER.flows]
-    shares = [share_of_bound(V, flows=flows) for V in (200, 500)]
-    assert max(shares) < 0.99
+    assert share_of_bound(50, flows=flows) < 0.99 < share_of_bound(500, flows=flows) < 1.002
+
+
+def test_the_reserve_lasts_the_longest_night():
+    scenario = PAPER.replace(harvest=Trace(values=[4] * 200 + [0] * 200), idle_energy=0.5, initial_energy=1)
+    assert ESA.hardware_needed(scenario, 100) == (206 + 100 + 0.5, 103)
+    result = score(100, scenario, slots=8000, seeds=2)
+    assert result.downtime == result.dropped == result.energy_limited == 0
+    assert result.utility > 1.2
+    with pytest.warns(HarvestWarning, match="needs a battery of 306.5"):
+        ESA(scenario, 100)
+
+
+def test_a_chains_reserve_is_seldom_used_up():
+    result = score(100, PAPER.replace(idle_energy=0.5, initial_energy=20), slots=50_000, seeds=4)
+    assert result.downtime < 1e-3
+    assert result.utility > 0.95 * 2 * math.log(1.5) + 0.95 * math.log(2)
+
+
+def test_energy_from_the_mains_is_never_saved():
+    scenario = PAPER.replace(node={name: {"mains": True} for name in PAPER.nodes})
+    assert evaluate(ESA(scenario), scenario, 20_000, 2).utility > 0.97 * average_bound(scenario).utility
 
 
 def test_leakage_makes_a_large_V_worse():

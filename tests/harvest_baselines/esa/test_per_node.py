@@ -4,7 +4,7 @@ import pytest
 from harvest_baselines import ESA, NodeESA
 from harvest_gym import InputError, load_scenario, parallel_env
 from harvest_gym.registration import BENCHMARK_IDS, ENV_IDS
-from tests.random_scenarios import random_scenario
+from tests.random_scenarios import random_scenario, scenario_with_effects
 
 pytest.importorskip("pettingzoo")
 
@@ -13,10 +13,14 @@ QUIET_IDS = [env_id for env_id in ENV_IDS if load_scenario(env_id).interference 
 
 @pytest.mark.filterwarnings("ignore::harvest_gym.HarvestWarning")
 @pytest.mark.parametrize("control", ["default", "full", "discrete"])
-@pytest.mark.parametrize("scenario", [*QUIET_IDS, *range(10)])
+@pytest.mark.parametrize("scenario", [*QUIET_IDS, *range(10), *((seed,) for seed in range(0, 16, 4))])
 def test_nodes_on_their_own_do_what_esa_does(scenario, control):
     if isinstance(scenario, int):
         scenario = random_scenario(scenario, interference="none", leakage=0).with_hardware(300, 100)
+    elif isinstance(scenario, tuple):
+        scenario = scenario_with_effects(*scenario, interference="none", data_lifetime=None).with_hardware(
+            300, 100
+        )
     elif scenario in BENCHMARK_IDS:  # whose own hardware is too small for ESA to send anything
         scenario = load_scenario(scenario).with_hardware(300, 100)
     scenario = load_scenario(scenario)

@@ -60,7 +60,7 @@ def independent_solver(problem: PowerProblem, shape: BatchShape) -> Call:
     )
     if network.continuous_power and network.shannon:
         share_budget = Call(share_by_water_filling, sharing)
-    elif len(network.power_levels) == 2:
+    elif network.continuous_power or len(network.power_levels) == 2:
         share_budget = Call(share_best_first, sharing)
     else:
         share_budget = Call(share_by_knapsack, _knapsack(sharing))

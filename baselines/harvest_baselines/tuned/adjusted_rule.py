@@ -1,0 +1,89 @@
+"""ESA's rule with the adjustments that pay once nodes idle, data expires or channels are hidden."""
+
+from harvest_baselines.esa.power.problem import TINY
+from harvest_baselines.esa.rule import Esa, admission, free_energy, price_energy, reception_price
+from harvest_gym.simd.bundle import Bundle, LaneValue, Values
+from harvest_gym.simd.language import Lanes, invoke, kernel, maximum, minimum, routine, where
+from harvest_gym.simulator.kernels.control import carry_only
+from harvest_gym.simulator.kernels.radio import rate_of_signal
+from harvest_gym.simulator.kernels.rules import affordable
+
+
+class Adjusted(Bundle):
+    esa: Esa  # its power step has channels of its own
+    pull: LaneValue
+    foresight: LaneValue
+    optimism: LaneValue
+    progress: Values  # (links * commodities,): hops by which the link brings the commodity closer
+
+
+@kernel
+def decide_adjusted(rule: Adjusted) -> None:
+    esa = rule.esa
+    network, problem = esa.network, esa.problem
+    for node in range(network.nodes):
+        price_energy(esa, node)
+        if not network.stores.mains[node]:
+            problem.energy_weight[node] += esa.energy_price * rule.foresight * esa.seen.harvest[node]
+    for flow in range(network.flows):
+        esa.decision.admission[flow] = admission(esa, flow)
+    for link in range(network.links):
+        problem.channel[link] = _hoped_channel(rule, link)
+        problem.link_weight[link], esa.commodity[link] = _link_weight(rule, link)
+        carry_only(network, esa.decision, link, esa.commodity[link])
+    invoke(esa.maximise_power)
+    if network.continuous_power and not network.shannon and not network.sinr:
+        for link in range(network.links):
+            _trim_power(esa, link)
+
+
+@routine
+def _hoped_channel(rule: Adjusted, link: int) -> Lanes:
+    """An estimate halfway to the best channel is the least certain, so a probe there teaches most."""
+    channel, best = rule.esa.seen.channel[link], rule.esa.network.max_channel[link]
+    return maximum(channel + rule.optimism * channel * (1 - channel / max(best, TINY)), 0.0)
+
+
+@routine
+def _link_weight(rule: Adjusted, link: int) -> tuple[Lanes, Lanes]:
+    """ESA's, with a pull towards the destination, and only for the share of the rate that can be used."""
+    esa, network = rule.esa, rule.esa.network
+    sender, receiver, commodities = network.sender[link], network.receiver[link], network.commodities
+    margin = esa.gamma + reception_price(esa, receiver)
+    rate = maximum(rate_of_signal(network, esa.problem.channel[link] * network.max_link_power), TINY)
+    best = chosen = 0 * margin
+    for commodity in range(commodities):
+        queued = esa.seen.backlog[sender * commodities + commodity]
+        weight = queued - esa.seen.backlog[receiver * commodities + commodity] - margin
+        weight += rule.pull * rule.progress[link * commodities + commodity]
+        movable = minimum(queued, _receivable(esa, receiver))
+        weight *= where(movable > 0, 1.0, 0.0) if network.continuous_power else minimum(movable / rate, 1.0)
+        best, chosen = where(weight > best, weight, best), where(weight > best, commodity, chosen)
+    return best, chosen
+
+
+@routine
+def _receivable(esa: Esa, node: int) -> Lanes:
+    """What a node can pay to receive without touching its reserve."""
+    unlimited = 1 / TINY + 0 * esa.gamma
+    if len(esa.seen.down):
+        unlimited = where(esa.seen.down[node] > 0, 0.0, unlimited)
+    return affordable(unlimited, esa.network.costs.reception[node], free_energy(esa, node))
+
+
+@routine
+def _trim_power(esa: Esa, link: int) -> None:
+    """No more than moves what is waiting, and what the receiver can pay for and could hold."""
+    network = esa.network
+    sender, receiver, commodities = network.sender[link], network.receiver[link], network.commodities
+    packets = 0 * esa.gamma
+    for commodity in range(commodities):
+        waiting = esa.seen.backlog[sender * commodities + commodity]
+        if receiver != network.destination[commodity]:
+            # The receiver may send its own queue on in this slot, or may not.
+            held = esa.seen.backlog[receiver * commodities + commodity]
+            waiting = minimum(waiting, network.buffer_capacity[receiver] - held / 2)
+        packets = where(esa.commodity[link] == commodity, waiting, packets)
+    needed = minimum(packets, _receivable(esa, receiver)) / maximum(esa.seen.channel[link], TINY)
+    # A little more, so that the rounding of an action leaves no crumb behind.
+    esa.decision.power[link] = minimum(esa.decision.power[link], needed + network.max_link_power * 2.0**-22)
