@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from harvest_baselines.agents.correction import Correction
-from harvest_baselines.tuned.parameters import TunedParameters, build_rule
+from harvest_baselines.tuned.parameters import AdjustedParameters, TunedParameters, build_rule
 from harvest_gym.policies.compiled import CompiledPolicy
 from harvest_gym.simd.bundle import BatchShape, Bundle, Call, LaneArray, Values, values
 from harvest_gym.simd.language import invoke, kernel, maximum, minimum, routine, where
@@ -33,7 +33,9 @@ def build_corrected_rule(
 ) -> Call:
     stores = {name: shape.scratch(getattr(view, name).shape[1]) for name in ("backlog", "energy")}
     shown, reach = dataclasses.replace(view, **stores), values(correction.reach.values())
-    parameters = TunedParameters(**correction.model_dump(exclude={"reach"}))
+    settings = correction.model_dump(exclude={"reach"})
+    adjustments = settings.pop("adjustments")
+    parameters = (AdjustedParameters if adjustments else TunedParameters)(**settings, **adjustments)
     shifted = Shifted(
         seen=view,
         shifts=shifts,

@@ -4,7 +4,7 @@ Those levels are ESA's prices of data and energy, so the agent learns a correcti
 """
 
 import dataclasses
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -23,6 +23,9 @@ class Correction(Table):
     gamma: Setting
     theta: Annotated[Setting, Field(ge=0)]
     energy_price: Annotated[Setting, Field(ge=0)]
+    adjustments: dict[Literal["pull", "foresight", "reserve", "optimism", "pace"], Setting] = Field(
+        default_factory=dict
+    )
     reach: Array  # packets or energy that an output of 1 adds, for each queue and then each battery
 
     @classmethod
@@ -31,4 +34,6 @@ class Correction(Table):
 
         network = codec.network
         capacities = np.r_[np.repeat(network.buffer_capacity, network.commodities), network.battery_capacity]
-        return cls(**dataclasses.asdict(Tuned(codec).parameters), reach=Array.of(REACH * capacities))
+        found = dataclasses.asdict(Tuned(codec).parameters)
+        plain = {name: found.pop(name) for name in list(found) if name in cls.model_fields}
+        return cls(**plain, adjustments=found, reach=Array.of(REACH * capacities))

@@ -14,6 +14,7 @@ class Adjusted(Bundle):
     pull: LaneValue
     foresight: LaneValue
     optimism: LaneValue
+    pace: LaneValue
     progress: Values  # (links * commodities,): hops by which the link brings the commodity closer
 
 
@@ -24,7 +25,7 @@ def decide_adjusted(rule: Adjusted) -> None:
     for node in range(network.nodes):
         price_energy(esa, node)
         if not network.stores.mains[node]:
-            problem.energy_weight[node] += esa.energy_price * rule.foresight * esa.seen.harvest[node]
+            _look_ahead(rule, node)
     for flow in range(network.flows):
         esa.decision.admission[flow] = admission(esa, flow)
     for link in range(network.links):
@@ -35,6 +36,16 @@ def decide_adjusted(rule: Adjusted) -> None:
     if network.continuous_power and not network.shannon and not network.sinr:
         for link in range(network.links):
             _trim_power(esa, link)
+
+
+@routine
+def _look_ahead(rule: Adjusted, node: int) -> None:
+    """Count on the present harvest for a while, and spread what there is over the slots to come."""
+    esa, problem = rule.esa, rule.esa.problem
+    coming = rule.foresight * esa.seen.harvest[node]
+    problem.energy_weight[node] += esa.energy_price * coming
+    paced = rule.pace * maximum(free_energy(esa, node) + maximum(coming, 0.0), 0.0)
+    problem.budget[node] = minimum(problem.budget[node], paced)
 
 
 @routine

@@ -15,7 +15,7 @@ V_UNIT, GAMMA_UNIT, THETA_UNIT, PRICE_UNIT = 0.7, 0.8, 0.2, 0.8
 USEFUL_SLOTS = 300
 FARTHEST = 25
 USUAL_QUEUE_SCALE, USUAL_PRICE = 1.7, 0.5
-USUAL_PULL, FORESIGHT_UNIT, RESERVE_UNIT, OPTIMISM_UNIT = 0.5, 1.0, 0.9, 0.4
+USUAL_PULL, FORESIGHT_UNIT, RESERVE_UNIT, OPTIMISM_UNIT, PACE_UNIT = 0.5, 1.0, 0.9, 0.4, 0.8
 
 
 class Coordinates:
@@ -32,6 +32,7 @@ class Coordinates:
                 "foresight": True,
                 "reserve": network.costs.has_idle,
                 "optimism": network.hidden_channels,
+                "pace": network.continuous_power,
             }.items()
             if applies and needs_adjusting(network)
         ]
@@ -78,6 +79,7 @@ class Coordinates:
             **dataclasses.asdict(plain),
             pull=min(self._rate, self._queue / 4) * math.sinh(USUAL_PULL + GAMMA_UNIT * along["pull"]),
             foresight=math.sinh(FORESIGHT_UNIT * along["foresight"]),
-            reserve=1 / (1 + math.exp(1 - RESERVE_UNIT * along["reserve"])) if "reserve" in along else 0,
+            reserve=1 / (1 + math.exp(1.5 - RESERVE_UNIT * along["reserve"])) if "reserve" in along else 0,
             optimism=OPTIMISM_UNIT * along.get("optimism", 0),
+            pace=1 / (1 + math.exp(1.5 - PACE_UNIT * along["pace"])) if "pace" in along else 1,
         )

@@ -43,12 +43,14 @@ class AdjustedParameters(TunedParameters):
     foresight: float = 0  # slots of the present harvest that count as held
     reserve: float = 0  # share of each battery that is kept for idling
     optimism: float = 0  # about a hidden channel, in proportion to its uncertainty
+    pace: float = 1  # the most that a node spends in a slot, as a share of what it counts as held
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("pull", "foresight", "optimism"):
             require_number(name, getattr(self, name))
-        require_number("reserve", self.reserve, least=0)
+        for name in ("reserve", "pace"):
+            require_number(name, getattr(self, name), least=0)
 
 
 def needs_adjusting(network: Network) -> bool:
@@ -78,7 +80,8 @@ def build_rule(
 
 
 def _adjusted(esa: Esa, shape: BatchShape, candidates: Sequence[AdjustedParameters]) -> Adjusted:
-    network, parameters = esa.network, {name: shape.zeros() for name in ("pull", "foresight", "optimism")}
+    network = esa.network
+    parameters = {name: shape.zeros() for name in ("pull", "foresight", "optimism", "pace")}
     for name, array in parameters.items():
         shape.write(array, [[getattr(each, name)] for each in candidates])
     problem = dataclasses.replace(esa.problem, channel=shape.scratch(network.links))

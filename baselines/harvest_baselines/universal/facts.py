@@ -7,12 +7,18 @@ from harvest_gym.simulator.codec import Floats
 from harvest_gym.simulator.network import Network, hops_to_destinations
 
 TINY = 1e-30
+MOST_RESERVED = 0.5  # of a battery
+# Where steady service counts, silence at night costs more than a brown-out, so only a few slots are covered.
+IDLE_SLOTS_UNDER_WINDOWS = 1
+# With expiry: the longest useful queue in lifetimes of sending, and the slots of waiting that a hop saves.
+USEFUL_LIFETIMES, SLOTS_SAVED = 0.5, 1.5
 
 
 class Facts:
     """Arrays by node, link, flow or commodity. A destination announces its hop counts and prices."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, reserves: Floats | float = 0) -> None:
+        """`reserves` are what the nodes need to idle through the dark."""
         self.network = network
         self.graded_power = network.continuous_power or len(network.power_levels) > 2
         self.sender, self.receiver = network.sender.astype(np.intp), network.receiver.astype(np.intp)
@@ -36,12 +42,22 @@ class Facts:
         self.fastest = network.rate(network.max_channel * self.power[self.sender])  # (links,)
         self.rate = np.full(network.nodes, TINY)
         np.maximum.at(self.rate, self.sender, self.fastest)
+        if network.costs.per_packet:  # a radio may be far faster than all the traffic
+            used = np.clip(network.most_offered.sum() / self.rate, TINY, 1)
+            self.power, self.rate = self.power * used, self.rate * used
         self.rate[~self.sends] = 1.0
-        self.battery = np.where(self.sends, network.battery_capacity, 1.0)
+        self.reserve = np.minimum(reserves, MOST_RESERVED * network.battery_capacity)
+        if network.utility_window:
+            self.reserve = np.minimum(self.reserve, IDLE_SLOTS_UNDER_WINDOWS * network.costs.idle)
+        self.battery = np.where(self.sends, network.battery_capacity - self.reserve, 1.0)
+        self.buffer = network.buffer_capacity
+        if network.expiry:
+            self.buffer = np.minimum(self.buffer, USEFUL_LIFETIMES * self.rate / network.expiry)
 
         self.top_price = self._most_by_commodity(network.marginal_utilities(0))
         usual_rate = np.minimum(network.max_admission, self.rate[self.source]) / 2
         self.usual_price = self._most_by_commodity(network.marginal_utilities(usual_rate))
+        self.haste = float(SLOTS_SAVED * network.expiry * self.usual_price.max())
 
     def sum_over_links(self, by_link: Floats) -> Floats:
         """For each node, the sum over the links that it sends on."""

@@ -38,7 +38,7 @@ FARTHEST = 12  # hops; nodes beyond look alike
 def fixed_features(facts: Facts) -> Floats:
     """(nodes, features), each of about unit range. Those left at 0 change, and a kernel writes them."""
     network = facts.network
-    buffer = np.log(network.buffer_capacity / facts.rate / 12) / 2
+    buffer = np.log(facts.buffer / facts.rate / 12) / 2
     hops = np.where(facts.forwards, facts.hops, np.inf).min(axis=1)
     columns = {
         "buffer": buffer,

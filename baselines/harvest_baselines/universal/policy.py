@@ -13,6 +13,7 @@ from harvest_baselines.universal.review.building import build_review, forget
 from harvest_baselines.universal.review.loops import Loops, decide_and_review, hold_review
 from harvest_baselines.universal.weights import SHIPPED, Weights
 from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.policies.dark_reserve import dark_reserves
 from harvest_gym.policies.perceptron import LanePerceptron, build_perceptron
 from harvest_gym.simd.bundle import BatchShape, Call
 from harvest_gym.simulator.kernels.control import View
@@ -31,7 +32,7 @@ class Universal(CompiledPolicy):
     def __init__(self, env: Any, weights: Weights | str | os.PathLike[str] = SHIPPED) -> None:
         super().__init__(env)
         self.weights = weights if isinstance(weights, Weights) else Weights.load(weights)
-        self.facts = Facts(self.codec.network)
+        self.facts = Facts(self.codec.network, dark_reserves(self.codec))
 
     def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
         rule = build_rule(self.codec, self.facts, shape, view, decision)

@@ -39,6 +39,8 @@ def build_rule(codec: Codec, facts: Facts, shape: BatchShape, view: View, decisi
         ),
         direction=indices(facts.direction),
         power=values(facts.power),
+        reserve=values(facts.reserve),
+        haste=facts.haste,
         fastest=values(facts.fastest),
         price=shape.scratch(queues),
         staying=shape.scratch(queues),

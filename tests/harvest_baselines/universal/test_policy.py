@@ -16,10 +16,10 @@ from harvest_gym import evaluate
 from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError
 from harvest_gym.registration import ENV_IDS
-from harvest_gym.scenario import Constant, Markov, Scenario, line, load_scenario, random_geometric
+from harvest_gym.scenario import Constant, Markov, Scenario, Trace, line, load_scenario, random_geometric
 from harvest_gym.simd.bundle import BatchShape
 from harvest_gym.simulator.codec import Codec
-from tests.random_scenarios import random_scenario
+from tests.random_scenarios import random_scenario, scenario_with_effects
 
 SMALL = "HarvestNet-Small-v0"
 SLOTS = 3 * REVIEW_SLOTS
@@ -45,6 +45,23 @@ def test_delivers_with_valid_actions_on_any_scenario(seed, control):
     _, actions = play(Universal(env), env, seed)
     assert all(action in env.action_space for action in actions[::8])
     assert env.ledger.delivered.sum() > 0
+
+
+@pytest.mark.kernels
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_delivers_under_every_effect():
+    scenarios = [scenario_with_effects(seed).with_hardware(20, initial_energy=10) for seed in range(0, 32, 2)]
+    scores = [evaluate(Universal(scenario), scenario, SLOTS, 2).utility for scenario in scenarios]
+    assert np.isfinite(scores).all()
+    assert np.count_nonzero(scores) >= 14
+
+
+def test_keeps_back_the_energy_for_the_night():
+    nights = Trace(values=[3] * 10 + [0] * 10)
+    scenario = load_scenario(SMALL).replace(harvest=nights, idle_energy=0.5, initial_energy=8)
+    careful, greedy = (evaluate(kind(scenario), scenario, SLOTS, 2) for kind in (Universal, Greedy))
+    assert careful.downtime == 0 < greedy.downtime
+    assert careful.utility > greedy.utility
 
 
 @pytest.mark.parametrize("seed", range(8))

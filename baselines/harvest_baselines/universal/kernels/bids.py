@@ -1,7 +1,7 @@
 """Drift plus penalty on one link: the worth of the data moved, less that of the energy spent."""
 
-from harvest_baselines.universal.kernels.prices import TINY
-from harvest_baselines.universal.kernels.rule import DEAD_END, DIRECTIONS, Rule
+from harvest_baselines.universal.kernels.prices import TINY, free_energy
+from harvest_baselines.universal.kernels.rule import CLOSER, DEAD_END, DIRECTIONS, Rule
 from harvest_gym.simd.language import Lanes, any_lane, exp, maximum, minimum, routine, where
 from harvest_gym.simulator.kernels.numerics import LN2
 from harvest_gym.simulator.kernels.radio import rate_of_signal
@@ -40,12 +40,16 @@ def _best_commodity(rule: Rule, link: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     receivable = best + rule.fastest[link]
     if network.costs.reception[receiver] > 0:
         reception_cost = network.costs.reception[receiver] * rule.energy_price[receiver]
-        receivable = minimum(receivable, rule.seen.energy[receiver] / network.costs.reception[receiver])
+        receivable = minimum(receivable, free_energy(rule, receiver) / network.costs.reception[receiver])
+    if len(rule.seen.down):
+        receivable *= 1 - rule.seen.down[receiver]
     for commodity in range(commodities):
         direction, queue = rule.direction[link * commodities + commodity], receiver * commodities + commodity
         if direction == DEAD_END:
             continue
         asking = rule.price[queue] * rule.tariff.markup[sender * DIRECTIONS + direction] + reception_cost
+        if direction == CLOSER:
+            asking -= rule.haste
         margin, packets = (
             rule.sender.price[commodity] - asking,
             minimum(rule.sender.waiting[commodity], receivable),

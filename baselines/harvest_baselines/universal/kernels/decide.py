@@ -1,7 +1,7 @@
 """One slot of the rule. A node reads its own state, and the prices and room of the nodes it sends to."""
 
 from harvest_baselines.universal.kernels.bids import bid
-from harvest_baselines.universal.kernels.prices import admit, post_prices
+from harvest_baselines.universal.kernels.prices import admit, free_energy, post_prices
 from harvest_baselines.universal.kernels.rule import Rule
 from harvest_gym.simd.language import Lanes, any_lane, kernel, minimum, routine, where
 from harvest_gym.simulator.kernels.numerics import fill
@@ -35,7 +35,7 @@ def _send(rule: Rule, node: int) -> None:
     for commodity in range(network.commodities):
         sender.waiting[commodity] = rule.seen.backlog[node * network.commodities + commodity]
         sender.price[commodity] = rule.price[node * network.commodities + commodity]
-    sender.budget = minimum(rule.seen.energy[node], network.power_limit[node] * LIMIT_SLACK)
+    sender.budget = minimum(free_energy(rule, node), network.power_limit[node] * LIMIT_SLACK)
     sender.energy_price = rule.energy_price[node]
     if not rule.requests_compete:
         for _ in range(min(PICKED_LINKS, end - first - 1)):

@@ -2,11 +2,20 @@
 
 from harvest_baselines.universal.kernels.rule import Rule
 from harvest_gym.simd.language import Lanes, exp, maximum, minimum, routine
+from harvest_gym.simulator.kernels.control import spendable
 from harvest_gym.simulator.kernels.numerics import log
 
 TINY = 1e-100
 LIFT_LIMIT = 4.0
 SPILLING_DISCOUNT = 0.01
+
+
+@routine
+def free_energy(rule: Rule, node: int) -> Lanes:
+    """What a node holds beyond this slot's idling and its reserve."""
+    if not rule.network.costs.has_idle:
+        return rule.seen.energy[node]
+    return maximum(spendable(rule.network, rule.seen, node) - rule.reserve[node], 0.0)
 
 
 @routine
@@ -19,12 +28,14 @@ def post_prices(rule: Rule, node: int) -> None:
         rule.price[queue] = tariff.queue_base[queue] * _growth(lift)
         totals.queue_lift[queue] += lift
 
-    energy, harvest = rule.seen.energy[node], rule.seen.harvest[node]
+    energy, harvest = free_energy(rule, node), rule.seen.harvest[node]
+    if network.costs.has_idle:
+        harvest = maximum(harvest - network.costs.idle[node], 0.0)
     expected = energy + tariff.foresight[node] * (harvest - tariff.mean_harvest[node])
     shortage = tariff.energy_target[node] - expected / tariff.energy_span[node]
     lift = _curve(shortage, tariff.energy_slope[node], tariff.energy_wall[node])
     # Energy is almost free when the harvest would not fit even after a transmission.
-    room = network.battery_capacity[node] + rule.power[node] - energy - harvest
+    room = network.battery_capacity[node] - rule.reserve[node] + rule.power[node] - energy - harvest
     discount = maximum(minimum(room / tariff.spill_zone[node], 1.0), SPILLING_DISCOUNT)
     rule.energy_price[node] = tariff.energy_base[node] * _growth(lift) * discount
     totals.energy_lift[node] += lift
@@ -37,7 +48,10 @@ def admit(rule: Rule, flow: int) -> None:
     """Steer the flow's mean rate to where its marginal utility equals the price at its source."""
     network, tariff = rule.network, rule.tariff
     queue = network.source[flow] * network.commodities + network.commodity[flow]
-    shifted = network.weight[flow] / maximum(rule.price[queue], TINY)
+    price = rule.price[queue]
+    if network.costs.has_admission:
+        price += network.costs.admission[network.source[flow]] * rule.energy_price[network.source[flow]]
+    shifted = network.weight[flow] / maximum(price, TINY)
     if network.alpha[flow] != 1:
         shifted = exp(minimum(log(shifted) / network.alpha[flow], 100.0))
     mean = tariff.mean_admitted[flow]
@@ -47,6 +61,8 @@ def admit(rule: Rule, flow: int) -> None:
     rate = minimum(rate, network.buffer_capacity[network.source[flow]] - rule.staying[queue])
     if len(rule.seen.arrivals):
         rate = minimum(rate, rule.seen.arrivals[flow])
+    if len(rule.seen.down):
+        rate *= 1 - rule.seen.down[network.source[flow]]
     rule.totals.admitted[flow] += rate
 
 

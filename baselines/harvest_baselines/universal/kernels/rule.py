@@ -65,6 +65,8 @@ class Rule(Bundle):
     sender: Sender
     direction: Indices  # (links * commodities,)
     power: Values  # (nodes,): a node's strongest transmission
+    reserve: Values  # (nodes,): kept back for idling
+    haste: float  # what a packet that may expire gains by moving closer now
     fastest: Values  # (links,)
     price: LaneArray  # (queues,)
     energy_price: LaneArray  # (nodes,)

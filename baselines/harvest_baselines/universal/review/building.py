@@ -66,6 +66,7 @@ def _known(facts: Facts) -> Known:
     return Known(
         rate=values(facts.rate),
         battery=values(facts.battery),
+        buffer=values(facts.buffer),
         forwards=indices(facts.forwards),
         next_hop_share=values(facts.next_hop_share),
         usual_price=float(facts.usual_price.max()),

@@ -76,7 +76,7 @@ def _choose_coefficients(review: Review, node: int) -> None:
 @routine
 def _set_curves(review: Review, node: int) -> None:
     tariff, memory, chosen = review.rule.tariff, review.memory, review.coefficients
-    buffer, power = review.rule.network.buffer_capacity[node], review.rule.power[node]
+    buffer, power = review.known.buffer[node], review.rule.power[node]
     swing = memory.swing[node] + LEAST_SWING * power
     tariff.queue_span[node] = minimum(buffer, chosen[AT.queue_span] * review.known.rate[node])
     tariff.queue_target[node] = chosen[AT.queue_target]

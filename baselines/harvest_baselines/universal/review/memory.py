@@ -13,7 +13,8 @@ class Known(Bundle):
     """What never changes. Prices are logarithms, but for `usual_price`."""
 
     rate: Values  # (nodes,): packets that a node's best link carries at its strongest
-    battery: Values  # (nodes,)
+    battery: Values  # (nodes,): above the reserve
+    buffer: Values  # (nodes,): as much of it as is worth using
     forwards: Indices  # (queues,): 1 if the node has a way to the commodity's destination
     next_hop_share: Values  # (links,): a link's weight in its sender's mean over next hops
     usual_price: float
