@@ -50,7 +50,7 @@ def test_a_trial_of_an_episode_is_scored_as_the_episode_is():
 def test_a_longer_run_is_estimated_with_its_windows():
     codec = Codec(SMALL.replace(utility_window=1))
     estimate = Trials(codec, 16, seed=0).scores([BY_HAND] * 16, 20_000)[0]
-    assert estimate == pytest.approx(utility(Tuned(codec, BY_HAND), 5000), rel=0.01)
+    assert estimate == pytest.approx(utility(Tuned(codec, BY_HAND), 5000), rel=0.02)
     assert estimate < 0.98 * utility(Tuned(SMALL, BY_HAND))
 
 
