@@ -12,6 +12,7 @@ from harvest_gym import Codec, evaluate, load_scenario
 from harvest_gym.cli.main import main
 from harvest_gym.evaluation import whole_runs
 from harvest_gym.scenario import Constant, line, save_scenario
+from harvest_gym.scenario.coverage import dates_covered
 from harvest_gym.sweeps.store import Store
 from tests.sweep_jobs import cluster
 
@@ -132,7 +133,7 @@ def test_a_training_run_brings_its_scenario_and_a_new_agent_is_scored_anew(compa
 @pytest.mark.usefixtures("_quick")
 def test_all_prints_every_row_and_max_loss_marks_some(capfd):
     command = ["compare", "greedy", "esa:V=50", "--only", "--batteries", "8", "--max-loss", "0.01", *SHORT]
-    for options, rows in (([], 1), (["--all"], 3)):
+    for options, rows in (([], 2), (["--all"], 3)):
         assert main([*command, *options]) == 0
         lines = [line for line in capfd.readouterr().out.splitlines() if " ± " in line]
         assert len(lines) == rows
@@ -152,6 +153,7 @@ def test_a_trace_is_bounded_in_hindsight(compare):
     document, _ = compare("greedy", "--only", "--env", "HarvestNet-Solar-v0", "--battery", "30", *SHORT)
     assert 0 < document["rows"][0]["utility"] < document["hindsight_bound"]
     assert document["battery_bounds"] == []
+    assert document["dates"] == dates_covered(load_scenario("HarvestNet-Solar-v0").for_days("test"), 400)
 
 
 @pytest.mark.usefixtures("_quick")

@@ -48,6 +48,8 @@ def test_a_trace_is_bounded_in_hindsight_and_shown_in_joules(tmp_path, capsys):
     document, text = json.loads((tmp_path / "sizing.json").read_text()), capsys.readouterr().out
     assert document["policies"][0]["battery_joules"] == 30 * 40
     assert "joules" in text
+    assert "test days" in document["dates"]
+    assert document["dates"] in " ".join(text.split())
     assert "hindsight bound" in text
     assert "\x1b" not in text
 

@@ -95,6 +95,16 @@ def test_results_of_the_first_release_load(kind):
     assert repr(kind.load(".")) == repr(result)
 
 
+@pytest.mark.parametrize("name", ["comparison-v1-trace.json", "sizing-v1-trace.json"])
+def test_every_output_on_a_trace_states_its_dates_and_the_limit(name):
+    stored, result = json.loads((FIXTURES / name).read_text()), load_result(FIXTURES / name)
+    figure = result.figure(next(iter(result.drawings())))
+    for text in (str(result), result.table().caption, str(result.page()), figure.get_suptitle()):
+        assert stored["dates"] in " ".join(text.split())
+    assert set(result.to_frame().dates) == {stored["dates"]}
+    assert "within a loss of 5%" in result.findings[0]
+
+
 def test_a_notebook_gets_figures_and_a_view_that_styles_only_itself():
     sizing = load_result(FIXTURES / "sizing-v1.json")
     view = sizing._repr_html_()

@@ -3,8 +3,10 @@
 import math
 import statistics
 import warnings
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, Unpack
+
+import numpy as np
 
 from harvest_baselines.esa.lyapunov import too_short_for_esa
 from harvest_baselines.studies.arguments import Policies, policy_specs, python_call, scenario_for
@@ -34,7 +36,7 @@ def compare(
     max_loss: float | None = None,
     battery: float | str | None = None,
     buffer: float | None = None,
-    batteries: Iterable[float] | None = None,
+    batteries: Sequence[float] | None = None,
     days: str | None = None,
     **sweep: Unpack[Sweep],
 ) -> Comparison:
@@ -58,7 +60,7 @@ def compare(
             without `progress` nothing is printed.
     """
     check_limit(max_loss)
-    named, sizes = policy_specs(policies), () if batteries is None else tuple(batteries)
+    named, sizes = policy_specs(policies), () if batteries is None else tuple(np.ravel(batteries).tolist())
     network = scenario_for(scenario, named, days)
     slots, seeds = chosen_effort(network, slots, seeds)
     fixed = None if battery is None else network.energy_units(battery)

@@ -30,7 +30,7 @@ from harvest_gym.evaluation import Evaluation
 from harvest_gym.scenario import Scenario
 
 FORMAT_VERSION = 1
-MOST_LINES, FEWEST_ROWS = 28, 5  # the command adds a line before and a line after
+MOST_LINES, FEWEST_ROWS = 28, 3  # the command adds a line before and a line after
 NOT_NUMBERS = ("rates", "per_seed")
 HOW_TO_READ = (
     "Utility is that of delivered data. Backlog is in packets over the whole network, and delay in slots. "
@@ -102,12 +102,15 @@ class Comparison(Standings, StudyResult):
         """The findings, the head to head and the least hardware, on one screen."""
         caption = tables.method(self, f"{self.scenario} {tables.on_own_hardware(self)}")
         table, least = tables.head_to_head_table(self, caption), tables.least_hardware_table(self)
+        elsewhere = tables.results_table(self, self.named_elsewhere()[:FEWEST_ROWS], "On other hardware")
+        more = [each for each in (elsewhere, least) if each and each.rows]
 
         def showing(count: int) -> Summary:
-            rest = f"--all shows all {len(self.rows)} rows" if count < len(self.rows) else ""
+            is_all = count + len(elsewhere.rows) == len(self.rows)
+            rest = "" if is_all else f"--all shows all {len(self.rows)} rows"
             footer = "; ".join(filter(None, [tables.bounds_line(self), rest]))
             shown = table._replace(rows=table.rows[:count])
-            return [" ".join(self.findings), shown, footer, *([least] if least else [])]
+            return [" ".join(self.findings), shown, footer, *more]
 
         excess = len(as_text(showing(len(table.rows))).splitlines()) + len(self.notes) - MOST_LINES
         return showing(min(max(len(table.rows) - excess, FEWEST_ROWS), len(table.rows)))

@@ -78,13 +78,15 @@ def _close_but_lossy(ranked: list[Row]) -> str | None:
 
 
 def _users_policy(standings: Standings, ranked: list[Row]) -> str | None:
-    own = next((row for row in ranked if row.kind in BUILT_BY_USERS), None)
+    own = next((row for row in (*ranked, *standings.named_elsewhere()) if row.kind in BUILT_BY_USERS), None)
     if own is None or own is ranked[0]:
         return None
-    place = f"ranks {ranked.index(own) + 1} of {len(ranked)}"
+    where = "" if own.hardware == standings.hardware else f" on {hardware_words(*own.hardware)}"
     if standings.loses_too_much(own):
-        return f"{own.label} is over the limit: {_score(standings, own)}{_price(own, least_loss=0)}."
-    return f"{own.label} {place}: {_score(standings, own)}{_price(own)}."
+        return f"{own.label} is over the limit{where}: {_score(standings, own)}{_price(own, least_loss=0)}."
+    rivals = standings.ranked_on(own.hardware)
+    place = f"ranks {rivals.index(own) + 1} of {len(rivals)}" if len(rivals) > 1 else "is alone"
+    return f"{own.label} {place}{where}: {_score(standings, own)}{_price(own)}."
 
 
 def _least_battery(standings: Standings) -> str | None:

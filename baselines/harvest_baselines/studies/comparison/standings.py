@@ -97,6 +97,11 @@ class Standings:
             best.setdefault(row.policy, row)
         return list(best.values())
 
+    def named_elsewhere(self) -> list[Row]:
+        """The rows of the policies that were named, and that have none on the scenario's own hardware."""
+        here = {row.policy for row in self.ranked_on(self.hardware)}
+        return [row for row in self.rows if row.policy not in here and row.kind != "learned"]
+
     def least_hardware(self, share: float) -> dict[str, Row | None]:
         """Each policy's row of least battery, then buffer, with `share` of the optimum within `max_loss`."""
         least: dict[str, Row | None] = {}

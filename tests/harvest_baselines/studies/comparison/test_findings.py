@@ -106,6 +106,14 @@ def test_refused_readings_show_beside_the_loss():
     assert "delivery" not in comparison_of(*ROWS).table().header
 
 
+def test_a_users_agent_on_other_hardware_is_on_the_first_screen():
+    comparison = comparison_of(*ROWS, row("runs/mine", 0.95, battery=10, kind="agent"))
+    assert (
+        comparison.findings[1] == "runs/mine ranks 2 of 3 on battery 10 and buffer 5: 95.0% of the optimum."
+    )
+    assert "runs/mine 10 5 0.9500" in " ".join(str(comparison).split())
+
+
 def test_the_least_hardware_of_each_policy():
     *_, table = comparison_of(*ROWS).summary()
     assert list(zip(table.header, *table.rows, strict=True))[1:] == [
