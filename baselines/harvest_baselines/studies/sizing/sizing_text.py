@@ -24,7 +24,7 @@ def findings(document: Document) -> list[str]:
     if most := bound.get("most_utility"):
         sentences = [
             f"No policy can reach {goal} in these runs: the {bound['kind']} bound allows at most "
-            f"{percentage(most / document['optimum'])} on the largest hardware tried."
+            f"{percentage(most / document['optimum'])}, even on a large battery."
         ]
     if share := within_reach(document):
         closest = max(document["policies"], key=lambda answer: answer.get("utility_within_reach") or 0)
@@ -32,7 +32,7 @@ def findings(document: Document) -> list[str]:
         sentences += [
             f"The closest is {closest['policy']}, with {_share(score, document, 1)} on "
             f"{_hardware(score, document)}.",
-            f"So {exact_percentage(share)} is within reach, allowing for that interval: "
+            f"Allowing for the spread between seeds, {exact_percentage(share)} is within reach: "
             f"--target {share:g} finds the least hardware for it.",
         ]
     return sentences

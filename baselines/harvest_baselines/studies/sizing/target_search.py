@@ -28,7 +28,7 @@ from harvest_baselines.studies.sizing.problem import Problem
 from harvest_baselines.studies.sizing.sizing_result import FORMAT_VERSION, Sizing
 from harvest_gym.errors import HarvestError, HarvestWarning, InputError
 from harvest_gym.scenario import Scenario
-from harvest_gym.scenario.coverage import dates_covered
+from harvest_gym.scenario.coverage import calendar_of, dates_covered
 
 DEFAULT_POLICIES = ("esa", "mesa", "mesa-keep", "tuned", "greedy")
 DEFAULT_TARGET = 0.95
@@ -121,6 +121,9 @@ def size_hardware(
         bound, *answers = runner.finish(
             [least_battery(problem), *(size_policy(problem, each) for each in policies)]
         )
+    calendar = calendar_of(scenario)
+    if calendar and problem.slots < calendar.slots and not any(answer["battery"] for answer in answers):
+        notes += [f"each run met only part of the trace; --slots {calendar.slots} gives every run all of it"]
     for answer in (bound, *answers):
         known = answer["battery"] and scenario.joules_per_unit
         answer["battery_joules"] = answer["battery"] * scenario.joules_per_unit if known else None
