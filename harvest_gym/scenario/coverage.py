@@ -81,7 +81,7 @@ def calendar_of(scenario: Scenario) -> Calendar | None:
         first_second=replay.first_second,
         days=days,
         dates=None if dates is None else dates[days.clip(max=len(dates) - 1)],
-        has_years=dates is not None and not _is_typical_year(dates),
+        has_years=dates is not None and not trace.readings.is_typical,
     )
 
 
@@ -105,12 +105,6 @@ def whole_trace_slots(scenario: Scenario) -> int | None:
     """How long a run of a scenario with a device lasts by default: one pass. None for other scenarios."""
     calendar = calendar_of(scenario) if scenario.has_device() else None
     return calendar.slots if calendar else None
-
-
-def _is_typical_year(dates: NDArray[np.datetime64]) -> bool:
-    """Its months follow each other, while its years jump about."""
-    steps = np.diff([12 * date.year + date.month for date in dates.tolist()])
-    return len(dates) <= 366 and bool((steps % 12 <= 1).all() and ((steps < 0) | (steps > 1)).any())
 
 
 def _length(seconds: float) -> str:

@@ -103,10 +103,12 @@ def _link_roles(path: Path, table: Table, rows: list[Row], options: TableOptions
 
 def _require_links(rows: list[Row], sender: int, receiver: int) -> None:
     """Two columns are not taken for the ends of links just because they are there."""
-    senders, receivers = ([node_id(cells[column]) for _, cells in rows] for column in (sender, receiver))
-    require_names({*senders, *receivers}, "links")
-    is_ragged = sum(not name for name in receivers) > max(2, len(rows) / 3)
-    is_pairs = set(senders).isdisjoint(receivers) and len(set(receivers)) > max(2, len(rows) / 2)
+    pairs = [(node_id(cells[sender]), node_id(cells[receiver])) for _, cells in rows]
+    senders, receivers = ({pair[side] for pair in pairs if pair[0] != pair[1]} for side in (0, 1))
+    # Addresses like 1.1 are names where they return in both columns.
+    require_names(senders | receivers, "links", fractions=2 * len(senders & receivers) >= len(receivers))
+    is_ragged = sum(not receiver for _, receiver in pairs) > max(2, len(rows) / 3)
+    is_pairs = senders.isdisjoint(receivers) and len(receivers - {""}) > max(1, len(rows) / 2)
     if is_ragged or is_pairs:
         raise InputError(
             "its rows do not join up into a network, so this is not a list of links; if it is one, name its "

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harvest_gym.errors import InputError
-from harvest_gym.readers.networks.node_tables import node_id
+from harvest_gym.readers.networks.node_tables import LINK_ROLES, node_id, role_of
 from harvest_gym.readers.tables.cells import NumberColumn, proven_decimal, to_number
 from harvest_gym.readers.tables.locate import SUMMARY, cells_of
 from harvest_gym.readers.tables.table import COMMENT, SPACES, Row
@@ -38,7 +38,8 @@ def find_matrix(text: str, decimal: str | None) -> Matrix | None:
             column = NumberColumn("of the matrix", decimal, likely, suspect_points=False)
             for number, cells in body:
                 column.add([cell.strip().removesuffix("%") for cell in cells], [number] * len(cells))
-            return Matrix(names, column.numbers().reshape(len(body), len(body)))
+            per = 100 if any("%" in cell for _, cells in body for cell in cells) else 1
+            return Matrix(names, column.numbers().reshape(len(body), len(body)) / per)
     return None
 
 
@@ -74,18 +75,23 @@ def _order(names: list[str], senders: list[str]) -> list[int] | None:
     return None
 
 
-def _bare(rows: Rows) -> tuple[None, Rows] | None:
+def _bare(rows: Rows) -> tuple[list[str] | None, Rows] | None:
     """A square of numbers with one value all along its diagonal, which a list of links hardly has."""
     trimmed = [(number, [cell for cell in cells if cell.strip()]) for number, cells in rows]
     body = [(number, cells) for number, cells in trimmed if all(_value(cell) is not None for cell in cells)]
     size = len(body)
     if size < LEAST_NODES_WITHOUT_NAMES or any(len(cells) != size for _, cells in body):
         return None
-    has_header = any(len(cells) == size and number < body[0][0] for number, cells in trimmed)
-    values = np.array([[_value(cell) for cell in cells] for _, cells in body], float)
-    if has_header or len(np.unique(np.diagonal(values))) > 1:
+    headers = [cells for number, cells in trimmed if len(cells) == size and number < body[0][0]]
+    names = [node_id(cell) for cell in headers[-1]] if headers else None
+    if names and (
+        len(set(names)) < size or any(role_of(name, LINK_ROLES) in ("from", "to") for name in names)
+    ):
         return None
-    return (None, body) if size > LEAST_NODES_WITHOUT_NAMES or not (values > 1).any() else None
+    values = np.array([[_value(cell) for cell in cells] for _, cells in body], float)
+    if len(np.unique(np.diagonal(values))) > 1:
+        return None
+    return (names, body) if size > LEAST_NODES_WITHOUT_NAMES or not (values > 1).any() else None
 
 
 def _has_more(rows: Rows) -> bool:

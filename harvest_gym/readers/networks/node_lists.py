@@ -1,11 +1,13 @@
 """Lists of nodes or links that are not tables, written out as tables: JSON, and Cooja's simulations."""
 
+import re
 from typing import Any
 
 from harvest_gym.errors import InputError
 from harvest_gym.readers.networks.network_file import NetworkFile, without_declaration
 from harvest_gym.readers.tables.json_tables import Record, record_lists, records_as_csv, rows_as_csv
 
+EDGE_WITH_DATA = re.compile(r"\s*\S+ \S+ \{('.*)?\}\s*\n")
 POSITION_KEYS = ("pos", "position", "xy", "coords", "coordinates", "location")
 LIST_KEYS = ("nodes", "motes", "sensors", "links", "edges", "positions")
 
@@ -13,7 +15,20 @@ LIST_KEYS = ("nodes", "motes", "sensors", "links", "edges", "positions")
 def table_text(file: NetworkFile) -> str:
     if file.format == "Cooja":
         return records_as_csv(_motes(file.text))
+    if file.format == "table" and EDGE_WITH_DATA.match(file.text):
+        return records_as_csv(_edges(file.text))
     return _json_table(file.document) if file.format == "JSON" else file.text
+
+
+def _edges(text: str) -> list[Record]:
+    """The edge list that networkx writes, with each edge's attributes in braces."""
+    import networkx as nx
+
+    try:
+        graph = nx.parse_edgelist(text.split("\n"), create_using=nx.MultiDiGraph)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"not a valid networkx edge list: {str(error)[:200]}") from None
+    return [{"from": sender, "to": receiver} | own for sender, receiver, own in graph.edges(data=True)]
 
 
 def _motes(text: str) -> list[Record]:

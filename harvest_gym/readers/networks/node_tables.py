@@ -14,6 +14,7 @@ from harvest_gym.readers.messages import quoted
 from harvest_gym.readers.networks.network_file import NetworkFile
 from harvest_gym.readers.networks.node_lists import table_text
 from harvest_gym.readers.tables.cells import Kind, kind_of, tidy, words
+from harvest_gym.readers.tables.date_spellings import days_of, split_stamp
 from harvest_gym.readers.tables.locate import find_table
 from harvest_gym.readers.tables.table import Row, Table
 from harvest_gym.readers.traces.harvest_column import SUNLIGHT, names_sunlight
@@ -101,17 +102,20 @@ def require_other_header(table: Table, wanted: str) -> None:
         if wanted != "links" and {"from", "to"} <= ends:
             raise InputError(f"this is a list of links, not of {wanted}; give it as --links")
     has_sunlight = any(names_sunlight(name, pattern) for name in table.names for pattern in SUNLIGHT)
-    if has_sunlight or any(table.kind(column) is Kind.STAMP for column in range(len(table.names))):
+    stamps = [cell for cell in table.sample[0] if kind_of(cell) is Kind.STAMP]
+    # An address like 00:11 looks like a time of day.
+    if has_sunlight or len(stamps) == 1 or any(days_of(split_stamp(cell)[0]) for cell in stamps):
         raise InputError(
             f"this looks like readings over time, not a list of {wanted}; give it as --trace, or name its "
             "columns with --columns"
         )
 
 
-def require_names(names: Iterable[str], wanted: str) -> None:
+def require_names(names: Iterable[str], wanted: str, fractions: bool = False) -> None:
     """Of nodes in columns that were only guessed to hold them."""
-    for name in names:
-        if NOT_A_NAME.search(name) or (kind_of(name) is Kind.NUMBER and not re.fullmatch(r"-?\d+", name)):
+    for name in sorted(names):
+        is_fraction = kind_of(name) is Kind.NUMBER and not re.fullmatch(r"-?\d+", name)
+        if NOT_A_NAME.search(name) or (is_fraction and not fractions):
             raise InputError(
                 f"{quoted(name)} is hardly the name of a node, so this is not a list of {wanted}; if it is "
                 "one, name its columns with --columns"

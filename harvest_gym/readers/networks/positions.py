@@ -1,5 +1,6 @@
 """Reading node positions."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -144,6 +145,31 @@ def _question_degrees(
     )
 
 
+def _question_links(path: Path, rows: list[Row], columns: list[int]) -> None:
+    """Two columns that count through the same nodes, perhaps with a probability, are a list of links."""
+    pairs = [[node_id(cells[column]) for column in columns[:2]] for _, cells in rows if cells[columns[0]]]
+    names = {name for pair in pairs for name in pair}
+    if len(columns) not in (2, 3) or not all(name.isdecimal() and len(name) < 9 for name in names):
+        return
+    if len(columns) == 3:
+        thirds = [cells[columns[2]].strip() for _, cells in rows]
+        fractions = [cell for cell in thirds if re.fullmatch(r"0?[.,]\d*[1-9]\d*", cell)]
+        if (
+            4 * len(fractions) > len(rows)
+            and all(cell[:1] in "01.," for cell in thirds)
+            and not _could_be_ids(rows, columns[0])
+        ):
+            raise InputError(
+                "this looks like links with probabilities; give it as --links, or else --columns x,y,z"
+            )
+    elif (
+        max(map(int, names)) <= len(names)
+        and len(rows) > 2
+        and all(first != second for first, second in pairs)
+    ):
+        warn_about(path, "took the columns as x,y; if they are the ends of links, give the file as --links")
+
+
 def _could_be_ids(rows: list[Row], column: int) -> bool:
     names = [node_id(cells[column]) for _, cells in rows]
     is_coordinate = any(kind_of(name) is Kind.NUMBER and not name.isalnum() for name in names)
@@ -156,6 +182,8 @@ def _unnamed_position_roles(path: Path, table: Table, rows: list[Row]) -> dict[s
     )
     columns = filled_columns(table)
     numeric = [column for column in columns if table.kind(column) is Kind.NUMBER]
+    if not any(table.names) and columns == numeric:
+        _question_links(path, rows, columns)
     if len(numeric) == len(columns) == 2:
         return dict(zip("xy", columns, strict=True))
     if len(columns) == len(numeric) + 1 and len(numeric) in (2, 3) and not _could_be_ids(rows, numeric[0]):

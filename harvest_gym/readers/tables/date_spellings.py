@@ -23,6 +23,7 @@ CLOCK = re.compile(
 )
 COMPACT = re.compile(r"(\d{8})[:T_ -]?(\d\d):?(\d\d)?:?(\d\d)?(Z|[-+]\d\d:?\d\d)?")
 ISO_INTERVAL = re.compile(r"(\d{4}-?\d\d[^/]*)/(\d{4}-?\d\d[^/]*)")
+ISO_DURATION = re.compile(r"([^/]+)/PT?\d[\dYMWDTHS.]*")
 INTERVAL = re.compile(r"(.+?) (?:-|--|to|\u2013) (.+)")
 WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 
@@ -57,7 +58,9 @@ def split_stamp(stamp: str) -> tuple[str, Clock | None]:
 
 
 def split_interval(cell: str) -> tuple[str, str] | None:
-    """The start and the end, if the cell holds both."""
+    """The start and the end, if the cell holds both. A start with a duration stands for its end too."""
+    if (lasting := ISO_DURATION.fullmatch(cell.strip())) and _is_one_stamp(lasting[1]):
+        return lasting[1], lasting[1]
     found = ISO_INTERVAL.fullmatch(cell.strip()) or INTERVAL.fullmatch(cell.strip())
     if found is None or not all(map(_is_one_stamp, found.groups())):
         return None

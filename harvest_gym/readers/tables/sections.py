@@ -32,8 +32,8 @@ def find_tables(text: str, decimal: str | None, names_time: Callable[[str], bool
             sections.append(section)
     if len(sections) < 2:
         return [whole]
-    starts = [0, *(section.start for section in sections[1:]), len(text)]
-    tables, first_line = [], 1
+    starts = [*(section.start for section in sections), len(text)]
+    tables, first_line = [], text.count("\n", 0, starts[0]) + 1
     for start, end in itertools.pairwise(starts):
         part = text[start:end]
         lines = range(first_line, first_line + part.count("\n") + 1)
@@ -53,9 +53,10 @@ def _headed_sections(whole: Table, names_time: Callable[[str], bool]) -> Iterato
     in_table = False
     for start in itertools.chain([0], starts):
         line = wordy.match(text, start)
-        if line is None or COMMENT.match(line[1]):
+        if line is None:
             continue
-        names = [tidy(cell) for cell in cells_of(line[1], separator)]
+        is_comment = bool(COMMENT.match(line[1]))
+        names = [tidy(cell) for cell in cells_of(line[1].lstrip("#%/ " * is_comment), separator)]
         row = _row_below(text, line.end(), separator)
         if (
             sum(map(bool, names)) < 2
@@ -65,6 +66,8 @@ def _headed_sections(whole: Table, names_time: Callable[[str], bool]) -> Iterato
         ):
             continue
         timed = any(map(names_time, names))
+        if is_comment and not timed and start >= body_start:
+            continue
         if start < body_start:
             # Above the main table, one without a column of times only describes the file.
             is_table = timed and {Kind.STAMP, Kind.NUMBER} <= set(map(kind_of, row))

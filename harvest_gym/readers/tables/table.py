@@ -36,6 +36,10 @@ class Table:
         return "".join(itertools.islice(split_lines(self.text), self.first_line - 1))
 
     @property
+    def first_line_in_file(self) -> int:
+        return self.first_line if self.numbering is None else self.numbering[self.first_line - 1]
+
+    @property
     def footer(self) -> str:
         below = self.text.count("\n") + 1 - self.last_line
         return "\n".join(self.text[-BLOCK:].split("\n")[-below:]) if below > 0 else ""

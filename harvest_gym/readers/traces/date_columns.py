@@ -16,6 +16,7 @@ from harvest_gym.readers.tables.date_spellings import (
     SECONDS_PER_DAY,
     Clock,
     days_of,
+    is_stamp,
     split_stamp,
 )
 from harvest_gym.readers.tables.table import Table
@@ -58,6 +59,8 @@ SPREADSHEET_DAY_OF_1970 = 25_569
 LEAP_YEAR, COMMON_YEAR = 2000, 2001  # for tables without years
 LONGEST_TIME = 1e12
 NO_DATE = ""
+HHMM = re.compile(r"([01]\d|2[0-4])[0-5]\d")
+SHORT_YEAR_STAMP = re.compile(r"(2[1-9]|3\d)\d{8}|[0-3]\d{11}")
 YEAR_AND_MONTH = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
 
 
@@ -79,6 +82,8 @@ def find_times(table: Table, wanted: str | int | None) -> TimeColumns | None:
     full = [column for column in dates if holds_mostly(table, column, lambda stamp: stamp[1] is not None)]
     if full and (not clocks or len({split_stamp(cells[full[0]])[1] for cells in table.sample}) > 1):
         return stamped_times(table, full)
+    if dates and not clocks and is_compact(table, dates[0]) and _unnamed_hhmm(table, dates[0] + 1):
+        parts = {"hhmm": dates[0] + 1}
     if dates and not clocks and not {"hour", "hhmm"} & parts.keys():
         return stamped_times(table, dates)
     if dates or "day of year" in parts or {"month", "day"} <= parts.keys() or _by_month(table, parts):
@@ -118,13 +123,27 @@ def _compact_times(table: Table, column: int, may_lack_clock: bool) -> bool:
     """Under any name, since numbers that all happen to be dates are hardly readings."""
     if not is_compact(table, column):
         return False
+    if _unnamed_hhmm(table, column + 1):
+        return True
     has_clock = split_stamp(table.sample[0][column])[1] is not None
     return names_time(table.names[column]) or (varies(table, column) and (has_clock or may_lack_clock))
 
 
+def _unnamed_hhmm(table: Table, column: int) -> bool:
+    if table.names[column : column + 1] != [""] or not varies(table, column):
+        return False
+    return all(HHMM.fullmatch(cells[column].strip()) for cells in table.sample)
+
+
+def _has_short_years(table: Table, column: int) -> bool:
+    """Numbers like 2305021100, which as Unix times would lie decades ahead."""
+    cells = [cells[column].strip() for cells in table.sample]
+    return all(SHORT_YEAR_STAMP.fullmatch(cell) and is_stamp(f"20{cell}") for cell in cells)
+
+
 def _by_month(table: Table, parts: dict[str, int]) -> bool:
     """One row for each month."""
-    if "month" not in parts or "hour" in parts:
+    if "month" not in parts or "hour" in parts or not 1 <= _month(table.sample[0][parts["month"]]) <= 12:
         return False
     columns = [parts[part] for part in ("year", "month") if part in parts]
     return "year" in parts or len({cells[columns[0]] for cells in table.sample}) == len(table.sample)
@@ -212,6 +231,8 @@ def _single_column(table: Table, column: int, clocks: list[int]) -> TimeColumns 
         return None
     if is_compact(table, column):
         return stamped_times(table, [column])
+    if _has_short_years(table, column):
+        return TimeColumns(table, [column], lambda cells: split_stamp(f"20{cells[column].strip()}"))
     named_as_date = bool({"month", "date", "yyyymm"} & set(words(table.names[column])))
     if all(YEAR_AND_MONTH.fullmatch(cells[column].strip()) for cells in table.sample) and named_as_date:
         return TimeColumns(table, [column], lambda cells: (f"{cells[column].strip()}01", None))

@@ -5,7 +5,7 @@ import re
 
 from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import option
-from harvest_gym.readers.tables.cells import Kind, to_number, words
+from harvest_gym.readers.tables.cells import Kind, kind_of, to_number, words
 from harvest_gym.readers.tables.table import Table
 from harvest_gym.readers.traces.date_columns import names_time
 
@@ -48,6 +48,10 @@ def choose_columns(table: Table, wanted: str | int | None, taken: list[int]) -> 
     if all(component in named for component in PVGIS_COMPONENTS):
         return [named.index(component) for component in PVGIS_COMPONENTS]
     numeric = [column for column in others if table.kind(column) is Kind.NUMBER]
+    # A sensor may be out for most of the first rows.
+    numeric = numeric or [
+        column for column in others if any(kind_of(cells[column]) is Kind.NUMBER for cells in table.sample)
+    ]
     values = [column for column in numeric if not names_time(table.names[column])] or numeric
     values = [column for column in values if not _counts_rows(table, column)] or values
     if len(values) == 1:

@@ -54,7 +54,7 @@ class OpenedFile:
             raise errors[0]
         number = max(found, key=lambda number: _merit(found[number].source.table, options))
         if len(found) > 1:
-            starts = [str(_first_line(source.table)) for source in self._sources]
+            starts = [str(source.table.first_line_in_file) for source in self._sources]
             by_number = option("where", f"{TABLE}=N") if not has_own else option("where", "COLUMN=VALUE")
             doubts["where"] = (
                 f"the file holds {len(starts)} tables, from lines {', '.join(starts[:MOST_ITEMS_LISTED])}, "
@@ -93,7 +93,3 @@ def _merit(table: Table, options: ReadingOptions) -> tuple[bool, bool]:
     """The first table is taken, unless it is a single row or another is the first with sunlight."""
     has_sunlight = any(names_sunlight(name, pattern) for name in table.names for pattern in SUNLIGHT)
     return len(table.sample) > 1, has_sunlight and options.column is None
-
-
-def _first_line(table: Table) -> int:
-    return table.first_line if table.numbering is None else table.numbering[table.first_line - 1]

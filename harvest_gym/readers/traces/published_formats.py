@@ -2,12 +2,14 @@
 
 import importlib.util
 import io
+import itertools
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from harvest_gym.errors import InputError
-from harvest_gym.readers.other_formats import refuse_other_formats
+from harvest_gym.readers.other_formats import HEAD, refuse_other_formats
 from harvest_gym.readers.tables.json_tables import (
     Record,
     is_json,
@@ -18,12 +20,14 @@ from harvest_gym.readers.tables.json_tables import (
 )
 from harvest_gym.readers.tables.locate import find_table
 from harvest_gym.readers.tables.sections import find_tables
+from harvest_gym.readers.text import split_lines
 from harvest_gym.readers.traces.conventions import described
 from harvest_gym.readers.traces.date_columns import names_time
 from harvest_gym.readers.traces.pvlib_formats import as_published, pvgis, required, without_column_names
 from harvest_gym.readers.traces.source import Source, coordinates, hours
 
 SITE_FILES = {"greensboro": "723170TYA.CSV", "sand-point": "703165TY.csv", "miami": "12839.tm2"}
+CAMS_HEADER = re.compile(r"Observation period;.*,\n")
 NOT_A_TRACE = "a trace is read from a table, from JSON or from a weather file such as EPW"
 JSON_IS_READ = (
     "JSON is read only as PVGIS or NASA POWER write it, or as a list of records or a set of columns; "
@@ -44,10 +48,14 @@ def open_sources(text: str, decimal: str | None) -> list[Source]:
     refuse_other_formats(text, NOT_A_TRACE)
     if source := without_column_names(text, decimal):
         return [source]
+    if CAMS_HEADER.search(text, 0, HEAD):
+        # A spreadsheet that expects commas leaves some at the end of its rows.
+        text = re.sub(r"(?m),+$", "", text)
     tables = find_tables(text, decimal, names_time)
     if len(tables) == 1:
         return [as_published(described(tables[0], tables[0].preamble + tables[0].footer))]
-    return [described(table, tables[0].preamble + tables[-1].footer) for table in tables]
+    above = "".join(itertools.islice(split_lines(text), tables[0].first_line_in_file - 1))
+    return [described(table, above + tables[-1].footer) for table in tables]
 
 
 def _json(text: str) -> list[Source]:

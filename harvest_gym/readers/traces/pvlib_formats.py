@@ -28,6 +28,7 @@ EPW_LOCATION = re.compile(r'^"?LOCATION"?(\W).*$', re.MULTILINE | re.IGNORECASE)
 SURFRAD_PLACE = re.compile(
     rf"(?im)^\W*?(-?\d+[.,]?\d*){_APART}(-?\d+[.,]?\d*){_APART}-?\d+{_APART}(m|-?\d+){_APART}version{_APART}\d.*$"
 )
+USCRN_ROW = re.compile(r"(?m)^\d{5}( \d{8} \d{4}){2} +\S+ +(\S+) +(\S+)( +\S+){15} *$")
 SRML_HEADER = re.compile(rf'\A\s*"?\d{{4,6}}{_APART}(19|20)\d\d({_APART}\d{{4}}{_APART}0)+\W*?\n')
 # pvlib trips over some real headers, such as a city name of two words, so it is given these.
 TMY2_HEADER = " 00000 SITE XX 0 N 0 0 W 0 0 0\n"
@@ -81,6 +82,9 @@ def without_column_names(text: str, decimal: str | None) -> Source | None:
         table, codes = _table_below(text, header.end() - 1, decimal), re.findall(r"\d+", header[0])
         source = required("SRML", lambda tools: _srml(tools, codes, table), table.first_line)
         return replace(source, utc_offset=SRML_UTC_OFFSET)
+    if row := USCRN_ROW.search(head):
+        source = required("USCRN", lambda tools: _from_path(lambda path: [tools.read_crn(path)], text), 1)
+        return replace(source, coordinates=coordinates(row[3], row[2]), utc_offset=0, stamps="end")
     return None
 
 

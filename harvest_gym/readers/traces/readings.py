@@ -76,8 +76,11 @@ class Readings:
 
     @property
     def is_typical(self) -> bool:
-        """Whether its months come from different years."""
-        return self.dates is not None and bool((np.diff(self.dates) < np.timedelta64(0, "D")).any())
+        """Whether it is a typical year: its months follow each other, while its years jump about."""
+        if self.dates is None or len(self.dates) > 366:
+            return False
+        steps = np.diff(self.dates.astype("datetime64[M]").astype(int).tolist())
+        return bool((steps % 12 <= 1).all() and ((steps < 0) | (steps > 1)).any())
 
     def utc(self, seconds: Floats) -> NDArray[np.datetime64]:
         """The instants that times on the clock of `edges` stand for. Needs `place` and `dates`."""

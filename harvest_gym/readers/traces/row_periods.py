@@ -64,7 +64,9 @@ def in_order(rows: Rows, notes: list[str]) -> Rows:
             f"stamps with {option('step_seconds', 'S')}"
         )
     if repeats:
-        notes.append(f"{counted(repeats, 'repeated time stamp')} averaged")
+        many = repeats > max(2, len(seconds) / 4)
+        hint = " (so many may be a second series; see --where and --skip-lines)" * many
+        notes.append(f"{counted(repeats, 'repeated time stamp')} averaged{hint}")
         known = np.add.reduceat(np.isfinite(values).astype(float), starts)
         seconds = seconds[starts]
         values = np.add.reduceat(np.nan_to_num(values), starts) / np.where(known, known, np.nan)

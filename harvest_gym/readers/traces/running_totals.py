@@ -12,7 +12,8 @@ from harvest_gym.readers.traces.row_periods import Rows
 from harvest_gym.readers.traces.units import Unit
 
 TOTAL_WORDS = {"total", "cumulative", "cum", "accumulated", "lifetime", "meter", "counter", "today"}
-LEAST_RISES = 3
+LEAST_RISES, RISES_PER_RESET = 2, 3
+FAR_FROM_ZERO = 0.02  # a column that gains less than this share of its start is hardly amounts per row
 RESET_SHARE, DIP_SHARE = 0.2, 0.9  # a fall to below the first is a reset; one to above the second is noise
 LONGEST_MORNING = 14 * 3600  # sunlight can rise for this long, counted from the dark
 LEAST_HOURS, LEAST_ROWS = 4, 14
@@ -37,7 +38,7 @@ def is_running_total(
         suspect, certain = len(counts) >= LEAST_ROWS / 2, False
     else:
         suspect, certain = _evidence(counts, span, name, unit)
-    if certain and unit is not None and unit.is_energy:
+    if certain and unit is not None:
         findings.repairs.append(f"the column {pattern}, so it was read as a running total")
         return True
     if suspect:
@@ -93,7 +94,11 @@ def _pattern(counts: Floats, span: float) -> str | None:
     rises, falls = int((after > before).sum()), after < before
     resets = np.flatnonzero(falls & (after <= RESET_SHARE * before))
     dips = int((falls & (after >= DIP_SHARE * before)).sum())
-    if rises < LEAST_RISES * max(len(resets), 1) or dips > rises / 50 or falls.sum() > len(resets) + dips:
+    if (
+        rises < max(LEAST_RISES, RISES_PER_RESET * len(resets))
+        or dips > rises / 50
+        or falls.sum() > len(resets) + dips
+    ):
         return None
     if not len(resets):
         return "never falls"
@@ -105,16 +110,14 @@ def _pattern(counts: Floats, span: float) -> str | None:
 def _evidence(counts: Floats, span: float, name: str, unit: Unit | None) -> tuple[bool, bool]:
     """Whether a total is to be suspected, and whether amounts per row are ruled out."""
     step = span / (len(counts) - 1)
-    if unit is not None and unit.per_area and unit.is_energy:
-        if counts.max() * unit.size / step > STRONGEST_MEAN_SUN:
-            return True, True
-        if step > LONGEST_MORNING:
-            return False, False  # a clear sky brightens for half a year
-    too_long = span > LONGEST_MORNING and (step <= LONGEST_MORNING or len(counts) >= LEAST_ROWS)
-    lasts = span >= LEAST_HOURS * 3600
-    far_from_zero = np.ptp(counts) < counts[0] / (5 if lasts else 100)
-    is_energy = unit is not None and unit.is_energy
-    certain = too_long or far_from_zero or (is_energy and bool(TOTAL_WORDS & set(words(name))) and lasts)
-    if unit is not None and not is_energy:
-        return too_long, False
-    return bool(certain or (lasts and step <= LONGEST_MORNING and len(counts) > LEAST_HOURS)), bool(certain)
+    by_day, lasts = step > LONGEST_MORNING, span >= LEAST_HOURS * 3600 and len(counts) > LEAST_HOURS
+    too_long = lasts and span > LONGEST_MORNING and (not by_day or len(counts) >= LEAST_ROWS)
+    if unit is not None and not unit.is_energy:
+        return too_long and not by_day, False
+    if unit is not None and unit.per_area:
+        # A clear sky brightens for half a year, but only so far.
+        certain = counts.max() * unit.size / step > STRONGEST_MEAN_SUN or (too_long and not by_day)
+        return bool(certain), bool(certain)
+    far_from_zero = bool(np.ptp(counts) < FAR_FROM_ZERO * counts[0])
+    certain = too_long or (lasts and (far_from_zero or bool(TOTAL_WORDS & set(words(name)))))
+    return lasts or (far_from_zero and unit is not None), certain

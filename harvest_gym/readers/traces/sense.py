@@ -24,13 +24,21 @@ POLAR_LATITUDE = 64
 
 
 def check_sunlight(
-    timeline: Timeline, step: float, unit: Unit, factor: float, place: Place | None, doubts: dict[str, str]
+    timeline: Timeline,
+    step: float,
+    unit: Unit,
+    factor: float,
+    may_be_misnamed: bool,
+    place: Place | None,
+    doubts: dict[str, str],
 ) -> None:
     """`factor` turns the levels into W/m2."""
     edges, levels = timeline.edges, timeline.levels[:, 0]
     peak, by_day = float(levels.max()) * factor, step > 2 * LONGEST_STEP_WITH_A_NIGHT
     least, most = POSSIBLE_PEAKS[by_day]
-    if not unit.assumed:
+    if not may_be_misnamed:
+        least = 0
+    elif not unit.assumed:
         least = LEAST_STATED_PEAK if unit.size == 1 and not unit.is_energy else 0
     if (0 < peak < least and _has_midday(edges)) or peak > most:
         is_spike = float(np.quantile(levels, 0.99)) * factor < most < peak

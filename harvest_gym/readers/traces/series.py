@@ -19,7 +19,8 @@ MOST_SERIES = 10_000
 SERIES_NAME = re.compile(
     r"((entity|sensor|node|mote|device|dev|station|stations|site|location|plant|inverter|meter|logger|source"
     r"|channel|series|feed|panel) ?)(id|name|key|no|number|eui|serial)?"
-    r"|id|stn|name|field|measurement|parameter|variable|metric|host|topic|serial( number)?|mac|table"
+    r"|id|stn|name|field|measurement|parameter|variable|metric|host|topic"
+    r"|serial( number)?|mac|addr(ess)?|table"
 )
 
 Parts = dict[str, Table]
@@ -143,6 +144,9 @@ def _overlap(labels: NDArray[np.uint16], seconds: Floats | None, named: bool, is
     if (is_text and in_turn) or (named and changes.mean() > 0.3):
         return True
     steps = np.diff(seconds)
+    # Numbered sensors that report in bursts. A part of the time also cycles, but in even steps.
+    if in_turn and np.quantile(np.abs(steps), 1 - 0.5 / count) > 3 * np.quantile(np.abs(steps), 0.25) > 0:
+        return True
     backwards = steps * np.sign(np.sign(steps).sum() or 1) < 0
     # One series after the other, each from the beginning again.
     if changes.sum() < 2 * count and (backwards & changes).sum() >= max(changes.sum(), backwards.sum()) / 2:

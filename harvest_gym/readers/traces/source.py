@@ -10,8 +10,9 @@ from harvest_gym.readers.traces.options import Stamps
 LOGGER = "table"
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)?)"
 _BETWEEN = r"""(?: ?\([^)]*\))?[ \t:=,;"]*"""
-LATITUDE = re.compile(rf"(?i)\blat(?:itude)?{_BETWEEN}{_NUMBER}(?: ?°? ?([NS])\b)?")
-LONGITUDE = re.compile(rf"(?i)\b(?:longitude|long?|lng){_BETWEEN}{_NUMBER}(?: ?°? ?([EW])\b)?")
+LATITUDE = re.compile(rf"(?i)\blat(?:itude)?{_BETWEEN}{_NUMBER}(?: ?°? ?[NS]\b)?")
+LONGITUDE = re.compile(rf"(?i)\b(?:longitude|long?|lng){_BETWEEN}{_NUMBER}(?: ?°? ?[EW]\b)?")
+SOUTH_OR_WEST = re.compile(r"(?i)(deg\w* |°|positive )(s|w|south|west)[,)]|\d ?°? ?[sw]$")
 
 Coordinates = tuple[float, float]  # latitude and longitude
 
@@ -44,11 +45,9 @@ def coordinates(latitude: object, longitude: object) -> Coordinates | None:
 
 def stated_coordinates(legend: str) -> Coordinates | None:
     """From lines like "Latitude (degrees): 45.0"."""
-    found = [LATITUDE.search(legend), LONGITUDE.search(legend)]
+    found = [part for part in (LATITUDE.search(legend), LONGITUDE.search(legend)) if part]
     parts = [
-        f"-{part[1].lstrip('+-')}" if (part[2] or "").upper() in ("S", "W") else part[1]
-        for part in found
-        if part
+        float(part[1].replace(",", ".")) * (-1 if SOUTH_OR_WEST.search(part[0]) else 1) for part in found
     ]
     return coordinates(*parts) if len(parts) == 2 else None
 

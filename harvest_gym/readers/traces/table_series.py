@@ -32,6 +32,7 @@ from harvest_gym.readers.traces.units import Unit, given_unit, stated_unit
 # Every other format has one series to a file, and units that can be relied on.
 OPEN_FORMATS = (LOGGER, "Open-Meteo", "Solcast", "DWD")
 UNIT_COLUMN = re.compile(r"units?( of measure(ment)?)?|uom")
+VALUE_NAMES = ("value", "state", "reading", "mean", "")
 YEARS = (1950, 2100)
 
 
@@ -44,7 +45,7 @@ class Series:
     times: TimeColumns | None
     seconds: Floats | None
     lengths: Floats | None  # if the file gives the end of each row
-    in_doubt: bool  # whether the unit is only what a heading says
+    may_be_misnamed: bool  # nothing but a heading tells the unit
 
     @property
     def name(self) -> str:
@@ -119,16 +120,16 @@ def _read_series(selection: Selection, options: ReadingOptions, findings: Findin
         watch.judge(seconds, findings.doubts)
     if options.step_seconds is not None:
         seconds = options.step_seconds * np.arange(len(values), dtype=np.float64)
-    units = [_unit(selection, column, options) for column in [columns[0], *extras]]
+    unit = _unit(selection, columns[0], options)
     return Series(
         source=source,
         columns=columns,
         values=values,
-        units=units,
+        units=[unit, *(_unit(selection, column, options) or unit for column in extras)],
         times=times,
         seconds=seconds,
         lengths=lengths,
-        in_doubt=options.unit is None and source.format in OPEN_FORMATS,
+        may_be_misnamed=options.unit is None and source.format in OPEN_FORMATS,
     )
 
 
@@ -140,7 +141,11 @@ def _unit(selection: Selection, column: int, options: ReadingOptions) -> Unit | 
     beside = [other for other, each in enumerate(table.names) if UNIT_COLUMN.fullmatch(" ".join(words(each)))]
     remarks = " ".join([table.units[column], *(f"({table.sample[0][other]})" for other in beside)])
     # In a long table the column is just "value", and what chose the rows says what they are.
-    chosen_by = [table.sample[0][other] for other in selection.columns if table.kind(other) is Kind.TEXT]
+    labels = [
+        other for other, each in enumerate(table.names) if names_series(each) or other in selection.columns
+    ]
+    is_value = " ".join(words(name)) in VALUE_NAMES
+    chosen_by = [table.sample[0][other] for other in labels if is_value and table.kind(other) is Kind.TEXT]
     found = (stated_unit(each, remarks, source.legend) for each in [name, *chosen_by])
     return next(filter(None, found), None)
 

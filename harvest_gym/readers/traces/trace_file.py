@@ -99,8 +99,10 @@ class _Reading:
         )
         if place is not None and series.source.instant is not None:
             place = place._replace(lag=step / 2 - seconds.min() % step - series.source.instant)
-        if unit is not None and self._factor and is_sunlight and series.in_doubt and not beam:
-            sense.check_sunlight(timeline, step, unit, self._factor, place, findings.doubts)
+        if unit is not None and self._factor and is_sunlight and not beam:
+            sense.check_sunlight(
+                timeline, step, unit, self._factor, series.may_be_misnamed, place, findings.doubts
+            )
         readings = self._readings(timeline.levels[:, 0], timeline.edges)
         readings = replace(readings, place=place, dates=timeline.dates, tilted=tilted)
         if step > 2 * daylight.LONGEST_STEP_WITH_A_NIGHT:

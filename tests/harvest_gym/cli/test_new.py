@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from collections import Counter
 from pathlib import Path
@@ -6,8 +7,10 @@ import networkx as nx
 import pytest
 
 from harvest_gym.cli.main import main
+from harvest_gym.cli.trace_options import ReadingFlags
+from harvest_gym.readers.traces.options import ReadingOptions
 from harvest_gym.registration import ENV_IDS
-from harvest_gym.scenario import load_scenario
+from harvest_gym.scenario import Trace, load_scenario, scenario_to_toml
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*negative readings")
 
@@ -150,3 +153,23 @@ def test_the_intel_lab(new):
     assert "cannot send to the sink '0': '5'" in notes
     assert "1 incomplete row" in notes
     assert len(new("--positions", INTEL / "intel_mote_locs.txt", "--range", 8, "--sink", 1)[0].nodes) == 54
+
+
+def test_a_scenario_file_keeps_its_name(new):
+    Path("mine.toml").write_text(scenario_to_toml(load_scenario("HarvestNet-v0").replace(name="orchard")))
+    assert new("--scenario", "mine.toml", "--battery", 9, "--trace", "lux.csv")[0].name == "orchard"
+    assert new("HarvestNet-v0", "--battery", 9)[0].name == "net"
+
+
+def test_a_trace_without_times_is_not_taken_silently(new):
+    Path("bare.txt").write_text("1\n3\n2\n")
+    assert "each row is one slot" in new("--trace", "bare.txt")[1]
+
+
+def test_every_reading_option_is_a_flag_and_a_key(new):
+    options = {field.name for field in dataclasses.fields(ReadingOptions)}
+    assert options == {field.name for field in dataclasses.fields(ReadingFlags)} <= Trace.model_fields.keys()
+    flags = "--no-running-total --unit mW --stamps end --latitude -33 --longitude 151 --utc-offset 10"
+    trace = new("--trace", "lux.csv", *flags.split())[0].harvest
+    assert (trace.running_total, trace.readings.place[:3]) == (False, (-33, 151, 10))
+    assert trace.readings.values.tolist() == [0.1, 0.3]

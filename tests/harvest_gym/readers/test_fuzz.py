@@ -2,6 +2,7 @@
 
 import random
 import re
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -40,8 +41,8 @@ def rows(pattern, count=8):
     return "".join(pattern.format(row, 12.5 * row) + "\n" for row in range(1, count))
 
 
-def trace(path):
-    read = Trace(file=path, scale=1)
+def trace(path, **keys):
+    read = Trace(file=path, scale=1, **keys)
     values = read.replay(86_400, 1).values
     assert len(values)
     assert (np.isfinite(values) & (values >= 0)).all()
@@ -49,6 +50,14 @@ def trace(path):
 
 def network(layout):
     collection_scenario(layout, from_files.likely_sink(layout), None, {})
+
+
+def case(name):
+    return (Path(__file__).parent / "cases" / name).read_text("utf-8")
+
+
+def positions(path):
+    network(from_files.layout_in_range(read_positions(path, TableOptions(), 30), 30))
 
 
 def links(path):
@@ -76,7 +85,7 @@ SAMPLES = {
         '{"properties": {"parameter": {"A": {"2024010100": 1, "2024010101": 2}}}, "parameters": {}}',
     ),
     "positions": (
-        lambda path: network(from_files.layout_in_range(read_positions(path, TableOptions()), 30)),
+        positions,
         "id,x,y\n" + rows("{0},{1},{0}"),
     ),
     "links": (
@@ -87,6 +96,23 @@ SAMPLES = {
         links,
         "\n".join(nx.generate_graphml(GRAPH)),
     ),
+    "matrix": (links, case("matrix4.csv")),
+    "gains": (links, case("tossim.txt")),
+    "gml": (links, case("tiny.gml")),
+    "node-link": (
+        links,
+        '{"nodes": [{"id": 1, "lat": 5, "lon": 6}, {"id": 2}], "links": [{"source": 1, "target": 2}]}',
+    ),
+    "json nodes": (positions, case("nodes.json")),
+    "cooja": (positions, case("tiny.csc")),
+    "degrees": (positions, "id,lat,lon,alt\n" + rows("{0},10.000{0},20,{1}")),
+    "cams": (trace, case("cams_minute.csv")),
+    "surfrad": (trace, case("surfrad_like.dat")),
+    "srml": (trace, case("numeric_header.txt")),
+    "meter": (trace, case("meter_total.csv")),
+    "tables": (trace, case("two_tables.csv").replace("°", "").replace("²", "2")),
+    "series": (lambda path: trace(path, where="entity_id=sensor.desk_pressure"), case("two_entities.csv")),
+    "days": (trace, "Lat 45 Lon 8\ndate,GHI (MJ/m2)\n" + rows("2024-01-0{0},{1}")),
     "scenario": (load_scenario, scenario_to_toml(line(3))),
 }
 

@@ -2,6 +2,7 @@ import copy
 import datetime as dt
 import pickle
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -162,3 +163,51 @@ def test_other_days_spare_a_trace_that_sets_none_apart():
     solar = load_scenario("HarvestNet-Solar-v0").replace(channel=Trace(values=[1, 2]))
     scored = solar.with_weather(days="test")
     assert (scored.harvest.days, scored.channel.days) == ("test", "all")
+
+
+def test_the_samples_of_the_reading_keys_and_of_saved_version_2_keep_their_meaning(tmp_path):
+    with warnings.catch_warnings(action="error"):
+        sample = load_scenario(Path(__file__).parents[2] / "fixtures" / "scenario-v1-reading.toml")
+    for scenario in (sample, load_scenario(save_scenario(sample, tmp_path))):
+        hours = scenario.harvest.replay(3600, 3600).values.reshape(2, 24)
+        assert (hours.sum(axis=1), hours[:, :3].sum()) == (pytest.approx([4000, 5000]), 0)
+        saved = scenario.node["b"].harvest.readings
+        assert (saved.place, saved.direct.tolist(), saved.diffuse.tolist()) == (
+            (45, 15, 1, 600),
+            [100, 500],
+            [300, 150],
+        )
+        assert str(saved.utc(saved.edges[:1])[0]) == "2024-06-01T09:50:00"
+
+
+def test_equal_numbers_in_different_units_are_saved_apart(tmp_path):
+    nodes = {}
+    for name, unit in (("1", "W"), ("2", "mW")):
+        (tmp_path / f"{name}.csv").write_text(f"time,P ({unit})\n10:00,2\n11:00,2\n")
+        nodes[name] = {"harvest": Trace(file=tmp_path / f"{name}.csv")}
+    loaded = load_scenario(save_scenario(line(3, node=nodes, slot_seconds=10, joules_per_unit=1), tmp_path))
+    assert [loaded.node[name].harvest.replay(10, 1).peak for name in "12"] == pytest.approx([20, 0.02])
+
+
+@pytest.mark.parametrize(
+    ("heading", "keys", "warning"),
+    [
+        ("Energy (Wh)", {"scale": 1}, "takes Wh for watts, but one is 4 W"),
+        ("GHI (Wh/m2)", {"scale": 4, "panel_area": 1}, "converts it again"),
+        ("Energy (Wh)", {"scale": 4}, None),
+        ("GHI (Wh/m2)", {"scale": 0.5, "panel_area": 1}, None),
+        ("GHI", {"scale": 1000, "panel_area": 1}, None),
+    ],
+)
+def test_a_scale_that_fights_the_unit_is_questioned(tmp_path, recwarn, heading, keys, warning):
+    (tmp_path / "log.csv").write_text(
+        f"time,{heading}\n" + "".join(f"{10 + n // 4}:{n % 4 * 15:02},0.5\n" for n in range(16))
+    )
+    Trace(file=tmp_path / "log.csv", **keys)
+    assert [warning in str(caught.message) for caught in recwarn] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize("where", ["id=b", ["id=b"], {"id": "b"}])
+def test_where_is_a_text_a_list_or_a_table(tmp_path, where):
+    (tmp_path / "log.csv").write_text("id,P\na,1\nb,5\na,2\nb,3\n")
+    assert Trace(file=tmp_path / "log.csv", where=where).readings.values.tolist() == [5, 3]

@@ -4,6 +4,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from harvest_gym.errors import InputError
@@ -16,16 +17,6 @@ START = dt.datetime(2023, 3, 12)
 VALUES = [0, 0, 12.25, 340.5, 1020.75, 1234.5, 800, 77.5] * 4
 TIMES = [START + dt.timedelta(hours=3 * row) for row in range(len(VALUES))]
 STEP = 3 * 3600
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "trace.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_trace(path, ReadingOptions(**options))
-
-    return read
 
 
 def table(header, row, footer=""):
@@ -73,6 +64,9 @@ SAVED_AS = {
     "date and hour": table("Date,Time,P\n", lambda time, value: f"{time:%Y-%m-%d},{time.hour},{value}"),
     "date and hhmm": table("Date,Time,P\n", lambda time, value: f"{time:%Y%m%d,%H%M},{value}"),
     "parts": table("Year,DOY,Hour,P\n", lambda time, value: f"{time:%Y,%j,%H},{value}"),
+    "compact under any name": table("id;MESS;P\n", lambda time, value: f"7;{time:%Y%m%d%H%M};{value}"),
+    "compact date and hour": table("STN,YYYYMMDD,HH,Q\n", lambda time, value: f"2,{time:%Y%m%d,%H},{value}"),
+    "compact without a header": table("", lambda time, value: f"{time:%Y%m%d %H%M} {value}"),
     "clock only": table("time,P\n", lambda time, value: f"{time:%H:%M:%S},{value}"),
     "unix": table("", lambda time, value: f"{time.replace(tzinfo=dt.UTC).timestamp():.0f},{value}"),
     "unix ms": table(
@@ -100,7 +94,7 @@ SAVED_AS = {
                 "%a %b %d %H:%M:%S %Y",
                 "%H:%M %d.%m.%Y",
             ),
-            *("%Y%m%d%H", "%Y%m%dT%H%M%S", "%Y-%m-%d %H:%M:%S UTC", "%Y-%m-%d %H:%M:%S,000"),
+            *("%Y%m%d%H:%M", "%Y%m%d%H", "%Y%m%dT%H%M%S", "%Y-%m-%d %H:%M:%S UTC", "%Y-%m-%d %H:%M:%S,000"),
         )
     },
 }
@@ -110,7 +104,7 @@ SAVED_AS = {
 def test_a_log_reads_the_same_however_it_was_saved(read, name):
     readings, report = read(SAVED_AS[name])
     assert (report.rows, report.missing, report.step_seconds) == (len(VALUES), 0, STEP)
-    assert readings.values.tolist() == VALUES
+    assert (readings.values.tolist(), report.doubts) == (VALUES, {})
     assert readings.edges.tolist() == [STEP * row for row in range(len(VALUES) + 1)]
 
 
@@ -298,14 +292,31 @@ def test_months_from_different_years_stay_in_file_order(read):
 
 
 @pytest.mark.parametrize(
-    "marker", ["", "NaN", "n/a", "#DIV/0!", "-999", "-9999.0", "-9900", "-7999", "9999", "inf", "3e38"]
+    "marker",
+    [
+        "",
+        "NaN",
+        "n/a",
+        "#DIV/0!",
+        "-999",
+        "-9999.0",
+        "-9900",
+        "-7999",
+        "9999",
+        "inf",
+        "3e38",
+        "unavailable",
+        "Sensor fault",
+        "999900",
+        "999",
+    ],
 )
 def test_markers_are_missing_and_bridged(read, marker):
     readings, report = read(f"time,GHI\n00:00,10\n00:10,{marker}\n00:20,30\n00:30,-2\n")
     assert (report.rows, report.missing, report.negative) == (4, 1, 1)
     assert report.mean == pytest.approx(40 / 3)
     assert readings.values.tolist() == [10, 20, 30, 0]
-    assert "1 missing value" in report.repairs[0]
+    assert "1 missing value in 4 rows" in report.repairs
 
 
 def test_a_marker_like_value_among_its_kind_is_data_unless_declared(read):
@@ -406,13 +417,30 @@ def test_a_decimal_comma_far_down_the_file_is_still_noticed(read):
     assert readings.values[-2:].tolist() == [1.234, 0.5]
 
 
+def assert_parts_add_up(readings):
+    """Which they do only if the place, the clock and the dates are all right."""
+    from pvlib.solarposition import ephemeris
+
+    times = readings.utc((readings.edges[:-1] + readings.edges[1:]) / 2)
+    zenith = ephemeris(pd.DatetimeIndex(times, tz="UTC"), *readings.place[:2])["zenith"].to_numpy()
+    total = readings.direct * np.cos(np.radians(zenith)).clip(0) + readings.diffuse
+    assert np.abs(total - readings.values).mean() < 0.02 * readings.values.mean()
+
+
 @pytest.mark.parametrize(
-    ("site", "mean"), [("greensboro", 178.7903), ("sand-point", 94.6624), ("miami", 204.6368)]
+    ("site", "mean", "digest"),
+    [
+        ("greensboro", 178.7903, "539610021898"),
+        ("sand-point", 94.6624, "1adb7a4ab163"),
+        ("miami", 204.6368, "9483eb0e063a"),
+    ],
 )
-def test_built_in_years(site, mean):
+def test_built_in_years(site, mean, digest):
     readings, report = read_trace(published_formats.site_path(site), ReadingOptions())
-    assert (report.rows, report.repairs, report.mean) == (8760, [], pytest.approx(mean, abs=1e-4))
+    assert (report.rows, report.repairs, report.doubts) == (8760, [], {})
+    assert (report.mean, readings.digest[:12]) == (pytest.approx(mean, abs=1e-4), digest)
     assert readings.edges.tolist() == list(range(0, 8761 * 3600, 3600))
+    assert_parts_add_up(readings)
 
 
 needs_samples = pytest.mark.skipif(not SHARED.is_dir(), reason="third-party samples are not distributed")
@@ -444,3 +472,12 @@ def test_a_real_epw_equals_the_same_year_as_csv():
 def test_a_real_log_without_irradiance_lists_its_candidates():
     with pytest.raises(InputError, match=r"'Light Level'.*'Energy Generated'"):
         read_trace(SHARED / "qeop_node_logger.csv", ReadingOptions())
+
+
+@needs_samples
+@pytest.mark.parametrize("file", ["nsrdb_psm4_2023_jan.csv", "pvgis_tmy_45N_8E.csv", "pvgis_tmy_45N_8E.epw"])
+def test_real_files_know_where_the_sun_is_and_where_it_was_lost(file):
+    readings, report = read_trace(SHARED / file, ReadingOptions())
+    assert_parts_add_up(readings)
+    assert report.daytime_zero_hours == (69 if "pvgis" in file else 0)
+    assert list(report.doubts) == ["daytime_zeros"] * ("pvgis" in file)

@@ -29,6 +29,7 @@ def trace(tmp_path):
         ("Solar radiation (MJ m-2 d-1)", 1e6 / 86_400),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*is not sunlight")
 def test_a_stated_unit_is_converted(trace, heading, factor):
     assert trace(heading).readings.to_irradiance == pytest.approx(factor)
 

@@ -1,0 +1,142 @@
+"""Several series or tables in one file."""
+
+import datetime as dt
+
+import pytest
+
+from harvest_gym.errors import InputError
+from tests.sunny_files import HOUR, START, hourly, log, sun
+
+SUN = [sun(hour) for hour in range(48)]
+LATER = dt.timedelta(seconds=7)
+
+
+def long_table(header, row, by_time, shift=dt.timedelta(0), names=("roof", "wall")):
+    """The second series is half of the first."""
+    order = [(hour, series) for hour in range(48) for series in (0, 1)]
+    order.sort(key=lambda pair: pair if by_time else pair[::-1])
+    rows = (
+        row(START + hour * HOUR + series * shift, names[series], SUN[hour] / (1 + series))
+        for hour, series in order
+    )
+    return f"{header}\n" + "".join(f"{line}\n" for line in rows)
+
+
+@pytest.mark.parametrize("shift", [dt.timedelta(0), LATER], ids=["same times", "own times"])
+@pytest.mark.parametrize("by_time", [True, False])
+@pytest.mark.parametrize(
+    ("column", "names"),
+    [("sensor", ("roof", "wall")), ("Ort", ("roof", "wall")), ("moteid", ("1", "2")), ("n", ("7", "9"))],
+)
+def test_series_are_told_apart_and_chosen(read, column, names, by_time, shift):
+    text = long_table(f"time,{column},lux", "{},{},{}".format, by_time, shift, names)
+    with pytest.raises(InputError, match=f"'{column}' names 2 series: '{names[0]}', '{names[1]}'.*--where"):
+        read(text, column="lux")
+    readings, report = read(text, where=(f"{column.upper()}={names[1].upper()}",))
+    assert (readings.values.tolist(), report.repairs, report.doubts) == ([value / 2 for value in SUN], [], {})
+    assert read(text, where=(f"{column}=*",))[1].rows == 96
+
+
+def test_a_wrong_choice_lists_the_values_and_errors_keep_their_line(read):
+    text = long_table("time,sensor,lux", "{},{},{}".format, True).replace("wall,0.0", "wall,0x1", 1)
+    with pytest.raises(InputError, match=r"no row has 'rof'.*did you mean 'roof'.*'roof', 'wall'"):
+        read(text, where=("sensor=rof",))
+    with pytest.raises(InputError, match="line 3: '0x1'"):
+        read(text, where=("sensor=wall",))
+    with pytest.raises(InputError, match="COLUMN=VALUE"):
+        read(text, where=("roof",))
+
+
+def test_home_assistant_mixes_switches_and_sensors(read):
+    rows = [f"switch.lamp,{'on' if hour % 2 else 'off'},{START + hour * HOUR}Z" for hour in range(1200)]
+    rows += [f"sensor.roof_irradiance,{value},{START + hour * HOUR}Z" for hour, value in enumerate(SUN)]
+    text = "\n".join(["entity_id,state,last_changed", *rows])
+    with pytest.raises(InputError, match=r"'switch\.lamp', 'sensor\.roof_irradiance'"):
+        read(text)
+    readings, _ = read(text, where=("entity_id=sensor.roof_irradiance",))
+    assert (readings.values.tolist(), readings.to_irradiance) == (SUN, 1)
+
+
+def test_influxdb_repeats_its_header_and_the_bounds_of_its_query(read):
+    header = "#group,false,false,true,true,false,false,true\n,result,table,_start,_stop,_time,_value,_field"
+    bounds = "2023-05-01T00:00:00Z,2023-06-01T00:00:00Z"
+    sunlight = hourly(header, lambda time, value: f",,0,{bounds},{time:%FT%TZ},{value},ghi", 48)
+    text = sunlight + "\n" + hourly(header, lambda time, _: f",,1,{bounds},{time:%FT%TZ},9,temp", 48)
+    with pytest.raises(InputError, match="'_field' names 2 series: 'ghi', 'temp'"):
+        read(text)
+    readings, report = read(text, where=("_field=ghi",))
+    assert (readings.values.tolist(), report.time_columns, report.doubts) == (SUN, ["_time"], {})
+
+
+def test_two_columns_name_the_series_in_turn(read):
+    rows = [
+        f"{START + hour * HOUR},{node},{what},{value},{unit}"
+        for hour, value in enumerate(SUN)
+        for node in "ab"
+        for what, unit in (("power", "mW"), ("heat", "K"))
+    ]
+    text = "\n".join(["time,node,variable,value,unit", *rows])
+    with pytest.raises(InputError, match="'variable' names 2 series"):
+        read(text, where=("node=b",))
+    readings, _ = read(text, where=("node=b", "variable=power"))
+    assert (readings.values.tolist(), readings.to_watts) == (SUN, 1e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        hourly(
+            "time,sky,is_day,GHI",
+            lambda time, value: f"{time},{'dark' * (not value) or 'fair'},{value > 0:d},{value}",
+        ),
+        hourly(
+            "time,wind,GHI", lambda time, value: f"{time},{'NESW'[(value + time.hour**2 // 3) % 4]},{value}"
+        ),
+        hourly("station,time,GHI", lambda time, value: f"roof,{time},{value}"),
+        hourly(
+            "created_at,entry_id,field1",
+            lambda time, value: f"{time} UTC,{time.day * 24 + time.hour},{value}",
+        ),
+    ],
+    ids=["states", "directions", "one station", "ThingSpeak"],
+)
+def test_labels_of_one_series_are_no_series(read, text):
+    assert read(text)[1].doubts == {}
+
+
+def test_series_that_follow_each_other_are_doubted(read):
+    text = hourly(
+        "time,device,GHI", lambda time, value: f"{time},{'old' if time.day == 13 else 'new'},{value}"
+    )
+    assert "'device' names 2 series: 'old', 'new'" in read(text)[1].doubts["where"]
+
+
+@pytest.mark.parametrize("between", ["", "\n", "\nThe wall\n", ",,\n"])
+@pytest.mark.parametrize("name", ["lux", "wall"])
+def test_the_first_table_is_read_unless_another_is_chosen(read, between, name):
+    text = log("lux", SUN[:24]) + between + log(name, [value / 2 for value in SUN])
+    readings, report = read(text)
+    assert readings.values.tolist() == SUN[:24]
+    assert "2 tables" in report.doubts["where"]
+    readings, report = read(text, where=("table=2",))
+    assert (readings.values.tolist(), report.doubts) == ([value / 2 for value in SUN], {})
+    with pytest.raises(InputError, match="no table '3'"):
+        read(text, where=("table=3",))
+
+
+def test_the_hours_are_taken_over_the_present_and_keep_their_place(read):
+    place = "latitude,longitude,elevation,utc_offset_seconds\n45,15,3,3600\n\n"
+    readings, _ = read(
+        place + log("shortwave_radiation", [9], start=START + HOUR) + "\n" + log("shortwave_radiation", SUN)
+    )
+    assert (readings.values.tolist(), readings.place[:3]) == (SUN, (45, 15, 1))
+
+
+def test_a_column_is_found_in_whichever_table_has_it(read):
+    text = (
+        log("temp", [5, 6, 4]) + "\n" + hourly("time,rain,GHI", lambda time, value: f"{time},0,{value}", 48)
+    )
+    assert read(text)[0].values.tolist() == SUN
+    assert read(text, column="temp")[1].doubts == {}
+    with pytest.raises(InputError, match="line 8: '0x1'"):
+        read(text.replace("01:00:00,0,0", "01:00:00,0,0x1", 1))
