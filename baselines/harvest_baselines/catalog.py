@@ -29,7 +29,6 @@ class BuiltIn(NamedTuple):
     summary: str
     control: "Control" = "default"
     options: tuple[str, ...] = ()
-    compiled: bool = True
 
 
 MESA_OPTIONS = ("V", "M", "phase_one_slots")
@@ -48,8 +47,8 @@ BUILT_IN = {
     "ewma": BuiltIn("forwarding:EWMA", "forwards on a budget from each half hour's average harvest (Kansal)"),
     "preact": BuiltIn("forwarding:PREACT", "forwards on a budget that plans the charge through the year"),
     "random": BuiltIn("random:Random", "uniformly random actions"),
-    "learned": BuiltIn("agents:Learned", "the shipped agent for this network and hardware", compiled=False),
-    "universal": BuiltIn("universal:Universal", "one shipped agent for any network", compiled=False),
+    "learned": BuiltIn("agents:Learned", "the shipped agent for this network and hardware"),
+    "universal": BuiltIn("universal:Universal", "one shipped agent for any network"),
 }
 OTHER_FORMS = {
     "DIR": "the agent that `harvest-gym train --out DIR` saved",
@@ -74,7 +73,7 @@ class PolicySpec:
     @property
     def compiled(self) -> bool:
         """Whether whole runs need no Python, so that threads can share them out."""
-        return self.kind in BUILT_IN and BUILT_IN[self.kind].compiled
+        return self.kind in BUILT_IN or self.kind == "agent"
 
     @property
     def takes_V(self) -> bool:

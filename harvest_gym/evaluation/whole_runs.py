@@ -10,7 +10,7 @@ import numpy as np
 
 from harvest_gym.evaluation.results import Run, finished_runs
 from harvest_gym.policies.compiled import CompiledPolicy
-from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simd.bundle import LANES_PER_BLOCK, BatchShape, Call
 from harvest_gym.simulator.climate import episode_key
 from harvest_gym.simulator.codec import Codec
 from harvest_gym.simulator.kernels.control import WholeRun, run_slots
@@ -20,15 +20,23 @@ from harvest_gym.simulator.start import Start
 
 # Kernels cannot be interrupted, so a run is cut into stretches of about this many seconds.
 STRETCH_SECONDS = 0.1
+# The last four of 20 seeds run twice as fast in a block of their own width. Its kernels must be compiled too,
+# which is worth it from this many links times slots.
+NARROW_LANES, LONG_RUN = 4, 10_000_000
 
 
 class RunGroup:
     """The runs that one thread advances."""
 
     def __init__(
-        self, policy: CompiledPolicy, codec: Codec, seeds: Sequence[int], start: Start | None = None
+        self,
+        policy: CompiledPolicy,
+        codec: Codec,
+        seeds: Sequence[int],
+        start: Start | None = None,
+        narrow: bool = False,
     ) -> None:
-        shape = BatchShape.of(len(seeds))
+        shape = BatchShape(len(seeds), 1, NARROW_LANES) if narrow else BatchShape.of(len(seeds))
         self.seeds, self.simulation = seeds, Simulation(codec, shape, start=start)
         self.simulation.restart([episode_key(np.random.default_rng(seed)) for seed in seeds])
         self.controller, world = policy.start_whole_runs(shape, seeds), self.simulation.world
@@ -58,11 +66,9 @@ def run_compiled(
     threads: int,
     progress: Callable[[float], None],
 ) -> list[Run]:
-    count = min(threads, BatchShape.of(len(seeds)).blocks)
-    ends = [len(seeds) * part // count for part in range(count + 1)]
-    groups = [RunGroup(policy, codec, seeds[first:end]) for first, end in itertools.pairwise(ends)]
+    groups = _groups(policy, codec, seeds, slots, threads)
     # The threads end with the call: none is left behind to hang a forked worker or to compete with torch.
-    with ThreadPoolExecutor(len(groups)) as pool:
+    with ThreadPoolExecutor(min(threads, len(groups))) as pool:
         left, stretch = slots, 16
         while left:
             stretch, started = min(stretch, left), time.perf_counter()
@@ -73,3 +79,14 @@ def run_compiled(
             if time.perf_counter() - started < STRETCH_SECONDS / 4:
                 stretch *= 4
     return [run for group in groups for run in group.results()]
+
+
+def _groups(
+    policy: CompiledPolicy, codec: Codec, seeds: Sequence[int], slots: int, threads: int
+) -> list[RunGroup]:
+    blocks, rest = BatchShape.of(len(seeds)).blocks, len(seeds) % LANES_PER_BLOCK
+    if threads == 1 < blocks and 0 < rest <= NARROW_LANES and codec.network.links * slots >= LONG_RUN:
+        return [RunGroup(policy, codec, seeds[:-rest]), RunGroup(policy, codec, seeds[-rest:], narrow=True)]
+    count = min(threads, blocks)
+    ends = [len(seeds) * part // count for part in range(count + 1)]
+    return [RunGroup(policy, codec, seeds[first:end]) for first, end in itertools.pairwise(ends)]

@@ -1,6 +1,7 @@
 """Which queues and links each flow's data can reach."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from harvest_gym.scenario.paths import hops_from
 from harvest_gym.simd.bundle import indices
@@ -33,13 +34,30 @@ def build_routes(network: Network) -> Routes:
     queues = network.nodes * commodities
     queue_flow = np.full(queues, network.flows)
     queue_flow[network.source * commodities + commodity] = flows
+    parcel_start = np.searchsorted(parcel_queue[by_queue], np.arange(queues + 1))
+    is_reached = np.zeros(len(by_queue), dtype=bool)
+    is_reached[parcel[flows, network.source]] = True
     return Routes(
-        parcel_start=indices(np.searchsorted(parcel_queue[by_queue], np.arange(queues + 1))),
+        parcel_start=indices(parcel_start),
         parcel_flow=indices(parcel_flow[by_queue]),
         source_parcel=indices(parcel[flows, network.source]),
         destination_parcel=indices(parcel[flows, destination]),
         queue_flow=indices(queue_flow),
         hop_start=indices(np.searchsorted(hop_route[by_route], np.arange(network.links * commodities + 1))),
-        hop_from=indices(parcel[hop_flow, sender[hop_link]][by_route]),
         hop_to=indices(parcel[hop_flow, receiver[hop_link]][by_route]),
+        reached=indices(np.lexsort((~is_reached, parcel_queue[by_queue]))),
+        reached_end=indices(parcel_start[:-1] + (queue_flow < network.flows)),
+        is_reached=indices(is_reached),
     )
+
+
+def first_shares(routes: Routes) -> NDArray[np.bool_]:
+    """Of empty queues: 1 for a flow that has its queue to itself, and otherwise 0."""
+    sizes = np.diff(routes.parcel_start)
+    return np.repeat(sizes == 1, sizes)
+
+
+def reach_all(routes: Routes) -> None:
+    """After this no kernel writes to `routes`, so copies of it cannot drift apart."""
+    routes.reached[...], routes.reached_end[...] = np.arange(len(routes.reached)), routes.parcel_start[1:]
+    routes.is_reached[...] = 1

@@ -11,7 +11,7 @@ from harvest_gym.simulator.codec import Codec, Floats
 from harvest_gym.simulator.kernels import state as kernel_state
 from harvest_gym.simulator.kernels.control import View
 from harvest_gym.simulator.kernels.radio import LIMIT_SLACK
-from harvest_gym.simulator.routes import build_routes
+from harvest_gym.simulator.routes import build_routes, first_shares
 from harvest_gym.simulator.service import Service, read_service
 from harvest_gym.simulator.snapshots import Ledger, State
 from harvest_gym.simulator.start import Start
@@ -110,7 +110,7 @@ class Simulation:
         totals = _arrays(world.ledger, world.probes, world.window, world.outages, world.service)
         for array in (world.backlog, world.plan.power, world.plan.carried, *totals):
             shape.write(array, 0, chosen)
-        shape.write(world.share, 1, chosen)
+        shape.write(world.share, first_shares(world.routes), chosen)
         shape.write(world.energy, first, chosen)
         shape.write(world.ledger.peak_energy, held.max(axis=-1, keepdims=True), chosen)
         if network.costs.has_idle:

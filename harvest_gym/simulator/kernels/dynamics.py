@@ -1,11 +1,11 @@
 """One slot of the model. Every env and every whole run goes through `advance`."""
 
-from harvest_gym.simd.language import Lanes, any_lane, kernel, maximum, minimum, routine, where
+from harvest_gym.simd.language import Lanes, kernel, maximum, minimum, routine, where
 from harvest_gym.simulator.kernels.feasibility import plan_slot
 from harvest_gym.simulator.kernels.numerics import fill, without_drift
+from harvest_gym.simulator.kernels.parcels import cross, mix_flows
 from harvest_gym.simulator.kernels.records import keep_records
 from harvest_gym.simulator.kernels.rules import (
-    NEGLIGIBLE,
     affordable,
     down_next,
     expiring,
@@ -46,32 +46,21 @@ def play_slot(world: World) -> None:
 def _carry(world: World) -> None:
     network, plan, tally = world.network, world.plan, world.tally
     fill(tally.inflow, 0.0)
-    fill(tally.parcel_inflow, 0.0)
+    for flow in range(network.flows):
+        tally.parcel_inflow[world.routes.destination_parcel[flow]] = 0.0
     starved = 0.0
     for link in range(network.links):
         starved += plan.starved[link]
         if network.commodities == 1:  # the usual case, worth sparing a loop
-            _cross(world, network.receiver[link], link, plan.carried[link])
+            cross(world, link, network.sender[link], network.receiver[link], plan.carried[link])
             continue
         for commodity in range(network.commodities):
-            queue = network.receiver[link] * network.commodities + commodity
+            origin = network.sender[link] * network.commodities + commodity
+            target = network.receiver[link] * network.commodities + commodity
             carried = where(plan.commodity[link] == commodity, plan.carried[link], 0.0)
-            _cross(world, queue, link * network.commodities + commodity, carried)
+            cross(world, link * network.commodities + commodity, origin, target, carried)
     tally.energy_limited = starved
     world.ledger.energy_limited += starved
-
-
-@routine
-def _cross(world: World, queue: int, route: int, carried: Lanes) -> None:
-    """Move one commodity over one link. Each flow has the share of it that it has of the sender's queue."""
-    routes, tally = world.routes, world.tally
-    first_hop, end_hop = routes.hop_start[route], routes.hop_start[route + 1]
-    # For a few hops, a branch that cannot be predicted costs more than the work.
-    if end_hop - first_hop > 8 and not any_lane(carried > 0):
-        return
-    tally.inflow[queue] += carried
-    for hop in range(first_hop, end_hop):
-        tally.parcel_inflow[routes.hop_to[hop]] += carried * world.share[routes.hop_from[hop]]
 
 
 @routine
@@ -101,7 +90,7 @@ def _update_queues(world: World) -> None:
             relayed = fitting(inflow, capacity - staying)
             admitted = _admit(world, queue, capacity - staying - relayed)
             queued = minimum(staying + relayed + admitted, capacity)
-            _mix_flows(world, queue, relayed, admitted, queued)
+            mix_flows(world, queue, relayed, admitted, queued)
             discarded = minimum(world.decision.discard[queue], queued) if len(world.decision.discard) else 0.0
             if network.expiry > 0:
                 discarded = minimum(discarded + expiring(network, queued - discarded), queued)
@@ -140,24 +129,6 @@ def _pay_for_admission(world: World, node: int, wanted: Lanes) -> Lanes:
     admitted = affordable(wanted, costs.admission[node], plan.usable[node] - plan.spent[node])
     plan.spent[node] += admitted * costs.admission[node]
     return admitted
-
-
-@routine
-def _mix_flows(world: World, queue: int, relayed: Lanes, admitted: Lanes, queued: Lanes) -> None:
-    """Work out each flow's new share of a queue. Overflow has hit the arriving flows in proportion."""
-    routes, tally = world.routes, world.tally
-    first, end = routes.parcel_start[queue], routes.parcel_start[queue + 1]
-    if end - first <= 1:  # a flow alone in its queue keeps its share of 1
-        return
-    per_packet = 1.0 / maximum(queued, NEGLIGIBLE)
-    old_part = world.plan.staying[queue] * per_packet
-    new_part = relayed / maximum(tally.inflow[queue], NEGLIGIBLE) * per_packet
-    for parcel in range(first, end):
-        share = world.share[parcel] * old_part + tally.parcel_inflow[parcel] * new_part
-        world.share[parcel] = where(share > NEGLIGIBLE, share, 0.0)
-    flow = routes.queue_flow[queue]
-    if flow < world.network.flows:
-        world.share[routes.source_parcel[flow]] += admitted * per_packet
 
 
 @routine

@@ -17,8 +17,11 @@ class Routes(Bundle):
     destination_parcel: Indices  # (flows,)
     queue_flow: Indices  # (queues,): the flow admitted to this queue; `flows` if there is none
     hop_start: Indices  # (links * commodities + 1,), like parcel_start
-    hop_from: Indices  # (hops,)
-    hop_to: Indices  # (hops,)
+    hop_to: Indices  # (hops,): one for each parcel of the sender's queue, unless that is the destination's
+    # Kernels add to these. Data has got to the parcels reached[parcel_start[q] : reached_end[q]] of queue q.
+    reached: Indices  # (parcels,)
+    reached_end: Indices  # (queues,)
+    is_reached: Indices  # (parcels,)
 
 
 class Decision(Bundle):
@@ -52,7 +55,7 @@ class Tally(Bundle):
     """This slot's traffic."""
 
     inflow: LaneArray  # (queues,)
-    parcel_inflow: LaneArray  # (parcels,)
+    parcel_inflow: LaneArray  # (parcels,); once a slot is over, valid only at destinations
     admitted_by_flow: LaneArray  # (flows,)
     admitted: LaneValue
     delivered: LaneValue

@@ -7,6 +7,7 @@ from scipy import stats
 
 from harvest_baselines import ESA, Greedy, Random
 from harvest_gym import Codec, Evaluation, InfeasibleActionError, InputError, evaluate, record_history
+from harvest_gym.evaluation import whole_runs
 from harvest_gym.evaluation.whole_runs import RunGroup
 from harvest_gym.support.json_text import to_json
 from tests.random_scenarios import random_scenario
@@ -149,3 +150,12 @@ def test_a_wrapper_that_heeds_the_time_limit_does_not_cut_a_run_short():
     assert record_history(Greedy(env), env, slots=20)["delivered"].sum() == unbroken.delivered
     env.reset()
     assert [env.step(env.action_space.sample())[3] for _ in range(5)] == [False] * 4 + [True]
+
+
+def test_a_narrow_block_for_the_last_seeds_changes_no_result(monkeypatch):
+    policy = Greedy("HarvestNet-Field-v0")
+    expected = evaluate(policy, policy.codec, 300, 19, threads=1)
+    monkeypatch.setattr(whole_runs, "LONG_RUN", 0)
+    groups = whole_runs._groups(policy, policy.codec, range(19), 300, threads=1)
+    assert [group.simulation.shape.lanes for group in groups] == [16, 4]
+    assert evaluate(policy, policy.codec, 300, 19, threads=1).per_seed == expected.per_seed

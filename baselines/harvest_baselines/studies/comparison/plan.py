@@ -99,8 +99,7 @@ class Plan:
             sizes = [self._pinned(*Hardware.of(codec.network))]
         else:
             # A policy that runs in Python is slow, so it gets a curve only on request.
-            is_swept = policy.compiled or policy.kind == "universal" or self._choice.batteries
-            sizes = self.sizes if is_swept else [self.hardware]
+            sizes = self.sizes if policy.compiled or self._choice.batteries else [self.hardware]
         return [Point(tried_on(policy, self.on(size)), self.on(size), size) for size in sizes]
 
     def _learned_points(self, policy: PolicySpec) -> list[Point]:

@@ -1,0 +1,53 @@
+"""Following each flow's data through the queues that it shares with others.
+
+Most policies send a flow over few of the routes that it could take. So only the parcels that data has
+reached, in any lane, are worked on. The others hold exactly 0, and leaving them out changes no result.
+"""
+
+from harvest_gym.simd.language import Lanes, any_lane, maximum, routine, where
+from harvest_gym.simulator.kernels.rules import NEGLIGIBLE
+from harvest_gym.simulator.kernels.state import Routes, World
+
+
+@routine
+def cross(world: World, route: int, origin: int, target: int, carried: Lanes) -> None:
+    """Move one commodity over one link, from queue to queue. Each flow has its share of the `origin`."""
+    routes, tally = world.routes, world.tally
+    first_hop, first = routes.hop_start[route], routes.parcel_start[origin]
+    hops = routes.hop_start[route + 1] - first_hop
+    # For a few hops, a branch that cannot be predicted costs more than the work.
+    if hops > 8 and not any_lane(carried > 0):
+        return
+    tally.inflow[target] += carried
+    for place in range(first, routes.reached_end[origin] if hops else first):
+        parcel = routes.reached[place]
+        onward = routes.hop_to[first_hop + parcel - first]
+        tally.parcel_inflow[onward] += carried * world.share[parcel]
+        if not routes.is_reached[onward] and any_lane(tally.parcel_inflow[onward] > 0):
+            _reach(routes, target, onward)
+
+
+@routine
+def _reach(routes: Routes, queue: int, parcel: int) -> None:
+    routes.reached[routes.reached_end[queue]] = parcel
+    routes.reached_end[queue] += 1
+    routes.is_reached[parcel] = 1
+
+
+@routine
+def mix_flows(world: World, queue: int, relayed: Lanes, admitted: Lanes, queued: Lanes) -> None:
+    """Work out each flow's new share of a queue. Overflow has hit the arriving flows in proportion."""
+    routes, tally = world.routes, world.tally
+    first = routes.parcel_start[queue]
+    if routes.parcel_start[queue + 1] - first <= 1:  # a flow alone in its queue keeps its share of 1
+        return
+    per_packet = 1.0 / maximum(queued, NEGLIGIBLE)
+    old_part = world.plan.staying[queue] * per_packet
+    new_part = relayed / maximum(tally.inflow[queue], NEGLIGIBLE) * per_packet
+    for place in range(first, routes.reached_end[queue]):
+        parcel = routes.reached[place]
+        share = world.share[parcel] * old_part + tally.parcel_inflow[parcel] * new_part
+        world.share[parcel], tally.parcel_inflow[parcel] = where(share > NEGLIGIBLE, share, 0.0), 0.0
+    flow = routes.queue_flow[queue]
+    if flow < world.network.flows:
+        world.share[routes.source_parcel[flow]] += admitted * per_packet
