@@ -96,7 +96,7 @@ class HarvestEnv(KeepsSpecPortable, gym.Env[NDArray[np.float32], NDArray[Any]]):
     def _outcome(self) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
         if self.render_mode == "human":
             self.render()
-        reward, utility, admitted, delivered, dropped, backlog, limited = self.engine.report[:, 0].tolist()
+        reward, utility, admitted, delivered, dropped, backlog, limited = self.engine.first_report.tolist()
         info = {
             "utility": utility,
             "admitted": admitted,
@@ -105,4 +105,4 @@ class HarvestEnv(KeepsSpecPortable, gym.Env[NDArray[np.float32], NDArray[Any]]):
             "backlog": backlog,
             "energy_limited": int(limited),
         }
-        return self.engine.observations[0].copy(), reward, False, False, info
+        return self.engine.first_observation.copy(), reward, False, False, info

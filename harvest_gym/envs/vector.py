@@ -18,7 +18,8 @@ from harvest_gym.errors import InputError, require_choice, require_count
 from harvest_gym.registration import episode_slots
 from harvest_gym.rendering.viewer import Viewer, checked_render_mode
 from harvest_gym.scenario import Scenario
-from harvest_gym.simulator.engine import INFO_KEYS, Engine, numeric_action
+from harvest_gym.simulator.batch_engine import BatchEngine
+from harvest_gym.simulator.engine import INFO_KEYS, numeric_action
 from harvest_gym.simulator.snapshots import Ledger, State
 
 MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
@@ -31,6 +32,7 @@ class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], 
     """`num_envs` copies of `HarvestEnv`, which takes the same options. Env i has the seed `seed + i`.
 
     `max_episode_steps` is by default the id's own, and None never truncates.
+    `threads` share out each step, which pays from some thousands of envs up and changes no result.
     `disable_env_checker` has no effect, as there is no checker.
     """
 
@@ -42,6 +44,7 @@ class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], 
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         *,
+        threads: int = 1,
         disable_env_checker: bool | None = None,
         **options: Any,
     ) -> None:
@@ -54,7 +57,8 @@ class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], 
         self.num_envs, self.render_mode = num_envs, checked_render_mode(render_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = HarvestEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.engine, self.engine_options = Engine(num_envs, unpacked(scenario), **options), options
+        self.engine = BatchEngine(num_envs, unpacked(scenario), threads, **options)
+        self.engine_options = options
         self.codec, self._viewer = self.engine.codec, Viewer(self.engine)
         self.single_observation_space = self.codec.observation_space()
         self.single_action_space = self.codec.action_space()
@@ -101,7 +105,7 @@ class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], 
         self._restart(chosen, None if energy is None else energy[chosen])
         if self.render_mode == "human":
             self.render()
-        return self.engine.observations.copy("K"), self._infos(chosen)
+        return self.engine.observations, self._infos(chosen)
 
     def step(self, actions: NDArray[Any]) -> tuple[Observations, NDArray[Any], Flags, Flags, dict[str, Any]]:
         if len(self._generators) < self.num_envs:
@@ -125,7 +129,7 @@ class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], 
                 infos = self._infos(self._all_envs) | ending
         if self.render_mode == "human":
             self.render()
-        return self.engine.observations.copy("K"), rewards, terminated, truncated, infos
+        return self.engine.observations, rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...]:
         """A frame per env. "human" shows the first env only."""
@@ -137,6 +141,7 @@ class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], 
         # Gymnasium also closes an env whose constructor raised.
         if hasattr(self, "_viewer"):
             self._viewer.close()
+            self.engine.close()
 
     def action_masks(self) -> Flags:
         return self.engine.action_masks()

@@ -66,7 +66,7 @@ class Engine:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the views and compiled functions, which belong to this object's memory."""
-        attached = ("observations", "report", "_actions", "_step")
+        attached = ("observations", "report", "first_observation", "first_report", "_actions", "_step")
         return {name: value for name, value in vars(self).items() if name not in attached}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -86,12 +86,13 @@ class Engine:
 
     def step(self, actions: NDArray[Any]) -> None:
         """Take actions that `numeric_action` has passed. An action that raises changes nothing."""
-        self._actions[...] = actions if self.codec.discrete is None else self.codec.discrete.to_box(actions)
-        if self.strict and np.isfinite(self._actions).all():
+        box = actions if self.codec.discrete is None else self.codec.discrete.to_box(actions)
+        if self.strict and np.isfinite(box).all():
+            self._actions[...] = box
             self._refuse_cuts()
         if (meter := self.simulation.meter) is not None:
             self.simulation.charge(1)
-        if not self._step():
+        if not self._play(box):
             where = tuple(np.argwhere(~np.isfinite(actions.astype(np.float64)))[0].tolist())
             raise InputError(
                 f"action{list(where)} is {actions[where]}; an action must be finite, with no NaN"
@@ -102,8 +103,8 @@ class Engine:
             self._apply_own_reward(self._own_reward)
 
     def outcome(self) -> tuple[NDArray[np.float64], dict[str, Any]]:
-        """A copy of the last report: the rewards, and one array per info key."""
-        report = self.report.copy()
+        """The last report, for the caller to keep: the rewards, and one array per info key."""
+        report = self._report_to_keep()
         return report[0], {
             "utility": report[1],
             "admitted": report[2],
@@ -120,6 +121,14 @@ class Engine:
         usable = (state.energy - self.codec.network.costs.idle).clip(min=0) * ~state.down
         return self.codec.discrete.masks(state.queues, usable)
 
+    def _play(self, box: NDArray[Any]) -> bool:
+        """Advance every network; or, if any action is not finite, do nothing and return False."""
+        self._actions[...] = box
+        return self._step()
+
+    def _report_to_keep(self) -> NDArray[np.float64]:
+        return self.report.copy()
+
     @functools.cached_property
     def _step(self) -> Callable[[], bool]:
         return stepping.step.bind(self._stepper)
@@ -129,12 +138,14 @@ class Engine:
         self._actions = stepper.actions.reshape(padded, -1)[:size]
         self.observations = stepper.observations.reshape(self.codec.observation_size, -1).T[:size]
         self.report = stepper.report.reshape(len(stepping.REPORT_ROWS), -1)[:, :size]
+        # For a single env, which would otherwise spend a tenth of its step on making these views.
+        self.first_observation, self.first_report = self.observations[0], self.report[:, 0]
 
     def _without_backlog_cost(self) -> NDArray[np.float64]:
         return self.report[0] + self.backlog_cost * self.report[stepping.REPORT_ROWS.index("backlog")]
 
     def _apply_own_reward(self, reward: RewardFunction) -> None:
-        _, infos = self.outcome()
+        infos = {key: column.copy() for key, column in self.outcome()[1].items()}
         earned = np.asarray(reward(self.codec.observe(self.observations), infos), dtype=np.float64)
         if earned.shape not in ((), (self._shape.size,)) or not np.isfinite(earned).all():
             raise InputError(f"the reward function must return one finite number per env, not {earned!r}")

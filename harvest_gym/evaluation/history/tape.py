@@ -47,7 +47,7 @@ def noted(world: World) -> tuple[LaneArray, ...]:
 def advance_and_note(tape: Tape) -> None:
     stepper, entry = tape.stepper, int(tape.used[0])
     invoke(stepper.advance)
-    write_report(stepper, 0)
+    write_report(stepper, stepper.report, 0)
     for row in range(len(REPORT_ROWS)):
         tape.notes[entry] = stepper.report[row]
         entry += 1

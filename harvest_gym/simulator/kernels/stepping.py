@@ -37,12 +37,23 @@ def step(batch: Stepper) -> bool:
     if not _all_finite(batch):
         return False
     for block in range(batch.blocks):
-        stepper = in_block(batch, block)
-        read_actions(stepper.world.decision, stepper.scales, stepper.actions, block)
-        invoke(stepper.advance)
-        write_report(stepper, block)
-        write_observations(stepper.world, stepper.scales, stepper.observations, block)
+        _step_block(in_block(batch, block), block, batch.observations, batch.report)
     return True
+
+
+@kernel
+def step_blocks(batch: Stepper, first: int, end: int, observations: Singles, report: Values) -> None:
+    """`step` for some blocks, whose actions are known to be finite, with the results in these arrays."""
+    for block in range(first, end):
+        _step_block(in_block(batch, block), block, observations, report)
+
+
+@routine
+def _step_block(stepper: Stepper, block: int, observations: Singles, report: Values) -> None:
+    read_actions(stepper.world.decision, stepper.scales, stepper.actions, block)
+    invoke(stepper.advance)
+    write_report(stepper, report, block)
+    write_observations(stepper.world, stepper.scales, observations, block)
 
 
 @kernel
@@ -69,7 +80,7 @@ def _all_finite(batch: Stepper) -> bool:
 
 
 @routine
-def write_report(stepper: Stepper, block: int) -> None:
+def write_report(stepper: Stepper, report: Values, block: int) -> None:
     world, tally = stepper.world, stepper.world.tally
     utility = score(world)
     reward = admitted_reward(world) if stepper.rewards_admission else delivered_reward(world, utility)
@@ -83,6 +94,6 @@ def write_report(stepper: Stepper, block: int) -> None:
         tally.backlog,
         tally.energy_limited,
     )
-    first, networks = block * lane_count(world.energy), len(stepper.report) // len(rows)
+    first, networks = block * lane_count(world.energy), len(report) // len(rows)
     for row in range(len(rows)):
-        store_lanes(stepper.report, row * networks + first, rows[row])
+        store_lanes(report, row * networks + first, rows[row])
