@@ -1,5 +1,6 @@
 """Timing two things side by side, and judging the result against a target."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -21,7 +22,7 @@ class Finding(NamedTuple):
     @property
     def target(self) -> str:
         bounds = (("at least", self.least), ("at most", self.most))
-        return ", ".join(f"{word} {bound:g}" for word, bound in bounds if bound is not None)
+        return ", ".join(f"{word} {bound:.3g}" for word, bound in bounds if bound is not None)
 
     @property
     def met(self) -> bool:
@@ -41,8 +42,9 @@ def median_seconds(*works: Callable[[], object], rounds: int = ROUNDS) -> list[f
     return [statistics.median(taken[1:]) for taken in times]
 
 
-def in_new_process(code: str) -> str:
-    return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+def in_new_process(code: str, **variables: str) -> str:
+    command, settings = [sys.executable, "-c", code], os.environ | variables
+    return subprocess.run(command, env=settings, check=True, capture_output=True, text=True).stdout
 
 
 def peak_megabytes(code: str) -> float:

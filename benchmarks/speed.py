@@ -10,7 +10,7 @@ from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 from harvest_gym.errors import require_choice
 from harvest_gym.evaluation.whole_runs import usable_cores
 
-PARTS = ("throughput", "scaling", "startup", "training", "endurance")
+PARTS = ("throughput", "vector", "agents", "avx2", "history", "scaling", "startup", "training", "endurance")
 
 
 def hardware() -> str:
@@ -36,7 +36,7 @@ def main(parts: list[str]) -> int:
                 f"{found.value:.3g} {found.unit}",
                 found.detail,
                 found.target,
-                "yes" if found.met else "no",
+                ("yes" if found.met else "no") if found.target else "",
             )
             print(f"| {' | '.join(cells)} |", flush=True)
             missed += not found.met

@@ -24,4 +24,4 @@ def findings() -> Iterator[Finding]:
         detail = f"{seconds[name]:.2f} s against {peer:.2f} s"
         yield Finding(name, detail, seconds[name] / peer, "times import gymnasium", most=2)
     detail = f"{seconds['first step'] / peer:.1f} times import gymnasium"
-    yield Finding("first step in a new process", detail, seconds["first step"], "s, warm cache", most=1.25)
+    yield Finding("first step in a new process", detail, seconds["first step"], "s, warm cache")

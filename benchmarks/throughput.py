@@ -1,16 +1,17 @@
-"""Steps per second on the paper's network, against CartPole."""
+"""Steps per second of one env and of whole runs, against CartPole."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
 
-from benchmarks.measuring import Finding, median_seconds
+from benchmarks.measuring import ROUNDS, Finding, median_seconds
 from harvest_baselines import ESA
 from harvest_gym import evaluate
+from harvest_gym.registration import BENCHMARK_IDS
 
 OURS, PEER = "HarvestNet-v0", "CartPole-v1"
-SINGLE_STEPS, VECTOR_STEPS, VECTOR_ENVS = 20_000, 2001, 1024
+SINGLE_STEPS = 20_000
 RUN_SLOTS, RUN_SEEDS = 100_000, 20
 
 
@@ -29,39 +30,25 @@ def random_steps(env: gym.Env[Any, Any], steps: int) -> Callable[[], None]:
     return work
 
 
-def random_vector_steps(env_id: str) -> Callable[[], None]:
-    """Long enough to take in one of our autoresets."""
-    envs = gym.make_vec(env_id, VECTOR_ENVS, vectorization_mode="vector_entry_point")
-    envs.reset(seed=0)
-    envs.action_space.seed(0)
-    actions = [envs.action_space.sample() for _ in range(16)]
-
-    def work() -> None:
-        for step in range(VECTOR_STEPS):
-            envs.step(actions[step % len(actions)])
-
-    return work
-
-
-def findings() -> Iterator[Finding]:
+def paper_network(rounds: int = ROUNDS) -> Iterator[Finding]:
     env = gym.make(OURS, control="full")
     ours, peer, runs = median_seconds(
         random_steps(gym.make(OURS), SINGLE_STEPS),
         random_steps(gym.make(PEER), SINGLE_STEPS),
         lambda: evaluate(ESA(env), env, RUN_SLOTS, RUN_SEEDS),
+        rounds=rounds,
     )
     peer_rate, run_rate = SINGLE_STEPS / peer, RUN_SLOTS * RUN_SEEDS / runs
     detail = f"{SINGLE_STEPS / ours:,.0f} against {peer_rate:,.0f} steps/s"
-    yield Finding("gym.make step", detail, peer / ours, "times CartPole", least=1.5)
-    yield Finding(
-        "whole ESA runs, 20 seeds",
-        f"{run_rate / 1e6:.1f}M slots/s",
-        run_rate / peer_rate,
-        "times CartPole",
-        least=70,
-    )
+    yield Finding("gym.make step", detail, peer / ours, "times CartPole", least=2)
+    detail = f"{run_rate / 1e6:.1f}M slots/s"
+    yield Finding("whole ESA runs, 20 seeds", detail, run_rate / peer_rate, "times CartPole", least=70)
 
-    ours, peer = median_seconds(random_vector_steps(OURS), random_vector_steps(PEER))
-    millions = VECTOR_STEPS * VECTOR_ENVS / 1e6
-    detail = f"{millions / ours:.1f}M against {millions / peer:.1f}M steps/s"
-    yield Finding("native vector env, 1,024 envs", detail, peer / ours, "times CartPole's", least=2)
+
+def findings() -> Iterator[Finding]:
+    yield from paper_network()
+    works = [random_steps(gym.make(env_id), SINGLE_STEPS) for env_id in (PEER, *BENCHMARK_IDS)]
+    peer, *ours = median_seconds(*works, rounds=9)
+    ratios = {env_id.split("-")[1]: peer / own for env_id, own in zip(BENCHMARK_IDS, ours, strict=True)}
+    detail = ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items())
+    yield Finding("gym.make step, slowest benchmark id", detail, min(ratios.values()), "times CartPole", 1.5)

@@ -1,0 +1,25 @@
+"""Whole runs of the shipped agents, as a share of ESA's speed."""
+
+import functools
+from collections.abc import Iterator
+
+from benchmarks.measuring import Finding, median_seconds
+from harvest_baselines import ESA, Learned, Universal
+from harvest_gym import Codec, evaluate
+
+SLOTS, SEEDS = 50_000, 32
+WORKS = [
+    (Learned, "HarvestNet-v0", "`learned`", 1 / 6),
+    (Learned, "HarvestNet-Mesh-v0", "`learned` as a correction to `tuned`", None),
+    (Universal, "HarvestNet-v0", "`universal`", 1 / 3),
+]
+
+
+def findings() -> Iterator[Finding]:
+    for make, env_id, name, least in WORKS:
+        policies = make(Codec(env_id)), ESA(Codec(env_id, "full"))
+        runs = [functools.partial(evaluate, policy, policy.codec, SLOTS, SEEDS) for policy in policies]
+        ours, esa = median_seconds(*runs, rounds=7)
+        millions = SLOTS * SEEDS / 1e6
+        detail = f"{millions / ours:.1f}M against {millions / esa:.1f}M slots/s on {env_id}"
+        yield Finding(f"whole runs of {name}, {SEEDS} seeds", detail, esa / ours, "of ESA's speed", least)

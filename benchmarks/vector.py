@@ -1,0 +1,85 @@
+"""The native vector env against batches of CartPole, and on two threads."""
+
+import importlib.util
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from benchmarks.measuring import Finding, median_seconds
+from benchmarks.throughput import OURS, PEER
+
+ENVS, MANY_ENVS = 1024, 16_384
+STEPS = 2001  # enough to take in one of our autoresets
+Work = Callable[[], None]
+
+
+def stepping(step: Callable[[Any], Any], actions: list[Any]) -> Work:
+    def work() -> None:
+        for number in range(STEPS):
+            step(actions[number % len(actions)])
+
+    return work
+
+
+def gymnasium_steps(env_id: str, count: int = ENVS, **options: Any) -> Work:
+    envs = gym.make_vec(env_id, count, vectorization_mode="vector_entry_point", **options)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    return stepping(envs.step, [envs.action_space.sample() for _ in range(16)])
+
+
+def pushes() -> list[Any]:
+    return list(np.random.default_rng(0).integers(2, size=(16, ENVS), dtype=np.int32))
+
+
+def envpool_steps() -> Work:
+    envs = importlib.import_module("envpool").make_gymnasium(PEER, num_envs=ENVS, num_threads=1)
+    envs.reset()
+    return stepping(envs.step, pushes())
+
+
+def gymnax_steps() -> Work:
+    """One jitted step per call, which splits its own keys and is waited for."""
+    jax = importlib.import_module("jax")
+    env, parameters = importlib.import_module("gymnax").make(PEER)
+
+    @jax.jit
+    def advance(key: Any, state: Any, actions: Any) -> Any:
+        keys = jax.random.split(key, ENVS + 1)
+        outcome = jax.vmap(env.step, in_axes=(0, 0, 0, None))(keys[1:], state, actions, parameters)
+        return keys[0], outcome
+
+    key = jax.random.key(0)
+    _, state = jax.vmap(env.reset, in_axes=(0, None))(jax.random.split(key, ENVS), parameters)
+
+    def step(actions: Any) -> None:
+        nonlocal key, state
+        key, (observations, state, *_) = advance(key, state, actions)
+        observations.block_until_ready()
+
+    return stepping(step, [jax.numpy.asarray(actions) for actions in pushes()])
+
+
+def against(peer: str, work: Work, least: float | None = None, rounds: int = 15) -> Finding:
+    ours, theirs = median_seconds(gymnasium_steps(OURS), work, rounds=rounds)
+    millions = STEPS * ENVS / 1e6
+    detail = f"{millions / ours:.1f}M against {millions / theirs:.1f}M steps/s"
+    return Finding(
+        f"native vector env, {ENVS:,} envs", detail, theirs / ours, f"times {peer} CartPole", least
+    )
+
+
+def findings() -> Iterator[Finding]:
+    yield against("Gymnasium's", gymnasium_steps(PEER), least=2)
+    one, two = median_seconds(*(gymnasium_steps(OURS, MANY_ENVS, threads=n) for n in (1, 2)), rounds=5)
+    millions = STEPS * MANY_ENVS / 1e6
+    detail = f"{millions / two:.1f}M against {millions / one:.1f}M steps/s"
+    yield Finding(f"`threads=2`, {MANY_ENVS:,} envs", detail, one / two, "times one thread", least=1.6)
+    for package, peer, steps in (
+        ("gymnax", "gymnax's", gymnax_steps),
+        ("envpool", "EnvPool's", envpool_steps),
+    ):
+        if importlib.util.find_spec(package):
+            yield against(peer, steps(), rounds=3)
