@@ -13,6 +13,7 @@ BRIEF_BY_ALGORITHM = {
     "a2c": {"steps": 256, "n_steps": 8},
     "sac": {"steps": 128, "learning_starts": 32, "batch_size": 16, "buffer_size": 96},
     "td3": {"steps": 128, "learning_starts": 32, "batch_size": 16, "buffer_size": 400},
+    "lookahead": {"steps": 640, "n_steps": 6, "units": 16, "layers": (64, 64)},  # it has no layers to set
 }
 
 

@@ -33,7 +33,8 @@ def test_built_in_recipes_are_valid_and_found_by_name(path):
 )
 def test_an_edited_id_gets_the_default_for_its_size(env_id, default):
     edited = load_scenario(env_id).replace(max_admission=7)
-    assert find_recipe(edited) == find_recipe(edited, default)
+    assert find_recipe(edited) == find_recipe(edited, "lookahead")
+    assert find_recipe(edited, algorithm="ppo") == find_recipe(edited, default)
 
 
 def test_settings_beat_the_file_which_beats_the_defaults(tmp_path):
@@ -77,8 +78,8 @@ def test_a_count_may_be_any_whole_number():
 
 
 def test_a_trace_turns_the_default_prices_off():
-    assert find_recipe(SMALL.replace(max_admission=2)).priced
-    assert not find_recipe(SMALL.replace(harvest={"kind": "trace", "values": [0, 2]})).priced
+    assert find_recipe(SMALL.replace(max_admission=2), algorithm="ppo").priced
+    assert not find_recipe(SMALL.replace(harvest={"kind": "trace", "values": [0, 2]}), algorithm="ppo").priced
 
 
 def test_bad_sources_and_assignments_are_named():

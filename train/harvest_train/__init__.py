@@ -7,13 +7,13 @@ from harvest_gym.support.lazy import lazy_attributes
 __all__ = ["HarvestVecEnv", "load_model", "train"]
 
 if TYPE_CHECKING:
-    from harvest_train.learning.checkpoints import load_model
+    from harvest_train.loading import load_model
     from harvest_train.training import train
     from harvest_train.vec_env import HarvestVecEnv
 else:
     _find = lazy_attributes(
         __name__,
-        {"learning.checkpoints": ["load_model"], "training": ["train"], "vec_env": ["HarvestVecEnv"]},
+        {"loading": ["load_model"], "training": ["train"], "vec_env": ["HarvestVecEnv"]},
     )
 
     def __getattr__(name: str) -> object:

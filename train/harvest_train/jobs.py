@@ -11,6 +11,7 @@ from harvest_gym.errors import InputError
 from harvest_gym.scenario import Scenario
 from harvest_gym.sweeps import Job, Progress
 from harvest_train.folder import RunFolder
+from harvest_train.recipes import LOOKAHEAD
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,17 +30,22 @@ class TrainJob(Job):
         return str(self.folder.path)
 
     def run(self, progress: Progress) -> dict[str, bytes]:
-        from harvest_train.learning.session import Session, speed_up_torch
-
-        speed_up_torch()
         if self.files is None:
-            Session(self.folder).run(progress)
+            _train_in(self.folder, progress)
             return {}
         with tempfile.TemporaryDirectory() as scratch:
             copy = RunFolder(Path(scratch))
             copy.unpack(self.files)
-            Session(copy).run(progress)
+            _train_in(copy, progress)
             return copy.pack()
+
+
+def _train_in(folder: RunFolder, progress: Progress) -> None:
+    from harvest_train.learning.session import Session, speed_up_torch
+    from harvest_train.lookahead.session import LookaheadSession
+
+    speed_up_torch()
+    (LookaheadSession if folder.plan().recipe.algorithm == LOOKAHEAD else Session)(folder).run(progress)
 
 
 @dataclasses.dataclass(frozen=True)

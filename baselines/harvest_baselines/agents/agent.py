@@ -5,8 +5,9 @@ import os
 from pathlib import Path
 from typing import Any
 
+from harvest_baselines.agents.lookahead_record import LookaheadRecord
 from harvest_baselines.agents.policy import AgentPolicy
-from harvest_baselines.agents.record import AgentRecord
+from harvest_baselines.agents.record import LOOKAHEAD_VERSION, AgentRecord
 from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import blaming
 from harvest_gym.readers.text import read_text
@@ -25,7 +26,18 @@ class Agent(AgentRecord):
         return AgentPolicy(self, env)
 
 
-def load_agent(source: str | os.PathLike[str]) -> Agent:
+class LookaheadAgent(LookaheadRecord):
+    """A learned value function as data. `policy(env)` makes it act."""
+
+    def policy(self, env: Any) -> AgentPolicy:
+        """As `Agent.policy`."""
+        return AgentPolicy(self, env)
+
+
+AnyAgent = Agent | LookaheadAgent
+
+
+def load_agent(source: str | os.PathLike[str]) -> AnyAgent:
     """The agent in a file, or in the folder of a training run."""
     path = Path(source)
     if path.is_dir():
@@ -39,8 +51,9 @@ def load_agent(source: str | os.PathLike[str]) -> Agent:
             keys = json.loads(read_text(path, MAX_AGENT_BYTES)[0])
         except (ValueError, RecursionError) as error:
             raise InputError(f"not an agent file: {error}") from None
+    looks_ahead = isinstance(keys, dict) and keys.get("version") == LOOKAHEAD_VERSION
     with readable_errors(path):
-        return Agent.model_validate(keys)
+        return (LookaheadAgent if looks_ahead else Agent).model_validate(keys)
 
 
 def run_scenario(folder: str | os.PathLike[str]) -> Scenario:

@@ -6,8 +6,10 @@ import numpy as np
 
 from harvest_baselines.agents.corrected_rule import build_corrected_rule
 from harvest_baselines.agents.direct import build_direct
+from harvest_baselines.agents.lookahead_record import LookaheadRecord
 from harvest_baselines.agents.outputs import build_agent_rule
 from harvest_baselines.agents.record import AgentRecord
+from harvest_baselines.lookahead.building import build_search
 from harvest_gym.policies.compiled import CompiledPolicy
 from harvest_gym.simd.bundle import BatchShape, Call
 from harvest_gym.simulator.codec import Codec
@@ -24,14 +26,17 @@ class AgentPolicy(CompiledPolicy):
 
     reads_observation = True
 
-    def __init__(self, agent: AgentRecord, env: Any) -> None:
+    def __init__(self, agent: AgentRecord | LookaheadRecord, env: Any) -> None:
         super().__init__(env)
         self.agent, same_control = agent, agent.control == self.codec.control
         self._own_codec = self.codec if same_control else Codec(self.codec.scenario, agent.control)
         agent.spaces.require_fit(self._own_codec)
+        self.model_based = isinstance(agent, LookaheadRecord)
 
     def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
-        agent, outputs = self.agent, shape.scratch(self.agent.perceptron.writes.values().size)
+        if isinstance(agent := self.agent, LookaheadRecord):
+            return build_search(self.codec, agent.value.function(), agent.effort, shape, view, decision)
+        outputs = shape.scratch(agent.perceptron.writes.values().size)
         if agent.correction is not None:
             act = build_corrected_rule(agent.correction, self.codec, shape, view, decision, outputs)
         else:

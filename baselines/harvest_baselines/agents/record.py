@@ -14,7 +14,7 @@ from harvest_gym.scenario.fields import Amount, KeyProblem, Positive, Table
 from harvest_gym.simulator.codec import Control
 from harvest_gym.support.atomic_files import write_text
 
-FORMAT_VERSION = 1
+PERCEPTRON_VERSION, LOOKAHEAD_VERSION = 1, 2
 
 
 class Origin(Table):
@@ -34,20 +34,15 @@ class Normalisation(Table):
     limit: Positive
 
 
-class AgentRecord(Table):
-    """The keys of an agent file."""
+class AgentHeader(Table):
+    """The keys of every agent file."""
 
-    version: int = FORMAT_VERSION
+    version: int
     origin: Origin
     battery: Positive  # the capacities it was trained on; the largest, where nodes differ
     buffer: Positive
     backlog_cost: Amount
     spaces: Spaces
-    normalisation: Normalisation
-    activation: Activation
-    output: Literal["clip", "tanh"]  # how outputs are brought into [-1, 1], unless control is discrete
-    correction: Correction | None = None  # if given, the outputs go to this rule and not to the env
-    perceptron: Perceptron = Field(repr=False)
 
     @property
     def control(self) -> Control:
@@ -64,12 +59,25 @@ class AgentRecord(Table):
     @model_validator(mode="before")
     @classmethod
     def _check_version(cls, keys: Any) -> Any:
-        if isinstance(keys, dict) and (version := keys.get("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        own = cls.model_fields["version"].default
+        if isinstance(keys, dict) and (version := keys.get("version", own)) != own:
             raise KeyProblem(
                 "version",
-                f"this release reads agent format {FORMAT_VERSION}, not {version!r:.20}; upgrade harvest-gym",
+                f"this release reads agent formats {PERCEPTRON_VERSION} and {LOOKAHEAD_VERSION}, "
+                f"not {version!r:.20}; upgrade harvest-gym",
             )
         return keys
+
+
+class AgentRecord(AgentHeader):
+    """An agent that is a perceptron."""
+
+    version: int = PERCEPTRON_VERSION
+    normalisation: Normalisation
+    activation: Activation
+    output: Literal["clip", "tanh"]  # how outputs are brought into [-1, 1], unless control is discrete
+    correction: Correction | None = None  # if given, the outputs go to this rule and not to the env
+    perceptron: Perceptron = Field(repr=False)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

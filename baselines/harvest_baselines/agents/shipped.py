@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from harvest_baselines.agents.agent import Agent, load_agent
+from harvest_baselines.agents.agent import AnyAgent, load_agent
 from harvest_baselines.agents.policy import AgentPolicy
 from harvest_gym.errors import HarvestWarning, InputError, require_number
 from harvest_gym.scenario import Scenario, load_scenario
@@ -35,7 +35,7 @@ class Learned(AgentPolicy):
         super().__init__(_nearest_agent(codec, backlog_cost), codec)
 
 
-def shipped_agents(scenario: Any) -> list[Agent]:
+def shipped_agents(scenario: Any) -> list[AnyAgent]:
     """The shipped agents for the network of a scenario or env, at any hardware, smallest battery first."""
     codec = Codec.of(scenario)
     for folder in sorted(WEIGHTS_FOLDER.glob("*/")):
@@ -56,7 +56,7 @@ def capacities(codec: Codec) -> tuple[float, float]:
     return float(codec.network.battery_capacity.max()), float(codec.network.buffer_capacity.max())
 
 
-def _nearest_agent(codec: Codec, backlog_cost: float) -> Agent:
+def _nearest_agent(codec: Codec, backlog_cost: float) -> AnyAgent:
     agents, (battery, buffer) = shipped_agents(codec), capacities(codec)
     if not agents:
         raise InputError(
@@ -64,7 +64,7 @@ def _nearest_agent(codec: Codec, backlog_cost: float) -> Agent:
             "or use `universal`, which runs on any network"
         )
 
-    def distance(agent: Agent) -> tuple[float, float]:
+    def distance(agent: AnyAgent) -> tuple[float, float]:
         apart = abs(math.log(agent.battery / battery)) + abs(math.log(agent.buffer / buffer))
         return apart, abs(agent.backlog_cost - backlog_cost)
 
@@ -85,7 +85,7 @@ def _scenario_of(env_id: str) -> Scenario:
 
 
 @functools.cache
-def _agents_in(folder: Path) -> tuple[Agent, ...]:
+def _agents_in(folder: Path) -> tuple[AnyAgent, ...]:
     agents = map(load_agent, folder.glob("*.json"))
     return tuple(sorted(agents, key=lambda agent: (agent.battery, agent.buffer, agent.backlog_cost)))
 

@@ -23,8 +23,8 @@ class RecipeOptions:
         str | None, Parameter(help="A recipe file or built-in name; the network's own unless given.")
     ] = None
     algorithm: Annotated[
-        Literal["ppo", "a2c", "sac", "td3"] | None,
-        Parameter(name=["--algorithm", "--algo"], help="The recipe's, usually ppo, unless given."),
+        Literal["ppo", "a2c", "sac", "td3", "lookahead"] | None,
+        Parameter(name=["--algorithm", "--algo"], help="The recipe's unless given."),
     ] = None
     steps: Annotated[int | None, Parameter(help="Steps to train for, summed over the envs.")] = None
     control: Annotated[

@@ -8,6 +8,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from harvest_gym.errors import HarvestError
+from harvest_train.evaluations import DIVERGED
 from harvest_train.learning.scaling import Normaliser
 from harvest_train.recipes import Recipe
 
@@ -48,4 +49,4 @@ class Schedules(BaseCallback):
 
     def _require_finite(self) -> None:
         if not torch.nn.utils.parameters_to_vector(self.model.policy.parameters()).isfinite().all():
-            raise HarvestError("training diverged; try a lower learning rate, as in --set learning_rate=3e-4")
+            raise HarvestError(DIVERGED)

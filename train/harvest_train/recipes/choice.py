@@ -13,10 +13,12 @@ from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import Scenario, load_scenario
 from harvest_gym.scenario.fields import readable_errors
 from harvest_gym.scenario.files import read_toml
-from harvest_train.recipes.model import ALGORITHMS, Recipe
+from harvest_train.recipes.model import ALGORITHMS, LOOKAHEAD, Recipe
 
 FOLDER = Path(__file__).parent
 MOST_LINKS_OF_A_SMALL_NETWORK = 24
+KEYS_OF_ANY_RUN = {"steps", "backlog_cost", "evaluations", "validation_slots", "validation_seeds"}
+LOOKAHEADS_KEYS = set(ALGORITHMS[LOOKAHEAD]) - set(ALGORITHMS["ppo"])
 
 
 def find_recipe(
@@ -26,7 +28,7 @@ def find_recipe(
 
     A scenario's own recipe is written for one algorithm and policy. With others, the defaults stand alone.
     """
-    path = _own_recipe(scenario) if source is None else _located(source)
+    path = _own_recipe(scenario, settings) if source is None else _located(source)
     keys = _keys_in(path)
     algorithm = settings.get("algorithm", keys.get("algorithm", "ppo"))
     require_choice("algorithm", algorithm, ALGORITHMS)
@@ -60,10 +62,18 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     return settings
 
 
-def _own_recipe(scenario: Scenario) -> Path:
+def _own_recipe(scenario: Scenario, settings: dict[str, Any]) -> Path:
+    """An id's own, or else lookahead's; but settings that may be meant for PPO get a recipe for PPO."""
+    if "algorithm" in settings:
+        looks_ahead = settings["algorithm"] == LOOKAHEAD
+    else:
+        looks_ahead = settings.keys() <= KEYS_OF_ANY_RUN or not LOOKAHEADS_KEYS.isdisjoint(settings)
     own = FOLDER / f"{scenario.name}.toml"
-    if scenario.name in ENV_IDS and own.exists() and same_network(scenario, load_scenario(scenario.name)):
+    is_id = scenario.name in ENV_IDS and own.exists() and same_network(scenario, load_scenario(scenario.name))
+    if is_id and (looks_ahead or "algorithm" not in settings or _keys_in(own)["algorithm"] != LOOKAHEAD):
         return own
+    if looks_ahead:
+        return FOLDER / f"{LOOKAHEAD}.toml"
     small = len(scenario.links) <= MOST_LINKS_OF_A_SMALL_NETWORK
     return FOLDER / ("small-network.toml" if small else "large-network.toml")
 

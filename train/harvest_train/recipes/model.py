@@ -5,19 +5,26 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
+from harvest_baselines.agents.lookahead_record import MOST_EFFORT, MOST_UNITS, UNITS_AT_ONCE
 from harvest_gym.registration import EPISODE_SLOTS
 from harvest_gym.scenario.fields import Amount, KeyProblem, Positive, Share, Table
 from harvest_gym.simulator.codec import Control
 
 _ON_POLICY_KEYS = ("n_steps", "gae_lambda", "ent_coef", "vf_coef", "max_grad_norm")
 _OFF_POLICY_KEYS = ("batch_size", "buffer_size", "learning_starts", "tau", "train_freq", "gradient_steps")
-# The keys that go to each Stable-Baselines3 class as they are.
+LOOKAHEAD = "lookahead"
+# Each algorithm's own keys. They go to a Stable-Baselines3 class as they are.
 ALGORITHMS = {
     "ppo": (*_ON_POLICY_KEYS, "batch_size", "n_epochs", "clip_range"),
     "a2c": _ON_POLICY_KEYS,
     "sac": (*_OFF_POLICY_KEYS, "ent_coef"),
     "td3": _OFF_POLICY_KEYS,
+    LOOKAHEAD: ("n_steps", "gae_lambda", "n_epochs", "units", "smoothing", "sweeps", "amounts"),
 }
+_NOT_FOR_LOOKAHEAD = (
+    *("reward", "priced", "drop_cost", "policy", "slots_per_step"),
+    *("ignore", "layers", "activation", "final_noise"),
+)
 
 
 def _whole(value: Any) -> Any:
@@ -29,13 +36,15 @@ def _whole(value: Any) -> Any:
 CountOrZero = Annotated[StrictInt, Field(ge=0, le=10**15), BeforeValidator(_whole)]
 Count = Annotated[StrictInt, Field(ge=1, le=10**15), BeforeValidator(_whole)]
 Width = Annotated[Count, Field(le=1024)]
+Units = Annotated[Count, Field(le=MOST_UNITS, multiple_of=UNITS_AT_ONCE)]
+Effort = Annotated[Count, Field(le=MOST_EFFORT)]
 
 
 class Recipe(Table):
     """Everything about a training run except its scenario and seed."""
 
     version: Literal[1] = 1
-    algorithm: Literal["ppo", "a2c", "sac", "td3"]
+    algorithm: Literal["ppo", "a2c", "sac", "td3", "lookahead"]
     steps: Count
 
     control: Control = "default"
@@ -75,6 +84,10 @@ class Recipe(Table):
     tau: Share | None = None
     train_freq: Count | None = None
     gradient_steps: Count | None = None
+    units: Units | None = None
+    smoothing: Share | None = None
+    sweeps: Effort | None = None
+    amounts: Effort | None = None
 
     @property
     def on_policy(self) -> bool:
@@ -92,6 +105,8 @@ class Recipe(Table):
         for key in sorted({key for keys in ALGORITHMS.values() for key in keys}):
             if getattr(self, key) is not None and key not in ALGORITHMS[self.algorithm]:
                 raise KeyProblem(key, f"{self.algorithm} has no such setting")
+        if self.algorithm == LOOKAHEAD:
+            self._check_lookahead()
         if self.envs % self.envs_per_weather:
             raise KeyProblem("envs", f"must be a multiple of envs_per_weather ({self.envs_per_weather})")
         if self.on_policy and self.envs * (self.n_steps or 2) < 2:
@@ -106,6 +121,16 @@ class Recipe(Table):
             ("envs_per_weather", self.envs_per_weather > 1),
             ("final_noise", self.final_noise is not None),
         ):
-            if needs_on_policy and not self.on_policy:
+            if needs_on_policy and not self.on_policy and self.algorithm != LOOKAHEAD:
                 raise KeyProblem(key, f"{getattr(self, key)!r} needs the algorithm ppo or a2c")
         return self
+
+    def _check_lookahead(self) -> None:
+        for key in _NOT_FOR_LOOKAHEAD:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise KeyProblem(key, f"{LOOKAHEAD} has no such setting")
+        for key in ALGORITHMS[LOOKAHEAD]:
+            if getattr(self, key) is None:
+                raise KeyProblem(key, f"{LOOKAHEAD} needs this setting")
+        if self.envs_per_weather < 2:
+            raise KeyProblem("envs_per_weather", f"must be at least 2, since {LOOKAHEAD} compares those envs")

@@ -1,0 +1,89 @@
+"""The memory of the search, for a compiled policy to run."""
+
+import numpy as np
+
+from harvest_baselines.lookahead.kernels.memory import Draft, Payoff, Search, Terms
+from harvest_baselines.lookahead.kernels.search import decide
+from harvest_baselines.lookahead.layout import Inputs, build_reach, grouped, lists
+from harvest_baselines.lookahead.value import Effort, ValueFunction
+from harvest_gym.simd.bundle import BatchShape, Call, aligned_zeros, indices, values
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.state import Decision
+from harvest_gym.simulator.network import Network
+
+
+def build_search(
+    codec: Codec, value: ValueFunction, effort: Effort, shape: BatchShape, view: View, decision: Decision
+) -> Call:
+    """The `view` must hold the whole observation."""
+    network, discrete, inputs = codec.network, codec.discrete, len(value.top)
+    read_term = np.arange(len(value.read_counts)).repeat(value.read_counts)
+    reach = build_reach(network, Inputs(codec), value.reads, read_term)
+    free_power = network.continuous_power and discrete is None
+    power_steps = effort.amounts if free_power else len(network.power_levels) - 1
+    trained = value.top[: reach.first_energy].reshape(network.nodes, -1).max(axis=1)
+    # The file holds float32, whose rounding must not pass for other hardware.
+    buffer = np.where(trained < network.buffer_capacity.astype(np.float32), trained, network.buffer_capacity)
+    search = Search(
+        network=network,
+        seen=view,
+        decision=decision,
+        reach=reach,
+        terms=_new_terms(value, read_term, shape),
+        payoff=Payoff(slope=values(value.slope), bend=values(value.bend), loss=values(value.loss)),
+        draft=_new_draft(network, inputs, shape),
+        observation_unit=codec.scales.observation_unit,
+        buffer=values(buffer),
+        sweeps=effort.sweeps,
+        admission_steps=indices(discrete.admission_steps if discrete else [effort.amounts] * network.flows),
+        power_steps=power_steps,
+        free_power=free_power,
+        free_admission=discrete is None,
+        waiting=shape.scratch(network.commodities),
+        last_gain=shape.scratch(int(np.diff(reach.routes.start).max()) * power_steps),
+        present=shape.zeros(inputs),
+    )
+    return Call(decide, search)
+
+
+def set_value(search: Search, value: ValueFunction) -> None:
+    """Put other numbers of the same shapes in place, as training does."""
+    terms, payoff = search.terms, search.payoff
+    terms.weights[:], terms.gains[:] = value.weights.ravel(), value.gains.ravel()
+    terms.price[...] = value.price[:, None]
+    payoff.slope[:], payoff.bend[:], payoff.loss[:] = value.slope, value.bend, value.loss
+
+
+def _new_terms(value: ValueFunction, read_term: np.ndarray, shape: BatchShape) -> Terms:
+    inputs, (terms, units) = len(value.top), value.gains.shape
+    price = shape.zeros(inputs)
+    price[...] = value.price[:, None]
+    return Terms(
+        units=units,
+        first_read=indices(np.append(0, value.read_counts.cumsum())),
+        read_input=indices(value.reads),
+        read_term=indices(read_term),
+        readers=lists(grouped(value.reads, inputs)),
+        weights=value.weights.flatten(),
+        gains=value.gains.flatten(),
+        price=price,
+        top=values(value.top),
+        levels=aligned_zeros((terms * units * shape.lanes,), np.float32),
+        kept=shape.scratch(inputs),
+        kept_value=shape.scratch(terms),
+        moves=aligned_zeros((inputs * shape.lanes,), np.float32),
+        moved_reads=indices(np.zeros(len(value.reads))),
+        moved_count=indices(np.zeros(terms)),
+    )
+
+
+def _new_draft(network: Network, inputs: int, shape: BatchShape) -> Draft:
+    rows = {"staying": network.nodes * network.commodities, "after": inputs}
+    rows |= dict.fromkeys(("admission", "admitted"), network.flows)
+    rows |= dict.fromkeys(("power", "commodity", "channel", "carried"), network.links)
+    rows |= dict.fromkeys(("spent", "earned", "kept_earned"), network.nodes)
+    return Draft(
+        changed=indices(np.zeros(network.nodes)),
+        **{name: shape.scratch(count) for name, count in rows.items()},
+    )

@@ -1,0 +1,1 @@
+"""The search of the lookahead agent, which runs in every slot."""

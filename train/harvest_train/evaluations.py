@@ -1,0 +1,91 @@
+"""What every algorithm does after an interval: score its agent, and keep the best and the last checkpoint."""
+
+import contextlib
+import pickle
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+
+from harvest_baselines.agents.agent import AnyAgent
+from harvest_gym.errors import InputError
+from harvest_gym.evaluation import evaluate
+from harvest_gym.simulator.codec import Codec
+from harvest_gym.support.atomic_files import prepare_folder, replacing
+from harvest_train.folder import Record, RunFolder, best_of
+from harvest_train.recipes import Recipe
+from harvest_train.seeds import validation_seeds
+
+FORMAT_VERSION = 1
+DIVERGED = "training diverged; try a lower learning rate, as in --set learning_rate=3e-4"
+
+# A checkpoint's contents, given whether it is the last one, from which training goes on.
+State = Callable[[bool], dict[str, Any]]
+
+
+class Evaluations(contextlib.AbstractContextManager["Evaluations"]):
+    """One seed's history. Enter it to train."""
+
+    def __init__(self, folder: RunFolder, recipe: Recipe, restore: Callable[[dict[str, Any]], None]) -> None:
+        """`restore` is given the last checkpoint, if there is one."""
+        self._folder, self._recipe, last = folder, recipe, folder.checkpoint("last")
+        self.history = read_checkpoint(last, restore) if last.exists() else []
+        self._began = time.monotonic() - (self.history[-1].seconds if self.history else 0)
+
+    def __enter__(self) -> "Evaluations":
+        self._folder.save_history(self.history)
+        self.logger = Logger(None, [TensorBoardOutputFormat(str(self._folder.tensorboard))])
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.logger.close()
+
+    def add(self, agent: AnyAgent, codec: Codec, state: State) -> None:
+        """The last checkpoint is written after the best, so a kill in between only repeats the interval."""
+        recipe, folder = self._recipe, self._folder
+        result = evaluate(
+            agent.policy(codec), codec, recipe.validation_slots, validation_seeds(recipe.validation_seeds)
+        )
+        record = Record(
+            steps=agent.origin.steps,
+            score=result.utility - recipe.backlog_cost * result.mean_backlog,
+            utility=result.utility,
+            utility_ci95=result.utility_ci95,
+            mean_backlog=result.mean_backlog,
+            seconds=round(time.monotonic() - self._began, 2),
+        )
+        self.history.append(record)
+        if best_of(self.history) is record:
+            self._write("best", state(False))
+            agent.save(folder.agent)
+        self._write("last", state(True))
+        folder.save_history(self.history)
+        for name in ("score", "utility", "mean_backlog"):
+            self.logger.record(f"validation/{name}", getattr(record, name))
+        self.logger.dump(record.steps)
+
+    def _write(self, which: str, state: dict[str, Any]) -> None:
+        """Tensors and plain numbers only, so that it holds no code and loads on any Python."""
+        path, history = self._folder.checkpoint(which), [list(record) for record in self.history]
+        prepare_folder(path.parent)
+        with replacing(path) as draft, draft.open("wb") as file:
+            torch.save({"version": FORMAT_VERSION, "history": history} | state, file)
+
+
+def read_checkpoint(path: Path, restore: Callable[[dict[str, Any]], None]) -> list[Record]:
+    """Hand a checkpoint's contents to `restore`. Returns the evaluations up to it."""
+    try:
+        contents = torch.load(path, weights_only=True)
+        if contents["version"] != FORMAT_VERSION:
+            raise ValueError(
+                f"its format is {contents['version']!r}, and this release reads {FORMAT_VERSION}"
+            )
+        restore(contents)
+        return [Record(*row) for row in contents["history"]]
+    except pickle.UnpicklingError:
+        raise InputError(f"{path} is damaged or holds more than tensors, so it is not read") from None
+    except (OSError, EOFError, RuntimeError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"cannot use the checkpoint {path}: {error}") from None

@@ -1,0 +1,33 @@
+"""The model of a finished run."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any, Literal
+
+from harvest_gym.errors import InputError, require_choice
+from harvest_train.evaluations import read_checkpoint
+from harvest_train.folder import RunFolder
+from harvest_train.learning.checkpoints import restore
+from harvest_train.learning.models import build_model
+from harvest_train.lookahead.learner import Learner
+from harvest_train.recipes import LOOKAHEAD
+
+
+def load_model(folder: str | os.PathLike[str], checkpoint: Literal["best", "last"] = "best") -> Any:
+    """The Stable-Baselines3 model of a run with one seed. It takes observations as the env gives them.
+
+    A lookahead run has no such model, and gives its checkpoint's policy, which has the same `predict`.
+    """
+    require_choice("checkpoint", checkpoint, ("best", "last"))
+    run = RunFolder(Path(folder))
+    plan, path = run.plan(), run.checkpoint(checkpoint)
+    if len(plan.seeds) != 1:
+        raise InputError(f"{folder} holds several seeds; give one of its seed-N folders")
+    if plan.recipe.algorithm == LOOKAHEAD:
+        learner = Learner(plan.scenario, plan.recipe, plan.seeds[0])
+        read_checkpoint(path, learner.restore)
+        return learner.agent(plan.command).policy(learner.codec)
+    model = build_model(plan.scenario, plan.recipe, plan.seeds[0])
+    read_checkpoint(path, functools.partial(restore, model))
+    return model

@@ -1,0 +1,1 @@
+"""Learning the value function of a lookahead agent."""

@@ -1,0 +1,96 @@
+"""Stretches of slots from groups of envs that meet the same weather."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harvest_baselines.lookahead.building import build_search, set_value
+from harvest_baselines.lookahead.kernels.memory import Search
+from harvest_baselines.lookahead.value import Effort, ValueFunction
+from harvest_gym.policies.compiled import CompiledPolicy
+from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simulator.codec import Codec, Floats
+from harvest_gym.simulator.engine import Engine
+from harvest_gym.simulator.kernels.control import View
+from harvest_gym.simulator.kernels.state import Decision
+from harvest_train.recipes import Recipe
+
+# A rollout begins with these, which part the envs of a group. Nothing is learned from them.
+EXPLORING_SLOTS = 2
+
+
+class Rollout(NamedTuple):
+    """Each array has the shape (rows, slots, envs). The first slot is the last of exploring."""
+
+    after: Floats  # the inputs of the value function
+    admitted: Floats  # by flow
+    delivered: Floats  # by flow
+    queued: Floats  # by flow, as the slot ends
+
+
+class _Searcher(CompiledPolicy):
+    reads_observation = True
+    search: Search
+
+    def __init__(self, codec: Codec, value: ValueFunction, effort: Effort) -> None:
+        super().__init__(codec)
+        self._value, self._effort = value, effort
+
+    def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
+        call = build_search(self.codec, self._value, self._effort, shape, view, decision)
+        assert isinstance(call.argument, Search)
+        self.search = call.argument
+        return call
+
+
+class Rollouts:
+    def __init__(
+        self, engine: Engine, recipe: Recipe, value: ValueFunction, effort: Effort, first_seed: int
+    ) -> None:
+        self._engine, self._recipe, self._next_seed = engine, recipe, first_seed
+        self._random = np.random.default_rng(first_seed)
+        self._policy = _Searcher(engine.codec, value, effort)
+        self._restart(np.ones(recipe.envs // recipe.envs_per_weather, dtype=bool))
+        self._policy.predict(engine.observations)
+        world = engine.simulation.world
+        self._logged = self._policy.search.present, world.ledger.admitted, world.ledger.delivered, world.share
+        self._parcel_queue = np.arange(len(world.routes.queue_flow)).repeat(
+            np.diff(world.routes.parcel_start)
+        )
+
+    def collect(self, slots: int, value: ValueFunction, is_store: np.ndarray, noise: Floats) -> Rollout:
+        """While exploring, each env's prices of its inputs are off by random amounts of the size `noise`."""
+        engine, search, recipe = self._engine, self._policy.search, self._recipe
+        set_value(search, value)
+        # Episodes end at random, and only between rollouts.
+        ending = self._random.random(recipe.envs // recipe.envs_per_weather) < slots / recipe.episode_slots
+        if ending.any():
+            self._restart(ending)
+        logs, price = [np.empty((slots + 1, *array.shape)) for array in self._logged], search.terms.price
+        for slot in range(slots + 1):
+            if slot <= EXPLORING_SLOTS:
+                price[...] = value.price[:, None]
+            if slot < EXPLORING_SLOTS:
+                price[...] += noise[:, None] * self._random.normal(size=price.shape)
+            actions = self._policy.predict(engine.observations)[0]
+            for log, array in zip(logs, self._logged, strict=True):
+                log[slot] = array
+            if slot < slots:
+                engine.step(actions)
+        present, admitted, delivered, share = (self._by_row(log[EXPLORING_SLOTS - 1 :]) for log in logs)
+        queued = np.zeros_like(admitted)
+        np.add.at(queued, engine.simulation.world.routes.parcel_flow, share * present[self._parcel_queue])
+        after = np.where(is_store[:, None, None], present[:, 1:], present[:, :-1])
+        return Rollout(after, np.diff(admitted, axis=1), np.diff(delivered, axis=1), queued[:, 1:])
+
+    def _by_row(self, log: Floats) -> Floats:
+        slots, _, rows, _ = log.shape
+        return log.transpose(2, 0, 1, 3).reshape(rows, slots, -1)[..., : self._recipe.envs]
+
+    def _restart(self, groups: np.ndarray) -> None:
+        size, first = self._recipe.envs_per_weather, self._next_seed
+        self._next_seed += int(groups.sum())
+        generators = [
+            np.random.default_rng(seed) for seed in range(first, self._next_seed) for _ in range(size)
+        ]
+        self._engine.restart(generators, groups.repeat(size))

@@ -1,0 +1,134 @@
+"""The value function in torch: one small network for each node, on the node and its neighbours."""
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from harvest_baselines.lookahead.layout import NOBODY, Inputs
+from harvest_baselines.lookahead.value import ValueFunction
+from harvest_gym.simulator.codec import Floats
+from harvest_gym.simulator.network import Network
+
+MOST_NEIGHBOURS = 12
+GAIN_UNIT = 0.1  # Adam moves every parameter equally far, and the gains need finer steps
+# The spread of the first weights: on a node's own stores and the bias, on others' stores, and on weather.
+OWN_SPREAD, NEIGHBOUR_SPREAD, WEATHER_SPREAD = 0.5, 0.15, 0.075
+# Some units begin as walls, which rise in the last 1/2, 1/4 and 1/8 of a store at either end.
+WALL_STEEPNESS = (1, 2, 4)
+SHARE_OF_UNITS_SET = 7 / 8
+
+
+class ValueModel(torch.nn.Module):
+    """Takes inputs scaled to [-1, 1]. An output of 1 is the worth of a full buffer of packets.
+
+    It starts as a quadratic Lyapunov function, like ESA's, under which a full queue takes no more data.
+    """
+
+    def __init__(self, network: Network, inputs: Inputs, units: int, random: np.random.Generator) -> None:
+        super().__init__()
+        self.inputs, self.buffer = inputs, float(inputs.top[inputs.parts["queues"]].max())
+        self.packets_worth = _packets_worth(network, inputs)
+        nodes = np.flatnonzero(np.isfinite(inputs.distance))
+        reads = [_read_by(node, network, inputs) for node in nodes.tolist()]
+        self._counts = np.array([len(own) for own in reads], np.int32)
+        # Terms are padded to one length with copies of the last input, which have no weight.
+        self._valid = np.arange(self._counts.max()) < self._counts[:, None]
+        self._reads = np.full(self._valid.shape, len(inputs.top) - 1, np.int32)
+        self._reads[self._valid] = np.concatenate(reads)
+        self._factor, self._offset = _scaling(inputs)
+        weights, gains = self._first_parameters(nodes, units, random)
+        self.weights, self.gains, self.price = (
+            torch.nn.Parameter(torch.tensor(array, dtype=torch.float32))
+            for array in (weights, gains / GAIN_UNIT, np.zeros(len(inputs.top)))
+        )
+        self._mask, self._rows = torch.tensor(self._valid[..., None]), torch.tensor(self._reads.ravel())
+
+    def scaled(self, physical: Floats) -> torch.Tensor:
+        """For an array of shape (inputs, slots, envs)."""
+        scaled = physical * self._factor[:, None, None] + self._offset[:, None, None]
+        return torch.from_numpy(scaled.astype(np.float32))
+
+    def forward(self, scaled: torch.Tensor) -> torch.Tensor:
+        """From (inputs, slots, envs) to (slots, envs)."""
+        flat = scaled.reshape(len(scaled), -1)
+        read = flat.index_select(0, self._rows).view(*self._valid.shape, -1)
+        levels = torch.bmm((self.weights * self._mask).transpose(1, 2), read).flatten(0, 1).relu_()
+        value = GAIN_UNIT * self.gains.view(-1) @ (levels * levels) + self.price @ flat
+        return value.view(scaled.shape[1:])
+
+    def function(self, packet_worth: float, slope: Floats, bend: Floats, loss: Floats) -> ValueFunction:
+        """The same in physical units, for packets that are worth so much."""
+        weights, unit = self.weights.detach().numpy() * self._valid[..., None], packet_worth * self.buffer
+        physical = weights * self._factor[self._reads, None]
+        physical[np.arange(len(weights)), self._counts - 1] += (
+            weights * self._offset[self._reads, None]
+        ).sum(axis=1)
+        numbers = {
+            "top": self.inputs.top,
+            "price": self.price.detach().numpy() * self._factor * self.inputs.is_store * unit,
+            "weights": physical[self._valid],
+            "gains": self.gains.detach().numpy() * GAIN_UNIT * unit,
+            "slope": slope,
+            "bend": bend,
+            "loss": loss,
+        }
+        singles = {name: array.astype(np.float32) for name, array in numbers.items()}
+        return ValueFunction(reads=self._reads[self._valid], read_counts=self._counts, **singles)
+
+    def _first_parameters(
+        self, nodes: NDArray[np.intp], units: int, random: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        inputs, reads = self.inputs, self._reads
+        own = inputs.is_store[reads] & (inputs.owner[reads] == nodes[:, None])
+        spread = np.where(inputs.is_store[reads], NEIGHBOUR_SPREAD, WEATHER_SPREAD)
+        spread[own | (reads == len(inputs.top) - 1)] = OWN_SPREAD
+        weights = random.normal(size=(*reads.shape, units)) * (spread * self._valid)[..., None]
+        gains = np.zeros((len(nodes), units))
+        for term, bias in enumerate(self._counts - 1):
+            stores = np.flatnonzero(own[term] & (self.packets_worth[reads[term]] > 0))
+            # Per unit: its read, its weight and bias, and its gain.
+            fixed = [(read, *self._quadratic(reads[term, read])) for read in stores]
+            fixed += [
+                (read, side * steepness, 1.0 - steepness, 0.0)
+                for steepness in WALL_STEEPNESS
+                for read in stores
+                for side in (1, -1)
+            ]
+            for unit, (read, weight, offset, gain) in enumerate(fixed[: int(units * SHARE_OF_UNITS_SET)]):
+                weights[term, :, unit] = 0
+                weights[term, [read, bias], unit], gains[term, unit] = (weight, offset), gain
+        return weights, gains
+
+    def _quadratic(self, store: int) -> tuple[float, float, float]:
+        """A price that rises from 0 to a packet's worth as a queue fills, or as a battery empties."""
+        side = 1 if store < self.inputs.parts["queues"].stop else -1
+        return side / 2, 1 / 2, -self.packets_worth[store] * self.inputs.top[store] / self.buffer / 2
+
+
+def _packets_worth(network: Network, inputs: Inputs) -> Floats:
+    """Roughly how many packets a unit of each queue and battery is worth; 0 for other inputs."""
+    least = network.power_levels[1]
+    best = network.rate(network.max_channel * least) / least
+    links = np.bincount(network.sender, minlength=network.nodes).clip(min=1)
+    worth = np.zeros(len(inputs.top))
+    worth[inputs.parts["queues"]] = 1
+    worth[inputs.parts["energy"]] = np.bincount(network.sender, best, network.nodes) / links / 2
+    return worth * inputs.is_store
+
+
+def _read_by(node: int, network: Network, inputs: Inputs) -> NDArray[np.intp]:
+    used = inputs.useful.any(axis=1)
+    receivers, senders = (
+        network.receiver[used & (network.sender == node)],
+        network.sender[used & (network.receiver == node)],
+    )
+    neighbours = dict.fromkeys([*sorted(receivers, key=inputs.distance.__getitem__), *senders])
+    owners = [NOBODY, node, *map(int, list(neighbours)[:MOST_NEIGHBOURS])]
+    return np.flatnonzero(np.isin(inputs.owner, owners) & (inputs.top > 0))
+
+
+def _scaling(inputs: Inputs) -> tuple[Floats, Floats]:
+    """The factor and offset that bring each input into [-1, 1]. Those of no node are there already."""
+    from_zero = (inputs.top > 0) & (inputs.owner != NOBODY)
+    factor = np.divide(2, inputs.top, out=(inputs.top > 0).astype(float), where=from_zero)
+    return factor, np.where(from_zero, -1.0, 0.0)
