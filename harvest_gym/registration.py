@@ -16,6 +16,9 @@ ENV_IDS = {
     "HarvestNet-Tight-v0": "benchmark: the mesh on a battery of 4 and a buffer of 3",
     "HarvestNet-Outage-v0": "benchmark: links fail for tens of slots, so data must go round",
     "HarvestNet-Sinr-v0": "benchmark: senders drown each other out, so power is chosen jointly",
+    "HarvestNet-Blind-v0": "benchmark: channels are hidden, and probing one costs energy",
+    "HarvestNet-Fresh-v0": "benchmark: data expires, so standing queues are a cost",
+    "HarvestNet-Winter-v0": "benchmark: LoRa nodes must serve through the night, and can brown out",
 }
 
 # The benchmark's tasks, with the slots in an episode of each.
@@ -23,6 +26,9 @@ BENCHMARK_IDS = {
     "HarvestNet-Tight-v0": 10_000,
     "HarvestNet-Outage-v0": 10_000,
     "HarvestNet-Sinr-v0": 5000,
+    "HarvestNet-Blind-v0": 5000,
+    "HarvestNet-Fresh-v0": 5000,
+    "HarvestNet-Winter-v0": 8760,
 }
 
 

@@ -19,7 +19,9 @@ from harvest_baselines.studies.runner import software_versions
 from harvest_baselines.user_code.objects import UserObject
 from harvest_gym.errors import InputError
 from harvest_gym.evaluation import evaluate
+from harvest_gym.evaluation.contestants.contestant import Contestant
 from harvest_gym.evaluation.memory.randomness import seeded_globals
+from harvest_gym.evaluation.settings.setting import Setting
 from harvest_gym.registration import BENCHMARK_IDS
 from harvest_gym.simulator.codec import Codec, Control
 from harvest_gym.support.meter import Meter, metering
@@ -103,14 +105,18 @@ class PolicyJob(Job):
         return [self.policy.key(), self.task, self.seeds, self.effort.episodes]
 
     def run(self, progress: Progress) -> dict[str, Any]:
+        spec = self.policy
+        if spec.kind == "tuned":
+            spec = spec.with_options(slots=BENCHMARK_IDS[self.task])
         with contextlib.ExitStack() as stack:
             try:
-                policy, env = stack.enter_context(self.policy.built(protocol.training_scenario(self.task)))
+                policy, env = stack.enter_context(spec.built(protocol.training_scenario(self.task)))
             except InputError as error:
                 if self.policy.kind not in BUILT_IN or self.policy.options:
                     raise
                 return {"unavailable": str(error)}
             if self.task in protocol.SCORING_SITES:
+                _require_no_watching(policy, env)
                 env = Codec(protocol.scoring_scenario(self.task), Codec.of(env).control)
             return _result(
                 _outcomes(policy, env, self.task, self.seeds, self.effort, 1, progress),
@@ -135,6 +141,15 @@ def _result(outcomes: list[dict[str, Any]], model_based: bool) -> dict[str, Any]
     used = (name for name in LEARNING_LIBRARIES if name in sys.modules)
     software = software_versions() | {name: importlib.metadata.version(name) for name in used}
     return {"outcomes": outcomes, "model_based": model_based, "software": software}
+
+
+def _require_no_watching(policy: Any, env: Any) -> None:
+    """It would go on reading the env of the training site, which stands still."""
+    if Contestant(policy, Setting(env)).watches_env:
+        raise InputError(
+            "the policy reads the env that it was built from, but this task is scored on another; "
+            "it must act on observations alone"
+        )
 
 
 def _is_model_based(policy_or_function: Any) -> bool:

@@ -35,6 +35,7 @@ from harvest_gym.support.atomic_files import replacing
 
 FORMAT_VERSION = 1
 MATRICES_FILE = "scores.npz"
+MOST_VERDICTS = 3
 METHOD = (
     f"The protocol: {PROTOCOL.seeds} trainings of at most {PROTOCOL.steps:,} env steps on each task. Each "
     f"final policy is scored on {PROTOCOL.episodes} episodes that no training can meet. A policy that is not "
@@ -228,14 +229,14 @@ class Benchmark(StudyResult):
         return self._standings[name]
 
     def _verdicts(self) -> list[str]:
-        """A sentence for each entry that was entered, or else for the leader."""
+        """A sentence for each entry that was entered, but for no more than the best few."""
         complete = [each for each in self._ranked if each.is_complete]
         told = [each for each in self._entered if each.is_complete] if self._entered else complete[:1]
         return [
             f"{each.label} has an IQM of {tables.number(each.iqm.value, 3)}"
             + ("" if math.isnan(each.iqm.low) else f" ({tables.span(each.iqm)})")
             + f", place {1 + sum(other.iqm.value > each.iqm.value for other in complete)} of {len(complete)}."
-            for each in told
+            for each in told[:MOST_VERDICTS]
         ]
 
     def _entry_keys(self, standing: Standing) -> Document:

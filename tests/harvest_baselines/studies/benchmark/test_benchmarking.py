@@ -94,6 +94,29 @@ def test_what_was_not_counted_is_marked():
     assert "no training of idle was counted" in str(result)
 
 
+def test_winter_is_scored_at_a_site_that_nothing_is_built_or_trained_on():
+    sites, winter = [], TINY | {"tasks": "Winter", "seeds": 1}
+
+    def build(env):
+        sites.append(env.scenario.harvest.site)
+        return Greedy(env)
+
+    def watch(env):
+        return lambda observation: env.codec.action(admission=env.state.energy[0], power=0)
+
+    north = gym.make("HarvestNet-Winter-v0", site="sand-point")
+    expected = evaluate(Greedy(north), north, 8760, protocol.scoring_seeds(0, 4)).utility
+    for entry in benchmark(
+        {"built": build, "trained": lambda task: build(task.make_env().unwrapped)}, **winter
+    ).entries:
+        assert entry.utilities(["HarvestNet-Winter-v0"]).item() == pytest.approx(expected)
+    assert set(sites) == {"greensboro"}
+    with pytest.raises(InputError, match="scored at the site 'sand-point'"):
+        benchmark(lambda task: task.make_env(site="sand-point").reset(), **winter)
+    with pytest.raises(InputError, match="observations alone"):
+        benchmark(watch, **winter)
+
+
 def test_the_command_runs_a_users_file_beside_the_shipped_results_and_resumes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(USERS_FILE)
