@@ -70,6 +70,7 @@ class PlainLoop:
             yield self._rewards(*first, slots)
 
     def _rewards(self, act: Act, action: Any, slots: int) -> Iterator[float]:
+        watched = {env: env.engine.observations.copy() for env in self._contestant.other_envs_watched}
         for slot in range(1, slots + 1):
             self._action = action
             yield self.stage.step(action)
@@ -77,6 +78,13 @@ class PlainLoop:
                 action = act()
             if slot <= OPENING_SLOTS:
                 self._warn_if_shown_another_observation()
+        if any(np.array_equal(env.engine.observations, first) for env, first in watched.items()):
+            warnings.warn(
+                "the policy seems to read an env of its own, which stood still while it was scored; pass "
+                "that env to evaluate, or give a study a class or function that makes the policy from an env",
+                HarvestWarning,
+                stacklevel=2,
+            )
 
     def _first_action(self, start_again: Callable[[], None]) -> tuple[Act, Any]:
         stage, errors = self.stage, list[Exception]()

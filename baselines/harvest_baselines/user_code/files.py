@@ -28,7 +28,8 @@ def files_read() -> Iterator[set[str]]:
 @functools.cache
 def _watch_opens() -> None:
     def record(event: str, arguments: tuple[Any, ...]) -> None:
-        if _recordings and event == "open":
+        # Warnings and stack traces read the caller's source through tokenize, and that is not data.
+        if _recordings and event == "open" and sys._getframe(1).f_globals.get("__name__") != "tokenize":
             path, _, flags = arguments
             if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_RDWR):
                 _recordings[-1].add(str(Path(os.fsdecode(path)).absolute()))

@@ -9,6 +9,7 @@ from typing import Any
 import gymnasium as gym
 
 from harvest_gym.envs.node_views import LocalCodec
+from harvest_gym.envs.single import HarvestEnv
 from harvest_gym.errors import InputError
 from harvest_gym.evaluation.contestants import fit
 from harvest_gym.evaluation.contestants.actor import parameters_of
@@ -84,6 +85,13 @@ class Contestant:
     def watches_env(self) -> bool:
         """Whether it seems to read the env that was given, beside its observations."""
         return self.memory.reaches_beyond and not WINDOWS.isdisjoint(self.memory.names)
+
+    @property
+    def other_envs_watched(self) -> list[HarvestEnv]:
+        """The same for envs that were not given."""
+        held = [thing for thing in self.memory.hidden if isinstance(thing, gym.Env)]
+        cores = [env.unwrapped for env in held if not WINDOWS.isdisjoint(self.memory.names)]
+        return [core for core in cores if isinstance(core, HarvestEnv)]
 
     @functools.cached_property
     def spaces(self) -> list[gym.Space[Any]]:

@@ -22,8 +22,7 @@ KEEP_OBSERVATIONS = (gym.ActionWrapper, gym.RewardWrapper)
 def require_own_actions(policy: Any, setting: Setting) -> None:
     """A built-in policy cannot know what a wrapper's other action space means."""
     for layer in setting.active:
-        respaced = isinstance(layer, gym.Wrapper) and layer.action_space != layer.env.action_space
-        if respaced and type(layer) is not gym.wrappers.ClipAction:
+        if _replaces_action_space(layer, setting) and type(layer) is not gym.wrappers.ClipAction:
             raise InputError(
                 f"{name_of(policy)} acts in the env's own action space, which {name_of(layer)} replaces; "
                 "score it on the env without that wrapper, which has the same weather"
@@ -101,6 +100,15 @@ def was_trained_on_scaled_observations(model: Any) -> bool:
     if not isinstance(last, np.ndarray) or not isinstance(space, gym.spaces.Box):
         return False
     return bool(np.any(last < space.low.min()) or np.any(last > space.high.max()))
+
+
+def _replaces_action_space(layer: Any, setting: Setting) -> bool:
+    if isinstance(layer, gym.Wrapper):
+        return bool(layer.action_space != layer.env.action_space)
+    if not setting.is_team or layer is not setting.layers[0]:
+        return False
+    team = layer.unwrapped
+    return any(layer.action_space(agent) != team.action_space(agent) for agent in team.possible_agents)
 
 
 def _require_trained_unscaled(model: Any, setting: Setting) -> None:

@@ -100,7 +100,10 @@ class Snapshot:
                     holds_known = package in KNOWN
                 else:
                     holds_known = vouched_for
-                waiting += [(part, holds_known) for part in self._parts(thing, vouched_for)]
+                try:
+                    waiting += [(part, holds_known) for part in self._parts(thing, vouched_for)]
+                except Exception:  # such as a tensor with no values, or a container that will not be read
+                    self.hidden.append(thing)
 
     def _parts(self, thing: Any, vouched_for: bool) -> Iterable[Any]:
         if isinstance(thing, WITHOUT_MEMORY):

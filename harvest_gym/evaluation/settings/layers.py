@@ -34,12 +34,14 @@ def layers_of(env: Any) -> list[Any]:
     """A vector of single envs is the last layer: what it holds is not listed."""
     layers = [env]
     while True:
-        if isinstance(env, gym.Wrapper | gym.vector.VectorWrapper) or _wraps_team(env):
+        if isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
             env = env.env
         elif is_a(env, STABLE_BASELINES, "VecEnvWrapper"):
             env = env.venv
         elif is_a(env, OURS, "HarvestParallelEnv"):
             env = env.single
+        elif is_a(env, ["pettingzoo"], "ParallelEnv", "AECEnv") and vars(env).keys() & {"env", "aec_env"}:
+            env = vars(env).get("aec_env") or env.env
         elif isinstance(env, gym.Env) and env.unwrapped is not env:
             env = env.unwrapped
         else:
@@ -85,11 +87,3 @@ def patched(owner: Any, name: str, value: Any) -> Iterator[None]:
             delattr(owner, name)
         else:
             setattr(owner, name, before)
-
-
-def _wraps_team(env: Any) -> bool:
-    return (
-        is_a(env, ["pettingzoo"], "ParallelEnv")
-        and not is_a(env, OURS, "HarvestParallelEnv")
-        and "env" in vars(env)
-    )

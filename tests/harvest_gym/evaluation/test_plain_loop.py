@@ -221,12 +221,20 @@ def test_a_policy_for_the_pettingzoo_env_scores_as_in_its_plain_loop(kind):
 
 
 def test_a_pettingzoo_wrapper_is_applied_and_a_central_policy_still_drives_the_agents():
-    from pettingzoo.utils import BaseParallelWrapper
+    from pettingzoo.utils import BaseParallelWrapper, BaseWrapper, aec_to_parallel, parallel_to_aec
 
     class Silenced(BaseParallelWrapper):
         def step(self, actions):
             return self.env.step({agent: np.full(3, -1) for agent in actions})
 
+    class Respaced(BaseParallelWrapper):
+        def action_space(self, agent):
+            return gym.spaces.Box(0, 1, (3,))
+
+    with pytest.raises(InputError, match="which Respaced replaces"):
+        evaluate(NodeESA(SMALL), Respaced(parallel_env(SMALL)), SLOTS, 2)
+    converted = aec_to_parallel(BaseWrapper(parallel_to_aec(parallel_env(SMALL))))
+    assert evaluate(local_rule, converted, SLOTS, 2) == evaluate(local_rule, parallel_env(SMALL), SLOTS, 2)
     for policy in (local_rule, NodeESA(SMALL)):
         assert evaluate(policy, Silenced(parallel_env(SMALL)), SLOTS, 2).admitted == 0
     assert_scores(of_observation, parallel_env(SMALL), expected(POLICIES["function"], made(), (4, 1)))
@@ -301,6 +309,7 @@ class Unseeded(gym.Wrapper):
     ("cause", "policy", "wrap"),
     [
         ("has no statistics yet", of_observation, gym.wrappers.NormalizeObservation),
+        ("stood still", POLICIES["reads the env"](made()), lambda env: env),
         ("does not pass the seed on", of_observation, Unseeded),
         (
             "true observation",
