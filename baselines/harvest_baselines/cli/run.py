@@ -1,5 +1,6 @@
 """`harvest-gym run`: score one policy."""
 
+import contextlib
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -75,10 +76,14 @@ def run(
         with progress_bar(f"running {policy}", slots * seeds) as progress:
             evaluation = evaluate(built, env, slots, seeds, progress=progress)
         parameters = spec.parameters_of(built)
-        if history is not None:
-            _save_history(built, env, history, slots, history_every)
-        if gif is not None:
-            _save_gif(built, env, gif, slots, min(gif_slots, slots))
+    # A user's policy may keep what cannot be put back, so each recording builds it anew.
+    fresh = (lambda: spec.built(scenario)) if spec.code else (lambda: contextlib.nullcontext((built, env)))
+    if history is not None:
+        with fresh() as (recorded, its_env):
+            _save_history(recorded, its_env, history, slots, history_every)
+    if gif is not None:
+        with fresh() as (recorded, its_env):
+            _save_gif(recorded, its_env, gif, slots, min(gif_slots, slots))
     setting = {
         "policy": policy,
         "parameters": parameters,

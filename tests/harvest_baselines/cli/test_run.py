@@ -80,6 +80,14 @@ def test_the_history_and_animation_are_of_the_first_run(run):
         assert animation.n_frames == 3
 
 
+def test_the_history_of_a_policy_with_hidden_memory_is_of_the_run_scored(run):
+    Path("clocked.py").write_text(
+        "clock = iter(range(1000))\ndef act(obs):\n    return [1 if next(clock) < 20 else -1] * 9\n"
+    )
+    result, _ = run("clocked:act", "--slots", "40", "--seeds", "1", "--history", "run.csv")
+    assert pd.read_csv("run.csv")["admitted"].sum() == result["admitted"] > 0
+
+
 def test_a_history_can_be_parquet_with_a_row_for_several_slots(run, capsys):
     result, _ = run("random", *SHORT, "--history", "run.parquet", "--history-every", "128")
     history = pd.read_parquet("run.parquet")
