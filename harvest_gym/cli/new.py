@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from harvest_gym.cli.new_options import EnergyFlags, NetworkFiles, amount
-from harvest_gym.cli.options import DEFAULT_ENV, Json, named_source
+from harvest_gym.cli.new_options import DeviceFlags, EnergyFlags, NetworkFiles, amount
+from harvest_gym.cli.options import DEFAULT_ENV, Json, check_battery, named_source
 from harvest_gym.cli.trace_options import DEFAULT_READING, ReadingFlags
-from harvest_gym.errors import InputError
+from harvest_gym.errors import InputError, require_choice
 from harvest_gym.support.atomic_files import prepare_folder, write_text
 from harvest_gym.support.terminal import print_json, print_note
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 TEXT_OPTIONS = {"decimal", "encoding"}
 
 
-NO_FILES, NO_ENERGY = NetworkFiles(), EnergyFlags()
+NO_FILES, NO_ENERGY, NO_DEVICE = NetworkFiles(), EnergyFlags(), DeviceFlags()
 
 
 def new(
@@ -34,13 +34,13 @@ def new(
     ] = None,
     network: NetworkFiles = NO_FILES,
     energy: EnergyFlags = NO_ENERGY,
+    nodes: DeviceFlags = NO_DEVICE,
     reading: ReadingFlags = DEFAULT_READING,
     battery: Annotated[
-        float | None, amount("Battery capacity; for files, what ESA needs unless given.")
+        float | str | None,
+        amount('Battery capacity, in units or like "15 J"; for files, chosen if not.'),
     ] = None,
-    buffer: Annotated[
-        float | None, amount("Buffer capacity; for files, what ESA needs unless given.")
-    ] = None,
+    buffer: Annotated[float | None, amount("Buffer capacity; chosen for files unless given.")] = None,
     interference: Annotated[
         Literal["none", "node-exclusive", "sinr"] | None, Parameter(help="How links disturb each other.")
     ] = None,
@@ -54,14 +54,17 @@ def new(
     from harvest_gym.scenario.files import BUILTIN_FOLDER
 
     source, target = named_source(env, scenario), None if out is None else _free_path(out)
-    keys = _without_none(interference=interference)
+    keys = _without_none(interference=interference) | _device_keys(nodes, is_new=network != NO_FILES)
     hardware = _without_none(battery_capacity=battery, buffer_capacity=buffer)
     if network != NO_FILES:
         if source is not None:
             raise InputError("give an id or scenario, or else a network's files and options, not both")
-        text = scenario_to_toml(_from_files(network, energy, reading, keys | hardware))
+        made = _from_files(network, energy, reading, keys | hardware)
+        check_battery(made, battery)
+        text = scenario_to_toml(made)
     elif scenario or keys or hardware or (energy, reading) != (NO_ENERGY, DEFAULT_READING):
         changed = _changed(load_scenario(source or DEFAULT_ENV), keys, energy, reading)
+        check_battery(changed, battery)
         # A changed built-in network must not pass for the one that its id names.
         text = scenario_to_toml(
             (changed if scenario else changed.replace(name=None)).with_hardware(**hardware)
@@ -91,14 +94,35 @@ def _free_path(out: Path) -> Path:
     return file
 
 
-def _energy_keys(energy: EnergyFlags, reading: ReadingFlags, senders: list[str]) -> dict[str, Any]:
+def _device_keys(flags: DeviceFlags, is_new: bool) -> dict[str, Any]:
+    """A preset's figures are written out, to be read and corrected."""
+    from harvest_gym.scenario.presets import DEVICES, STORES
+
+    keys = _without_none(report_period=flags.report_period)
+    storage = flags.storage or ("supercapacitor" if flags.device and is_new else None)
+    if flags.device is not None:
+        require_choice("--device", name := flags.device.lower(), DEVICES)
+        keys = ({"report_period": "60 s"} if is_new else {}) | keys
+        keys["device"] = {"preset": name, **DEVICES[name].keys, "packets_per_second": 1}
+    if storage is not None:
+        require_choice("--storage", kind := storage.lower(), [kind for kind in STORES if kind != "cell"])
+        keys["storage"] = {"kind": kind, **STORES[kind].keys}
+    return keys
+
+
+def _energy_keys(
+    energy: EnergyFlags, reading: ReadingFlags, senders: list[str], has_device: bool
+) -> dict[str, Any]:
     from harvest_gym.scenario import Trace
-    from harvest_gym.topologies.from_files import powered_by
+    from harvest_gym.scenario.quantities import TIME, quantity
+    from harvest_gym.topologies.from_files import powered_by, with_real_panel
     from harvest_gym.topologies.node_traces import is_per_node, powered_node_by_node
 
     physical = _without_none(
         panel_area=energy.panel_area, efficiency=energy.efficiency, scale=energy.scale, days=energy.days
     )
+    physical |= _without_none(tilt=energy.tilt, azimuth=energy.azimuth)
+    units = _without_none(slot_seconds=energy.slot_seconds, joules_per_unit=energy.joules_per_unit)
     # The decimal mark and the encoding may be meant for the network's files.
     options = {
         key: value for key, value in reading.given().items() if energy.trace or key not in TEXT_OPTIONS
@@ -108,14 +132,19 @@ def _energy_keys(energy: EnergyFlags, reading: ReadingFlags, senders: list[str])
     if energy.trace is None and energy.site is None:
         for key in physical | options:
             raise InputError(f"--{key.replace('_', '-')} needs --trace or --site")
-        return _without_none(slot_seconds=energy.slot_seconds, joules_per_unit=energy.joules_per_unit)
+        return units
 
     def powered(trace: Trace) -> dict[str, Any]:
+        if has_device:
+            return {"harvest": with_real_panel(trace)} | units
         if trace.readings.edges is None:
             print_note(f"{energy.trace} has no times, so each row is one slot; if not, give --step-seconds")
-        return powered_by(trace, energy.slot_seconds, energy.joules_per_unit)
+        slot = energy.slot_seconds
+        seconds = quantity(slot, TIME, "--slot-seconds") if isinstance(slot, str) else slot
+        return powered_by(trace, seconds, energy.joules_per_unit)
 
-    keys = _without_none(file=energy.trace, site=energy.site) | physical | options | {"start": "random"}
+    keys = _without_none(file=energy.trace, site=energy.site) | physical | options
+    keys |= {} if has_device else {"start": "random"}
     if energy.trace is not None and is_per_node(keys):
         return powered_node_by_node(senders, keys, powered)
     return powered(Trace(**keys))
@@ -127,17 +156,23 @@ def _changed(
     """A new trace keeps the scenario's units; a new site or other days alone keep its panels too."""
     from harvest_gym.scenario import Node
 
+    if "device" in keys and not scenario.pays_per_packet():
+        raise InputError("--device needs a network's files, or a scenario that has a device already")
+    if "storage" in keys and scenario.storage is not None and scenario.storage.usable_joules():
+        scenario = scenario.with_hardware(f"{scenario.storage.usable_joules():.4g} J")
     has_site = any(trace.site for trace in scenario.traces())
-    new_panel = energy.trace or energy.panel_area or energy.efficiency or energy.scale or reading.given()
+    panel = (energy.panel_area, energy.efficiency, energy.scale, energy.tilt, energy.azimuth)
+    new_panel = energy.trace or any(part is not None for part in panel) or reading.given()
     if scenario.traces() and not new_panel and (has_site or energy.site is None):
         scenario = scenario.with_weather(energy.site, energy.days)
         energy = replace(energy, site=None, days=None)
+    written, senders = scenario.written_keys(), list(dict.fromkeys(link.sender for link in scenario.links))
     energy = replace(
         energy,
-        slot_seconds=energy.slot_seconds or scenario.slot_seconds,
-        joules_per_unit=energy.joules_per_unit or scenario.joules_per_unit,
+        slot_seconds=energy.slot_seconds or written.get("slot_seconds"),
+        joules_per_unit=energy.joules_per_unit or written.get("joules_per_unit"),
     )
-    keys = keys | _energy_keys(energy, reading, list(dict.fromkeys(link.sender for link in scenario.links)))
+    keys = keys | _energy_keys(energy, reading, senders, scenario.has_device())
     if "harvest" in keys:
         own = {name: {"harvest": None} for name in scenario.node} | keys.get("node", {})
         keys["node"] = {name: scenario.node.get(name, Node()).replace(**table) for name, table in own.items()}
@@ -157,7 +192,9 @@ def _from_files(
     sink = likely_sink(layout) if network.sink is None else network.sink
     layout.require_node("sink", sink)
     senders = [name for name in hops_to([sink], layout.links)[sink] if name != sink]
-    keys = keys | _energy_keys(energy, reading, senders)
+    if "device" in keys and energy.trace is None and energy.site is None:
+        raise InputError("--device needs a source of energy: --trace FILE or --site NAME")
+    keys = keys | _energy_keys(energy, reading, senders, "device" in keys)
     return collection_scenario(layout, sink, list(dict.fromkeys(network.source)) or None, keys)
 
 

@@ -11,8 +11,9 @@ from harvest_gym.support.limits import MAX_QUANTITY, MIN_QUANTITY
 LEAST_PROBABILITY = 0.5
 
 
-def _positive(kind: Any, value: float | None) -> None:
-    if value is not None and not MIN_QUANTITY <= value <= MAX_QUANTITY:
+def _positive(kind: Any, value: float | str | None) -> None:
+    """A quantity with a unit is checked where it is read."""
+    if isinstance(value, float | int) and not MIN_QUANTITY <= value <= MAX_QUANTITY:
         raise ValueError(f"Must be positive and at most {MAX_QUANTITY:g}.")
 
 
@@ -65,12 +66,31 @@ class EnergyFlags:
     trace: Annotated[Path | None, Parameter(help="A weather or logger file that every node harvests.")] = None
     site: Annotated[str | None, Parameter(help="Built-in sunlight: greensboro, sand-point or miami.")] = None
     panel_area: Annotated[
-        float | None, amount("In m2. Unless given, enough for one unit a slot on average.")
+        float | str | None,
+        amount('Like "10 cm^2", or in m2. Without a device, by default enough for one unit a slot.'),
+    ] = None
+    tilt: Annotated[float | None, Parameter(help="Of the panel, in degrees from level.")] = None
+    azimuth: Annotated[
+        float | None, Parameter(help="Degrees clockwise from north; towards the equator unless given.")
     ] = None
     efficiency: Annotated[float | None, amount("Of the panel; 0.15 unless given.")] = None
     scale: Annotated[float | None, amount("Watts per unit of the readings, for lux and power logs.")] = None
-    slot_seconds: Annotated[float | None, amount("Length of a slot; 60 unless given.")] = None
+    slot_seconds: Annotated[float | str | None, amount("Length of a slot; 60 unless given.")] = None
     joules_per_unit: Annotated[float | None, amount("What a link uses in a slot; 1 unless given.")] = None
     days: Annotated[
         Literal["all", "train", "test"] | None, Parameter(help="train sets test days apart for scoring.")
+    ] = None
+
+
+@Parameter(name="*", group="Real nodes")
+@dataclass(frozen=True, kw_only=True)
+class DeviceFlags:
+    device: Annotated[str | None, Parameter(help="Every node's electronics: telosb, nrf52840 or lora.")] = (
+        None
+    )
+    report_period: Annotated[
+        str | None, Parameter(help='Time between readings; with a device, "60 s" unless given.')
+    ] = None
+    storage: Annotated[
+        str | None, Parameter(help="supercapacitor, li-ion or nimh; with a device, the first unless given.")
     ] = None

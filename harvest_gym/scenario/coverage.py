@@ -51,7 +51,7 @@ class Calendar(NamedTuple):
             names = [f"day {30 * number + 1}" for number in numbers]
         else:
             numbers = self.dates.astype("datetime64[M]").astype(np.int_)
-            several_years = self.has_years and numbers[0] // 12 != numbers[-1] // 12
+            several_years = self.has_years and bool(numbers[0] // 12 != numbers[-1] // 12)
             names = [MONTHS[number % 12] + f" {1970 + number // 12}" * several_years for number in numbers]
         firsts = [day for day in range(len(names)) if not day or names[day] != names[day - 1]]
         slots = [

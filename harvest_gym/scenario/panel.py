@@ -39,9 +39,9 @@ def _transposed(level: Readings, tilt: float, azimuth: float | None) -> Readings
     if np.median(np.diff(level.edges)) > LONGEST_READING_SECONDS:
         raise KeyProblem("tilt", "needs a reading at least every three hours")
     times = pd.DatetimeIndex(level.utc((level.edges[:-1] + level.edges[1:]) / 2), tz="UTC")
-    sun = solarposition.ephemeris(times, level.place.latitude, level.place.longitude)
+    sun = solarposition.get_solarposition(times, level.place.latitude, level.place.longitude)
     zenith, bearing = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    total, days = level.values * level.to_irradiance, times.dayofyear.to_numpy()
+    total, days = level.values * level.to_irradiance, times.day_of_year.to_numpy()
     direct, diffuse = level.direct, level.diffuse
     if direct is None or diffuse is None:
         parts = irradiance.erbs(total, zenith, days)

@@ -91,6 +91,20 @@ def powered_by(trace: Trace, slot_seconds: float | None, joules_per_unit: float 
     return {"harvest": trace, "slot_seconds": slot_seconds, "joules_per_unit": joules_per_unit}
 
 
+def with_real_panel(trace: Trace) -> Trace:
+    """For a device, whose harvest must be in real watts: nothing but the panel's efficiency is assumed."""
+    readings = trace.readings
+    if readings.edges is None:
+        raise InputError(f"{trace.file} has no times, which a device needs; give --step-seconds")
+    if trace.panel_area is None and trace.scale is None and readings.to_watts is None:
+        scale = "" if readings.to_irradiance else "--scale, or for irradiance "
+        raise InputError(f'--device needs {scale}--panel-area, like "10 cm^2"')
+    if not readings.values.any():
+        raise InputError(f"{trace.file}: every reading is 0, so there is nothing to harvest")
+    assumes = trace.panel_area is not None and "efficiency" not in trace.model_fields_set
+    return trace.replace(efficiency=EFFICIENCY) if assumes else trace
+
+
 def _usable(
     links: dict[tuple[str, str], tuple[float, float]], least_probability: float
 ) -> dict[tuple[str, str], dict[str, Any]]:

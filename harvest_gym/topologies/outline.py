@@ -12,6 +12,7 @@ from harvest_gym.scenario.chains import Markov
 from harvest_gym.scenario.model import Scenario
 from harvest_gym.scenario.parts import Node
 from harvest_gym.scenario.paths import hops_to
+from harvest_gym.scenario.quantities import with_prefix
 from harvest_gym.support.limits import MAX_QUANTITY
 
 PAPER_TRANSITIONS = ((0.7, 0.3), (0.3, 0.7))
@@ -19,6 +20,8 @@ PAPER_V = 100
 # ESA sends only down a queue difference of gamma, and no queue exceeds beta * V, so a route of n hops
 # is blocked up to beta * V = n * gamma. The paper's V=100 is seven times that point.
 MARGIN_OVER_BLOCKING = 5
+# Packets of 64 bytes in 256 kB of flash.
+DEVICE_BUFFER = 4096
 
 
 @dataclass(frozen=True)
@@ -61,11 +64,20 @@ class Layout:
             "harvest": Markov(values=(0, 2), transitions=PAPER_TRANSITIONS),
             "battery_capacity": MAX_QUANTITY,
         }
+        if has_device := keys.get("device") is not None:  # its channels are probabilities
+            del defaults["channel"], defaults["battery_capacity"]
+            defaults["buffer_capacity"] = DEVICE_BUFFER
+        elif keys.get("storage") is not None:
+            del defaults["battery_capacity"]
         given = defaults | keys | {"node": self._node_tables(keys.get("node", {}))}
         if isinstance(given["flows"], list | tuple):
             given["flows"] = [_flow_table(flow) for flow in given["flows"]]
         scenario = Scenario(**given)
-        if {"battery_capacity", "buffer_capacity"} <= keys.keys():
+        if "battery_capacity" not in scenario.written_keys():  # it follows from a device or a store
+            sized = scenario.storage is not None and scenario.storage.usable_joules() is not None
+            joules = scenario.battery_capacity * (scenario.joules_per_unit or 0)
+            return scenario if sized else scenario.replace(battery_capacity=with_prefix(joules, "J"))
+        if has_device or {"battery_capacity", "buffer_capacity"} <= keys.keys():
             return scenario
         sized = _hardware_for_esa(scenario)
         return scenario.replace(**{key: size for key, size in sized.items() if key not in keys})

@@ -99,6 +99,18 @@ def test_a_budget_spreads_a_scarce_harvest_over_the_day(make):
     assert evaluate(Forward(scarce), scarce, 24 * 40, 2).downtime > 0
 
 
+def test_preact_saves_in_summer_for_the_winter():
+    sunlit = {"kind": "trace", "site": "sand-point", "panel_area": 0.04}
+    keys = {"joules_per_unit": 3600, "battery_capacity": 8000, "initial_energy": 4000, "buffer_capacity": 20}
+    scenario = relay(**keys, arrivals={"kind": "constant", "value": 3}).replace(harvest=sunlit)
+    group, charge = RunGroup(PREACT(scenario), Codec(scenario), [0, 1]), []
+    for _ in range(12):
+        group.advance(730)
+        charge.append(group.simulation.state().energy[0, 1])
+    assert (int(np.argmin(charge)), int(np.argmax(charge))) in {(2, 7), (2, 8), (3, 8)}
+    assert max(charge) - min(charge) > 4000
+
+
 @every_policy
 def test_no_action_depends_on_the_harvest_to_come(make):
     random = np.random.default_rng(0)

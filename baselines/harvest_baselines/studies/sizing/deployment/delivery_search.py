@@ -164,6 +164,7 @@ def _least_panel(policy: PolicySpec, request: Request, shortfalls: Shortfalls) -
 def _setting(request: Request, shortfalls: Shortfalls, panels: list[Document]) -> Document:
     scenario, watts = request.scenario, request.joules / request.slot_seconds
     by_hand, bounds = shortfalls.hand_formula(), shortfalls.lower_bound()
+    dusk, dark_slots = shortfalls.longest_dark()
     simulated = [1, *(panel["factor"] for panel in panels)]
     factors = np.geomspace(min(simulated) / 2.5, max(simulated) * 1.5, FORMULA_PANELS).tolist()
     return {
@@ -178,6 +179,11 @@ def _setting(request: Request, shortfalls: Shortfalls, panels: list[Document]) -
         "slot_seconds": request.slot_seconds,
         "joules_per_unit": request.joules,
         "panel_area": request.panel_area,
+        "leaks": request.network.stores.leak,
+        "longest_dark": {
+            "seconds": dark_slots * request.slot_seconds,
+            "dates": request.calendar.span(dusk, dark_slots or 1),
+        },
         "own_store": _size(request, request.own_store),
         "hand_formula": _size(request, by_hand.max()),
         "bound": _size(request, bounds.max()),

@@ -8,6 +8,7 @@ from harvest_baselines.studies.report.page import Block, Bullets, Code, Folded, 
 from harvest_baselines.studies.report.tables import Table
 from harvest_baselines.studies.result import Document, Drawings, StudyResult, Summary, require_version
 from harvest_baselines.studies.sizing.deployment import deployment_text as text
+from harvest_gym.scenario.quantities import duration_text
 
 FORMAT_VERSION = 1
 MOST_NODES_PRINTED = 16
@@ -74,14 +75,15 @@ class DeploymentSizing(StudyResult):
         return drawings
 
     def page(self) -> Page:
-        document = self._document
+        document, dark = self._document, self._document["longest_dark"]
         blocks: list[Block] = [
             *map(Lead, text.headlines(document)),
             *(f"Note: {note}." for note in self.caveats()),
             self.table(),
             "The hand formula is the worst shortfall of the harvest under the steady load of sending every "
             "reading at once. The last row is the same for a node that only stays up and takes readings. "
-            "Both leave out leaks.",
+            "Both leave out leaks. The longest time without any harvest is "
+            f"{duration_text(dark['seconds'])}, {dark['dates']}.",
             Bullets([text.failure_text(answer) for answer in document["policies"]]),
             *self._figure_blocks(),
             Heading("Each node's own store"),

@@ -10,6 +10,7 @@ from harvest_gym.scenario.quantities import area_text, duration_text, with_prefi
 
 # Below this many slots of the busiest node's load, a store's size depends on how long a slot is.
 FEW_SLOTS = 10
+LONGEST_NIGHT_SECONDS = 86_400
 
 
 def goal(document: Document) -> str:
@@ -90,6 +91,11 @@ def caveats(document: Document) -> Iterator[str]:
             f"the least store holds only {best['battery_joules'] / busiest:.2g} slots of the busiest "
             "node's load, and a slot cannot spend more than the store; shorter slots may find a smaller one"
         )
+    if (dark := document["longest_dark"])["seconds"] > LONGEST_NIGHT_SECONDS:
+        yield (
+            f"the trace has no harvest at all for {duration_text(dark['seconds'])}, {dark['dates']}, and a "
+            'store must last through that. If the sensor was out, give the trace daytime_zeros = "fill"'
+        )
     if document["slots"] * document["slot_seconds"] < 360 * 86_400:
         yield "the trace is shorter than a year; a darker season needs a larger store"
 
@@ -113,7 +119,8 @@ def policies_table(document: Document) -> Table:
         panel = answer.get("least_panel", {}).get("panel") or ("none" if "least_panel" in answer else NOTHING)
         rows.append(row(answer["policy"], answer, *figures, panel, answer["status"]))
     for name, key in (("hand formula", "hand_formula"), ("any policy, at least", "bound")):
-        verdict = "no store is enough" if document[key]["battery_joules"] is None else ""
+        verdict = "leaks left out" if document["leaks"] else ""
+        verdict = "no store is enough" if document[key]["battery_joules"] is None else verdict
         rows.append(row(name, document[key], *[NOTHING] * 4, verdict))
     header = [
         "policy",

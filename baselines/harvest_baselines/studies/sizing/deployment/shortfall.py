@@ -34,6 +34,16 @@ class Shortfalls:
         spared = 2 * (1 - request.delivery) * request.network.service_window * load.sampling * request.joules
         return np.maximum(idling, self._worst(load.idle + request.delivery * load.sampling, panel) - spared)
 
+    def longest_dark(self) -> tuple[int, int]:
+        """The first slot and the length of the longest time in which some node harvests nothing at all."""
+        spells = [(0, 0)]
+        for slots, harvest in self._stretches.values():
+            dark = np.where(harvest > 0, 0, slots)
+            if len(dark) > 1 and dark[-1]:  # the end of the trace leads into its beginning
+                dark[-1] += dark[0]
+            spells.append((int(slots[: dark.argmax()].sum()), int(dark.max())))
+        return max(spells, key=lambda spell: spell[1])
+
     def _worst(self, load: Floats, panel: float) -> Floats:
         request, worst = self._request, np.zeros(len(load))
         for node in request.sized:

@@ -1,0 +1,214 @@
+"""`size` for a delivery, on a relay whose answers are worked by hand."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from harvest_baselines import DeploymentSizing, Forward, load_result, size
+from harvest_baselines.studies.sizing.deployment.shortfall import worst_shortfall
+from harvest_baselines.studies.sizing.deployment.trials import TrialJob
+from harvest_gym import InputError, evaluate
+from harvest_gym.cli.main import main
+from harvest_gym.scenario import Scenario, save_scenario
+
+SAMPLE = Path(__file__).parents[4] / "fixtures" / "sizing-delivery-v1.json"
+DAY = [0] * 6 + [30] * 12 + [0] * 6
+pytestmark = pytest.mark.usefixtures("_in_this_process")
+
+
+@pytest.fixture
+def _in_this_process(monkeypatch):
+    monkeypatch.setattr(TrialJob, "isolated", False)
+
+
+def relay(harvest=DAY * 8, **keys):
+    """Each hour a spends 1 J idling and 2 J sending, and b 1 J more on receiving. A night is 12 hours."""
+    defaults = {
+        "name": "relay",
+        "nodes": ["a", "b", "sink"],
+        "links": [{"from": "a", "to": "b"}, {"from": "b", "to": "sink"}],
+        "flows": [{"source": "a", "destination": "sink"}],
+        "slot_seconds": 3600,
+        "joules_per_unit": 1,
+        "report_period": "1 h",
+        "harvest": {"kind": "trace", "values": harvest},
+        "idle_energy": 1,
+        "reception_energy": 1,
+        "transmit_energy": 2,
+        "max_attempts": 10,
+        "battery_capacity": 60,
+    }
+    return Scenario(**defaults | keys)
+
+
+def sized(scenario, policies="forward", delivery=0.99, **options):
+    return size(scenario, policies, delivery=delivery, workers=1, **options)
+
+
+def answer(*arguments, **options):
+    return sized(*arguments, **options).to_dict()["policies"][0]
+
+
+@pytest.fixture(scope="module")
+def both():
+    return sized(relay(), ["forward", "reserve"])
+
+
+def test_the_worst_shortfall_wraps_round_the_end():
+    assert worst_shortfall(np.array([2.0, -9, 1, -9, 3])) == 5
+    assert worst_shortfall(np.array([1.0, -1])) == 1
+    assert worst_shortfall(np.array([2.0, -1])) == math.inf
+
+
+def test_the_answers_lie_on_the_formulas(both):
+    document = both.to_dict()
+    assert (document["hand_formula"]["battery_joules"], document["bound"]["battery_joules"]) == (48, 12)
+    forward, reserve = document["policies"]
+    # A slot's harvest is usable from the next, so each must also idle through the first hour of light.
+    assert 49 <= forward["battery_joules"] <= 49 * 1.025
+    assert 13 <= reserve["battery_joules"] <= 13 * 1.025
+    assert 37 <= forward["nodes"]["a"]["battery_joules"] <= 37 * 1.05
+    assert both.best == reserve
+    assert reserve["longest_wait_seconds"] >= 12 * 3600
+    assert forward["longest_wait_seconds"] <= 3 * 3600
+
+
+def test_a_plain_run_agrees(both):
+    joules = both.to_dict()["policies"][0]["battery_joules"]
+    for share in (1, 0.9):
+        scenario = relay().with_hardware(share * joules, initial_energy=share * joules)
+        assert (evaluate(Forward(scenario), scenario, 192, 2).downtime > 0) == (share < 1)
+
+
+def test_a_dark_spell_across_the_traces_end_counts_whole():
+    # 30 dark hours at each end. A run from a full store would meet only 30 of the 60.
+    assert 241 <= answer(relay([0] * 24 + DAY * 6 + [0] * 24))["battery_joules"] <= 241 * 1.025
+
+
+def test_days_without_light_are_pointed_out():
+    notes = sized(relay([*DAY * 2, *[0] * 48, *DAY * 4])).caveats()
+    assert "no harvest at all for 2.5 days, day 2 to day 5" in " ".join(notes)
+
+
+def test_a_delay_limit_costs_the_store():
+    limited = answer(relay(), "reserve", max_delay="4 h")
+    assert limited["battery_joules"] > 60
+    assert limited["longest_wait_seconds"] <= 4 * 3600
+    assert answer(relay(), "reserve", max_delay=4 * 3600) == limited
+
+
+def test_a_store_that_only_drains_is_no_answer():
+    result = sized(relay([value / 4 for value in DAY] * 8))
+    assert result.best is None
+    assert result.to_dict()["policies"][0]["failure"]["cause"] == "down"
+    text = " ".join(str(result).split())
+    assert "Node b needs 1.11 mW and gains 1.04 mW" in text
+    assert "more than 1.07 times the harvest" in text
+    assert "forward passes on" in text
+    assert "is down for" in text
+
+
+def test_a_buffer_that_only_fills_is_no_answer():
+    scarce = relay([value / 5 for value in DAY] * 8, buffer_capacity=1e6)
+    causes = {one["failure"]["cause"] for one in answer(scarce, "reserve")["tried"]}
+    assert "piles" in causes
+
+
+@pytest.mark.parametrize(
+    ("keys", "options", "cause", "remedy"),
+    [
+        ({"max_attempts": 0.5, "buffer_capacity": 5}, {}, "missed", "send 2 times as fast"),
+        ({"buffer_capacity": 0.5}, {}, "missed", "a buffer of at least 1"),
+        ({}, {"max_delay": "1 h"}, "late", "slot_seconds of at most 1,800"),
+    ],
+)
+def test_what_no_store_can_mend_is_named(keys, options, cause, remedy):
+    document = sized(relay(**keys), **options).to_dict()
+    failure = document["policies"][0]["failure"]
+    assert (failure["cause"], failure["node"]) == (cause, "a")
+    assert failure["dates"].startswith("day ")
+    assert remedy in " ".join(document["obstacles"])
+
+
+def test_a_larger_store_that_leaks_too_much_is_flagged():
+    result = sized(relay([value / 2.4 for value in DAY] * 8, capacity_leakage=0.025), "reserve")
+    assert result.best["battery_joules"] < 40
+    assert "a larger store is not always safe" in " ".join(result.caveats())
+
+
+def test_the_answer_is_also_in_farads():
+    storage = {"max_voltage": "3 V", "min_voltage": "1 V", "leakage_per_farad": "0 uA/F", "efficiency": 1}
+    result = sized(relay(storage=storage))
+    assert result.best["store_size"] == pytest.approx(result.best["battery_joules"] / 4)
+    assert " F) in every node" in str(result)
+
+
+def test_the_least_panel():
+    # With a store for the night, b must gain its 96 J in twelve hours: 8 of the 30 J an hour.
+    least = answer(relay(), battery="60 J")["least_panel"]
+    assert 0.99 * 8 / 30 <= least["factor"] <= 1.05 * 8 / 30
+    assert answer(relay(), battery="11 J")["least_panel"]["factor"] is None
+
+
+def test_every_seed_must_pass():
+    lossy = relay(channel={"kind": "iid", "values": [0.5, 1], "probabilities": [0.5, 0.5]})
+    one, several = (sized(lossy, seeds=seeds).to_dict() for seeds in (1, 6))
+    assert (several["seeds"], sized(relay(), seeds=6).to_dict()["seeds"]) == (6, 1)
+    assert several["policies"][0]["battery_joules"] > one["policies"][0]["battery_joules"] > 55
+
+
+def test_a_users_own_policy_is_sized_too(both):
+    def own(env):
+        forward = Forward(env)
+        return lambda observation: forward.predict(np.array([observation] * 2))[0][0]
+
+    expected = both.to_dict()["policies"][0]["battery_joules"]
+    assert answer(relay(DAY * 2), {"own": own})["battery_joules"] == pytest.approx(expected, rel=0.025)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "options", "says"),
+    [
+        ("HarvestNet-v0", {}, "needs readings to deliver"),
+        (relay(joules_per_unit=None), {}, "needs a device"),
+        (relay().replace(harvest={"kind": "constant", "value": 9}), {}, "needs each harvest to be a trace"),
+        (relay(node={"a": {"mains": True}, "b": {"mains": True}}), {}, "no store to size"),
+        (relay(), {"delivery": 99}, "write 0.99"),
+        (relay(), {"max_delay": "1 J"}, "--max-delay: must be a time"),
+        (relay(), {"target": 0.9}, "not both"),
+        (relay(), {"slots": 10}, "whole trace"),
+        (relay(), {"delivery": None, "max_delay": "1 h"}, "needs --delivery"),
+    ],
+    ids=range(9),
+)
+def test_what_cannot_be_sized_says_why(scenario, options, says):
+    with pytest.raises(InputError, match=says):
+        sized(scenario, **options)
+
+
+def test_the_command_writes_a_report_that_opens_again(tmp_path, capsys):
+    file = save_scenario(relay(), tmp_path / "relay.toml")
+    options = ["--scenario", str(file), "--delivery", "0.99", "--out", str(tmp_path), "--workers", "1"]
+    main(["size", *options, "--json"])
+    document = json.loads(capsys.readouterr().out)
+    assert [one["policy"] for one in document["policies"]] == ["forward", "reserve", "ewma", "preact"]
+    assert load_result(tmp_path).to_dict() == document
+    page = (tmp_path / "sizing.html").read_text(encoding="utf-8")
+    parts = ["a store of 13", "against panel area", "against tolerated delay", "weakest node", "Assumptions"]
+    assert sorted(parts, key=page.index) == parts
+    assert page.count("<img") == 4
+
+
+def test_the_first_stored_format_opens():
+    result = load_result(SAMPLE)
+    assert isinstance(result, DeploymentSizing)
+    assert result.to_dict() == json.loads(SAMPLE.read_text())
+    assert result.to_frame()["battery_joules"].tolist() == [
+        one["battery_joules"] for one in result.to_dict()["policies"]
+    ]
+    assert "1 Jan to 31 Dec" in str(result)
+    with pytest.raises(InputError, match="version 1 only"):
+        DeploymentSizing.from_dict(result.to_dict() | {"version": 2})

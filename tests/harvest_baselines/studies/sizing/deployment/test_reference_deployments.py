@@ -1,0 +1,65 @@
+"""The two deployments whose stores were worked out apart from this code."""
+
+import functools
+from pathlib import Path
+
+import pytest
+
+from harvest_baselines.catalog import parse_policy
+from harvest_baselines.studies.sizing.deployment.request import Request
+from harvest_baselines.studies.sizing.deployment.searches import StoreSearch
+from harvest_baselines.studies.sizing.deployment.shortfall import Shortfalls
+from harvest_gym import load_scenario
+
+FOLDER = Path(__file__).parents[4] / "deployments"
+# Joules for sending at once, and for idling and sampling alone.
+STORES = {
+    ("mote", "greensboro"): (11.65, 10.39),
+    ("mote", "sand-point"): (14.15, 12.62),
+    ("lora", "greensboro"): (48.75, 1.118),
+    ("lora", "sand-point"): (72.75, 1.358),
+}
+
+
+@functools.cache
+def request_for(name, site, slot_seconds=60):
+    scenario = load_scenario(FOLDER / f"{name}.toml").with_weather(site).replace(slot_seconds=slot_seconds)
+    return Request(scenario, 0.99, None, 1)
+
+
+def finish(search):
+    result = None
+    try:
+        while True:
+            result = search.send(result).run(lambda _: None)
+    except StopIteration as stop:
+        return stop.value
+
+
+@functools.cache
+def searched(policy, *deployment):
+    request = request_for(*deployment)
+    search = StoreSearch(parse_policy(policy), request, Shortfalls(request))
+    return finish(search.least()), search
+
+
+@pytest.mark.parametrize("deployment", STORES, ids="-".join)
+def test_the_hand_formula_and_the_bound(deployment):
+    shortfalls, (at_once, least) = Shortfalls(request_for(*deployment)), STORES[deployment]
+    assert shortfalls.hand_formula().max() == pytest.approx(at_once, rel=1e-3)
+    assert 0.997 * least < shortfalls.lower_bound().max() < 1.0005 * least
+
+
+@pytest.mark.parametrize("deployment", STORES, ids="-".join)
+def test_forward_needs_the_hand_formulas_store_whatever_the_slot(deployment):
+    (by_minute, search), (by_ten_minutes, _) = (searched("forward", *deployment, slot) for slot in (60, 600))
+    assert by_minute == pytest.approx(STORES[deployment][0], rel=0.03)
+    assert by_ten_minutes == pytest.approx(by_minute, rel=0.05)
+    smaller = [one for size, one in search.tried.items() if 0.8 * by_minute < size < 0.95 * by_minute]
+    assert [one["failure"]["cause"] for one in smaller] == ["down", "down"]
+
+
+def test_waiting_for_daylight_takes_a_lora_relay_down_to_the_bound():
+    size, search = searched("reserve", "lora", "greensboro", 60)
+    assert 1.116 < size < 1.15
+    assert 14 * 3600 < search.tried[size]["longest_wait_seconds"] < 16 * 3600
