@@ -10,7 +10,7 @@ from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
 from harvest_gym.scenario import quantities
 from harvest_gym.scenario.fields import Amount, KeyProblem, Number, Positive, Table
 from harvest_gym.scenario.presets import DEVICES, STORES
-from harvest_gym.scenario.quantities import KEEPS_UNIT, Quantity, unit_required, with_prefix
+from harvest_gym.scenario.quantities import KEEPS_UNIT, Quantity, unit_required
 
 SECONDS_PER_MONTH = 30 * SECONDS_PER_DAY
 COULOMBS_PER_MAH = 3.6
@@ -58,10 +58,6 @@ class StoreLaw(NamedTuple):
     efficiency: float
     charge_leak: float  # share of the charge that is lost per second
     standing_leak: float  # share of the capacity that is lost per second, even when nearly empty
-
-    def size_text(self, joules: float) -> str:
-        size = joules / self.joules_per_size
-        return with_prefix(size, "F") if self.unit == "F" else f"{float(f'{size:.3g}'):g} mAh"
 
 
 class Storage(Table):

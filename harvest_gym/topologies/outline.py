@@ -74,9 +74,9 @@ class Layout:
             given["flows"] = [_flow_table(flow) for flow in given["flows"]]
         scenario = Scenario(**given)
         if "battery_capacity" not in scenario.written_keys():  # it follows from a device or a store
-            sized = scenario.storage is not None and scenario.storage.usable_joules() is not None
+            has_size = scenario.storage is not None and scenario.storage.usable_joules() is not None
             joules = scenario.battery_capacity * (scenario.joules_per_unit or 0)
-            return scenario if sized else scenario.replace(battery_capacity=with_prefix(joules, "J"))
+            return scenario if has_size else scenario.replace(battery_capacity=with_prefix(joules, "J"))
         if has_device or {"battery_capacity", "buffer_capacity"} <= keys.keys():
             return scenario
         sized = _hardware_for_esa(scenario)

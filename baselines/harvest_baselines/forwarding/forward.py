@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from harvest_baselines.forwarding.sending import Sending, new_sending, send_within_budget
+from harvest_baselines.forwarding.sending import ROUNDING, Sending, new_sending, send_within_budget
 from harvest_gym.policies.compiled import CompiledPolicy
 from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
 from harvest_gym.simd.bundle import BatchShape, Bundle, Call, LaneArray, Values, values
@@ -24,6 +24,7 @@ class Radios(Bundle):
     network: Network
     seen: View
     sampling: Values  # (nodes,): energy for a slot's own readings
+    slack: Values  # (nodes,): what rounded requests, its own and its senders', may cost beyond a budget
     day: float  # slots
     budget: LaneArray  # (nodes,)
     left: LaneArray  # (nodes,)
@@ -60,7 +61,7 @@ def above(radios: Radios, node: int, kept: Lanes) -> Lanes:
     if radios.network.stores.mains[node]:
         return held
     missing = maximum(minimum(kept, radios.seen.capacity[node]) - income(radios, node), 0.0)
-    return maximum(held - radios.sampling[node] - missing, 0.0)
+    return maximum(held * (1 - ROUNDING) - (radios.sampling[node] + radios.slack[node]) - missing, 0.0)
 
 
 class Forward(CompiledPolicy):
@@ -83,10 +84,13 @@ class Forward(CompiledPolicy):
     def _radios(self, sending: Sending) -> Radios:
         scenario, network = self.codec.scenario, self.codec.network
         rates = offered_rates(scenario.for_days("train"), network)
+        links = sending.tree_links
+        heard = np.bincount(network.receiver[links], network.max_channel[links], network.nodes)
         return Radios(
             network=network,
             seen=sending.seen,
             sampling=values(np.bincount(network.source, rates, network.nodes) * network.costs.admission),
+            slack=values(2 * ROUNDING * network.max_link_power * (1 + heard * network.costs.reception)),
             day=max(SECONDS_PER_DAY / (scenario.slot_seconds or USUAL_SLOT_SECONDS), 1.0),
             budget=sending.budget,
             left=sending.left,

@@ -73,6 +73,11 @@ def test_reserve_waits_for_daylight_where_forward_goes_down():
     assert 12 <= reserve.longest_wait <= 16
 
 
+def test_rounding_never_takes_the_energy_of_a_reading():
+    fast = relay(battery_capacity=14, initial_energy=14, admission_energy=1e-5, max_attempts=3600)
+    assert evaluate(Reserve(fast), fast, 240, 2).worst_delivery == 1
+
+
 def test_reserve_keeps_its_hours_of_upkeep():
     def sent(hours):
         scenario = relay([0])

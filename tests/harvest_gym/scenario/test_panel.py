@@ -47,6 +47,6 @@ def test_tilt_says_what_it_lacks():
     with pytest.raises(InputError, match="tilt: needs readings that are known to be irradiance"):
         Trace(values=[1, 2], tilt=30).replay(60, 1)
     with pytest.raises(InputError, match="tilt: needs the place"):
-        on_panel(dataclasses.replace(Trace(site="miami").readings, place=None), 30, None)
+        on_panel(dataclasses.replace(Trace(site="greensboro").readings, place=None), 30, None)
     with pytest.raises(InputError, match="azimuth: needs tilt"):
-        Trace(site="miami", azimuth=90)
+        Trace(site="greensboro", azimuth=90)

@@ -19,21 +19,27 @@ from harvest_baselines.studies.result import Document
 from harvest_baselines.studies.runner import Runner, Sweep, software_versions
 from harvest_baselines.studies.searching import Search
 from harvest_baselines.studies.sizing.deployment import explaining, searches
-from harvest_baselines.studies.sizing.deployment.assumptions import assumptions, window_text
-from harvest_baselines.studies.sizing.deployment.deployment_result import FORMAT_VERSION, DeploymentSizing
+from harvest_baselines.studies.sizing.deployment.assumptions import assumptions
+from harvest_baselines.studies.sizing.deployment.deployment_result import DeploymentSizing
+from harvest_baselines.studies.sizing.deployment.entries import (
+    FIGURES,
+    followed_run,
+    setting_entries,
+    size_entries,
+    tried_sizes,
+)
 from harvest_baselines.studies.sizing.deployment.request import Request, has_chance, require_sizable
-from harvest_baselines.studies.sizing.deployment.searches import Outcome, StoreSearch, Tried, least_passing
+from harvest_baselines.studies.sizing.deployment.searches import StoreSearch, least_passing
 from harvest_baselines.studies.sizing.deployment.shortfall import Shortfalls
 from harvest_baselines.studies.sizing.deployment.trials import TREE_POLICIES
 from harvest_gym.errors import InputError, require_count, require_number
-from harvest_gym.scenario.coverage import dates_covered
 from harvest_gym.scenario.quantities import TIME, Quantity, quantity
 
 SEEDS_WITH_CHANCE, MOST_SEEDS = 4, 1000
 # Other panels are tried from a little above the one that just covers the load, to well above the scenario's.
 LEAST_MARGIN, WIDEST_MARGIN, LARGER_PANEL = 2, 12, 3
-FORMULA_PANELS = 41
-FIGURES = ("worst_delivery", "longest_wait_seconds", "peak_queue")
+# A slot spends only what the store holds. On a store of fewer slots than this, that moves an answer by 5%.
+SLOTS_THAT_DO_NOT_MATTER = 20
 
 
 def size_for_delivery(
@@ -62,26 +68,36 @@ def size_for_delivery(
     for policy in filter(built_for, named):
         raise InputError(f"{policy.name} was built for one store; give its class, or a function of an env")
     policies = [tried_on(policy, scenario) for policy in named or policy_specs(TREE_POLICIES)]
-    search_panel, shortfalls = search_panel or battery is not None, Shortfalls(request)
     with Runner("sizing", **sweep) as runner:
-        answers = runner.finish([_answer(StoreSearch(policy, request, shortfalls)) for policy in policies])
-        ranked = sorted(zip(policies, answers, strict=True), key=lambda pair: _rank(pair[1]))
-        on_tree = [pair for pair in ranked if pair[0].kind in TREE_POLICIES]
-        more = _other_panels(*on_tree[0], request, shortfalls) if on_tree else []
-        panels = [_least_panel(policy, request, shortfalls) for policy in policies if search_panel]
-        found = runner.finish([*panels, *more])
-        for answer, panel in zip(answers, found[: len(panels)], strict=False):
-            answer["least_panel"] = panel
-        best = ranked[0][1]
-        document = _setting(request, shortfalls, found[len(panels) :]) | {
-            "best": best["policy"] if best["battery_joules"] else None,
-            "policies": answers,
-            "obstacles": [] if best["battery_joules"] else explaining.obstacles(request),
-            "assumptions": assumptions(request, policies),
-            "command": runner.command or call,
-            "versions": software_versions(),
-        }
+        document = _sized(request, policies, search_panel or battery is not None, runner)
+    document |= {"command": runner.command or call, "versions": software_versions()}
     return runner.saved(DeploymentSizing(document))
+
+
+def _sized(request: Request, policies: list[PolicySpec], search_panel: bool, runner: Runner) -> Document:
+    shortfalls = Shortfalls(request)
+    answers = runner.finish([_answer(StoreSearch(policy, request, shortfalls)) for policy in policies])
+    ranked = sorted(zip(policies, answers, strict=True), key=lambda pair: _rank(pair[1]))
+    best, busiest = ranked[0][1], request.load.total.max() * request.joules
+    if _rank(best)[0] < SLOTS_THAT_DO_NOT_MATTER * busiest and (finer := request.on_short_slots()):
+        runner.tell("the store holds few slots of load, so it is sized again on shorter slots")
+        own = {"slot_seconds": request.slot_seconds} | {
+            key: best[key] for key in ("policy", "battery_joules")
+        }
+        return _sized(finer, policies, search_panel, runner) | {"on_own_slots": own}
+    on_tree = [pair for pair in ranked if pair[0].kind in TREE_POLICIES]
+    curve = _other_panels(*on_tree[0], request, shortfalls) if on_tree else []
+    panels = [_least_panel(policy, request, shortfalls) for policy in policies if search_panel]
+    found = runner.finish([*panels, *curve])
+    for answer, panel in zip(answers, found[: len(panels)], strict=False):
+        answer["least_panel"] = panel
+    return setting_entries(request, shortfalls, found[len(panels) :]) | {
+        "best": best["policy"] if best["battery_joules"] else None,
+        "policies": answers,
+        "on_own_slots": None,
+        "obstacles": [] if best["battery_joules"] else explaining.obstacles(request),
+        "assumptions": assumptions(request, policies),
+    }
 
 
 def _seconds(delay: float | str | None) -> float | None:
@@ -95,21 +111,22 @@ def _answer(search: StoreSearch) -> Search[Document]:
     request, size = search.request, (yield from search.least())
     if size is None:
         shown, outcome = yield from search.explain()
-        followed, by_node = [_followed(request, shown, outcome)], None
+        followed, by_node = [followed_run(request, shown, outcome)], None
     else:
         found = yield from search.examine(size)
         outcome, by_node = search.tried[size], found["by_node"]
-        followed = [_followed(request, *found[key]) for key in ("answer", "smaller")]
+        followed = [followed_run(request, *found[key]) for key in ("answer", "smaller")]
     names = request.scenario.nodes
     return {
         "policy": search.policy.name,
         "status": "confirmed" if size else "out of reach",
-        **_size(request, size),
+        **size_entries(request, size),
         **{key: outcome.get(key) if size else None for key in FIGURES},
-        "nodes": by_node and {names[node]: _size(request, by_node[node], node) for node in request.sized},
+        "nodes": by_node
+        and {names[node]: size_entries(request, by_node[node], node) for node in request.sized},
         "failure": None if size else followed[0]["failure"],
         "followed": followed,
-        "tried": _listed(request, search.tried, "battery_joules"),
+        "tried": tried_sizes(request, search.tried, "battery_joules"),
     }
 
 
@@ -138,7 +155,7 @@ def _other_panels(
             "policy": policy.name,
             "factor": factor,
             "panel": request.panel_text(factor),
-            **_size(request, least),
+            **size_entries(request, least),
         }
 
     if not 0 < covering * LEAST_MARGIN <= searches.WIDEST_PANEL_FACTOR:
@@ -157,89 +174,5 @@ def _least_panel(policy: PolicySpec, request: Request, shortfalls: Shortfalls) -
         "factor": factor,
         "panel_area": factor and request.panel_area and float(f"{factor * request.panel_area:.12g}"),
         "panel": factor and request.panel_text(factor),
-        "tried": _listed(request, tried, "factor"),
+        "tried": tried_sizes(request, tried, "factor"),
     }
-
-
-def _setting(request: Request, shortfalls: Shortfalls, panels: list[Document]) -> Document:
-    scenario, watts = request.scenario, request.joules / request.slot_seconds
-    by_hand, bounds = shortfalls.hand_formula(), shortfalls.lower_bound()
-    dusk, dark_slots = shortfalls.longest_dark()
-    simulated = [1, *(panel["factor"] for panel in panels)]
-    factors = np.geomspace(min(simulated) / 2.5, max(simulated) * 1.5, FORMULA_PANELS).tolist()
-    return {
-        "version": FORMAT_VERSION,
-        "scenario": scenario.name,
-        "delivery": request.delivery,
-        "max_delay_seconds": request.max_delay,
-        "window": window_text(request),
-        "dates": dates_covered(scenario),
-        "slots": request.calendar.slots,
-        "seeds": request.seeds,
-        "slot_seconds": request.slot_seconds,
-        "joules_per_unit": request.joules,
-        "panel_area": request.panel_area,
-        "leaks": request.network.stores.leak,
-        "longest_dark": {
-            "seconds": dark_slots * request.slot_seconds,
-            "dates": request.calendar.span(dusk, dark_slots or 1),
-        },
-        "own_store": _size(request, request.own_store),
-        "hand_formula": _size(request, by_hand.max()),
-        "bound": _size(request, bounds.max()),
-        "nodes": {
-            scenario.nodes[node]: {
-                "load_watts": float(request.load.total[node] * watts),
-                "harvest_watts": float(request.load.harvest[node] * watts),
-                "hand_formula_joules": _finite(by_hand[node]),
-                "bound_joules": _finite(bounds[node]),
-            }
-            for node in request.sized
-        },
-        "months": [[name, request.calendar.day_of(slot)] for name, slot in request.calendar.months()],
-        "panels": panels,
-        "formulas_by_panel": [
-            [factor, *(_finite(of(factor).max()) for of in (shortfalls.hand_formula, shortfalls.lower_bound))]
-            for factor in factors
-        ],
-    }
-
-
-def _size(request: Request, joules: float | None, node: int | None = None) -> Document:
-    """In the model's units, in joules, and in the store's own unit if all the nodes meant have the same."""
-    joules = _finite(joules)
-    storages = map(request.storage_of, request.sized if node is None else [node])
-    laws = {storage and storage.law() for storage in {id(one): one for one in storages}.values()}
-    law = laws.pop() if len(laws) == 1 and joules is not None else None
-    return {
-        "battery": joules and joules / request.joules,
-        "battery_joules": joules,
-        "store_size": law and (joules or 0) / law.joules_per_size,
-        "store_unit": law and law.unit,
-    }
-
-
-def _followed(request: Request, joules: float, outcome: Outcome) -> Document:
-    node = outcome.get("weakest_node")
-    return {
-        "battery_joules": joules,
-        "failure": explaining.failure_of(request, outcome),
-        "weakest_node": None if node is None else request.scenario.nodes[node],
-        "charge_by_day": outcome.get("charge", []),
-        "delivery_by_period": outcome.get("periods", []),
-    }
-
-
-def _listed(request: Request, tried: Tried, key: str) -> list[Document]:
-    return [
-        {
-            key: size,
-            **{name: outcome.get(name) for name in FIGURES},
-            "failure": explaining.failure_of(request, outcome),
-        }
-        for size, outcome in sorted(tried.items())
-    ]
-
-
-def _finite(value: Any) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None

@@ -60,7 +60,13 @@ class DeploymentSizing(StudyResult):
                 f"{nodes.caption}. The {MOST_NODES_PRINTED} busiest of {len(nodes.rows)}; the report has all"
             )
             nodes = Table(nodes.header, nodes.rows[:MOST_NODES_PRINTED], caption)
-        return [*text.headlines(document), self.table(), *(failures if document["best"] else ()), nodes]
+        return [
+            *text.headlines(document),
+            self.table(),
+            *text.as_parts(document),
+            *(failures if document["best"] else ()),
+            nodes,
+        ]
 
     def drawings(self) -> Drawings:
         from harvest_baselines.studies.sizing.deployment import deployment_figures as figures
@@ -84,6 +90,8 @@ class DeploymentSizing(StudyResult):
             "reading at once. The last row is the same for a node that only stays up and takes readings. "
             "Both leave out leaks. The longest time without any harvest is "
             f"{duration_text(dark['seconds'])}, {dark['dates']}.",
+            *text.as_parts(document),
+            "Where a smaller store fails:" if document["best"] else "Where each policy fails:",
             Bullets([text.failure_text(answer) for answer in document["policies"]]),
             *self._figure_blocks(),
             Heading("Each node's own store"),

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from harvest_baselines.studies.report.tables import Table
 from harvest_baselines.studies.result import Document
 from harvest_baselines.studies.wording import NOTHING
+from harvest_gym.scenario.devices import Storage
 from harvest_gym.scenario.quantities import area_text, duration_text, with_prefix
 
 # Below this many slots of the busiest node's load, a store's size depends on how long a slot is.
@@ -68,6 +69,21 @@ def _failure(document: Document) -> Iterator[str]:
         yield "Try another policy, a larger buffer, rarer reports, or a store that leaks less."
 
 
+def as_parts(document: Document) -> Iterator[str]:
+    """What the answer comes to in farads and mAh, for a scenario that names no kind of store."""
+    best = best_answer(document)
+    if best and not any(node["store_size"] for node in best["nodes"].values()):
+        laws = (Storage(kind=kind).law() for kind in ("supercapacitor", "li-ion"))
+        farads, mAh = (
+            _own_unit({"store_size": best["battery_joules"] / law.joules_per_size, "store_unit": law.unit})
+            for law in laws
+        )
+        yield (
+            f"{joules_text(best['battery_joules'])} fills {farads} of the preset supercapacitor or "
+            f"{mAh} of Li-ion, before their losses. Give the scenario a `storage` to size one with them."
+        )
+
+
 def failure_text(answer: Document) -> str:
     """Of the last size that was followed."""
     run = answer["followed"][-1]
@@ -85,6 +101,12 @@ def caveats(document: Document) -> Iterator[str]:
                 f"a larger store is not always safe: with {answer['policy']} on "
                 f"{joules_text(larger[0]['battery_joules'])}, {larger[0]['failure']['text']}"
             )
+    if own := document["on_own_slots"]:
+        yield (
+            f"these sizes are for slot_seconds = {document['slot_seconds']:g}. A slot cannot spend more than "
+            f"the store holds, so on the scenario's slots of {duration_text(own['slot_seconds'])} "
+            f"{own['policy']} would seem to need {joules_text(own['battery_joules'])}"
+        )
     best = best_answer(document)
     if best and best["battery_joules"] < FEW_SLOTS * busiest:
         yield (

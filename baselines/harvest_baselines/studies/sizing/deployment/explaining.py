@@ -109,7 +109,8 @@ def _too_long_a_slot(request: Request) -> str | None:
         return None
     return (
         f"A packet takes a slot for each hop, and the longest route has {hops}. It takes slot_seconds of "
-        f"at most {request.max_delay / hops:,.4g}, or a delay of {duration_text(hops * request.slot_seconds)}."
+        f"at most {request.max_delay / hops:,.4g}, or a delay of "
+        f"{duration_text(hops * request.slot_seconds)}."
     )
 
 

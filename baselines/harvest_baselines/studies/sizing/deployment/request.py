@@ -12,6 +12,7 @@ from harvest_gym.errors import InputError
 from harvest_gym.scenario import Constant, Node, Scenario, Trace
 from harvest_gym.scenario.coverage import Calendar, calendar_of
 from harvest_gym.scenario.devices import Storage
+from harvest_gym.scenario.physical import DEVICE_SLOT_SECONDS
 from harvest_gym.scenario.quantities import ENERGY, Quantity, area_text
 from harvest_gym.simulator.network import Network, build_network
 from harvest_gym.simulator.steady_load import SteadyLoad, least_cost_tree, steady_load
@@ -88,6 +89,35 @@ class Request:
             name: node.replace(harvest_scale=node.harvest_scale * factor) for name, node in nodes.items()
         }
         return dataclasses.replace(self, scenario=scenario.replace(node=scenario.node | scaled))
+
+    def on_short_slots(self) -> "Request | None":
+        """The same network on slots of a minute; None if its own are no longer, or part of its meaning."""
+        if self.slot_seconds <= DEVICE_SLOT_SECONDS or has_chance(self.scenario):
+            return None
+        try:
+            finer = dataclasses.replace(
+                self, scenario=self.scenario.replace(slot_seconds=DEVICE_SLOT_SECONDS)
+            )
+        except InputError:
+            return None
+        pairs = zip(self._in_seconds(), finer._in_seconds(), strict=True)
+        return finer if all(np.allclose(own, other, rtol=1e-3, atol=0) for own, other in pairs) else None
+
+    def _in_seconds(self) -> list[Any]:
+        """Everything that a key may give by the slot."""
+        network, stores = self.network, self.network.stores
+        rates = (
+            *self.load,
+            network.power_limit,
+            np.log(stores.retention),
+            stores.capacity_leakage,
+            network.expiry,
+        )
+        lengths = (network.service_window, self.calendar.slots)
+        return [
+            *(rate / self.slot_seconds for rate in rates),
+            *(slots * self.slot_seconds for slots in lengths),
+        ]
 
     @functools.cached_property
     def on_tree(self) -> "Request":

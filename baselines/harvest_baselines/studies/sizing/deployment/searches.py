@@ -24,8 +24,8 @@ Tried = dict[float, Outcome]  # by joules, or by the factor on the panel
 CLOSE, CLOSE_FOR_A_CURVE, CLOSE_FOR_A_PANEL = 1.025, 1.08, 1.05
 # Sending at once needs what the hand formula says, and a little more for slots and leaks.
 AROUND_A_GUESS = (0.5, 0.7, 0.85, 0.93, 0.97, 0.99, 1, 1.01, 1.02, 1.035, 1.055, 1.08, 1.15, 1.3, 1.6, 2.2)
-ABOVE_THE_HAND_FORMULA = 2
-SMALLER_SHARE = 0.9
+ABOVE_THE_HAND_FORMULA, ABOVE_IT_WITH_LEAKS = 2, 4
+SMALLER_SHARE, SAFE_ABOVE = 0.9, 1.2
 WIDEST_PANEL_FACTOR = 1000
 
 
@@ -44,7 +44,8 @@ class StoreSearch:
 
     def least(self, guess: float | None = None, close: float = CLOSE) -> Search[float | None]:
         """The least size for all nodes that passes, in joules."""
-        usual = min(max(ABOVE_THE_HAND_FORMULA * self.by_hand.max(), 4 * self._bottom), self._top)
+        margin = ABOVE_IT_WITH_LEAKS if self.request.network.stores.leak else ABOVE_THE_HAND_FORMULA
+        usual = min(max(margin * self.by_hand.max(), 4 * self._bottom), self._top)
         guess = guess or (self.by_hand.max() if self.policy.kind == "forward" else None)
         if guess and self._bottom <= guess < self._top and self._width >= len(AROUND_A_GUESS):
             yield from self._try(max(guess * factor, self._bottom) for factor in AROUND_A_GUESS)
@@ -113,7 +114,11 @@ class StoreSearch:
 
 
 def least_passing(tried: Tried) -> float | None:
-    return min((size for size, outcome in tried.items() if not outcome["failure"]), default=None)
+    """A size that passes just below one that fails is luck, and is given only if there is no other."""
+    failed = [size for size, outcome in tried.items() if outcome["failure"]]
+    passed = sorted(tried.keys() - failed)
+    safe = (size for size in passed if not any(size < other <= SAFE_ABOVE * size for other in failed))
+    return next(safe, passed[0] if passed else None)
 
 
 def least_panel(policy: PolicySpec, request: Request, shortfalls: Shortfalls, store: float) -> Search[Tried]:
