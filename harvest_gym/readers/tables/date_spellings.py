@@ -22,6 +22,7 @@ CLOCK = re.compile(
     re.IGNORECASE,
 )
 COMPACT = re.compile(r"(\d{8})[:T_ -]?(\d\d):?(\d\d)?:?(\d\d)?(Z|[-+]\d\d:?\d\d)?")
+WITH_NOUGHT_DECIMALS = re.compile(r"^(\d{8,14})[.,]0+$")  # as tools that hold all numbers as floats write
 ISO_INTERVAL = re.compile(r"(\d{4}-?\d\d[^/]*)/(\d{4}-?\d\d[^/]*)")
 ISO_DURATION = re.compile(r"([^/]+)/PT?\d[\dYMWDTHS.]*")
 INTERVAL = re.compile(r"(.+?) (?:-|--|to|\u2013) (.+)")
@@ -48,6 +49,7 @@ def split_stamp(stamp: str) -> tuple[str, Clock | None]:
     ):
         return stamp[:cut], clock
     stamp = unicodedata.normalize("NFKC", stamp).strip()
+    stamp = WITH_NOUGHT_DECIMALS.sub(r"\1", stamp)
     if compact := COMPACT.fullmatch(stamp):
         date, hour, minute, second, zone = compact.groups()
         stamp = f"{date} {hour}:{minute or 0}:{second or 0}{zone or ''}"

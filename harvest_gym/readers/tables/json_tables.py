@@ -15,7 +15,7 @@ Record = dict[str, Any]
 
 
 def is_json(text: str) -> bool:
-    return bool(re.match(r"""\s*(\{|\[\s*[\[{])""", text[:1000]))
+    return bool(re.match(r"""\s*(//.*\n\s*)*(\{|\[\s*[\[{])""", text[:1000]))
 
 
 def parse_json(text: str) -> Any:

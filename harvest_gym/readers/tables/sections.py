@@ -47,7 +47,7 @@ def _headed_sections(whole: Table, names_time: Callable[[str], bool]) -> Iterato
         return
     text, separator, body_start = whole.text, whole.separator, len(whole.preamble)
     mark = "[ \t]" if separator == SPACES else re.escape(separator)
-    number = r"""[ "]*[-+]?\.?\d"""
+    number = r"""[ "]*[-+]?\.?\d+(?![\da-su-z])"""  # but not a name like 2m_temperature
     wordy = re.compile(rf"(?!{number})(?!.*{mark}{number})(.*{mark}.*)")
     starts = (found.end() for found in re.finditer(r"\n(?=[^\d\n])", text))
     in_table = False

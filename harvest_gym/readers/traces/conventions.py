@@ -109,7 +109,8 @@ def _nsrdb(source: Source) -> Source:
 def _open_meteo(source: Source) -> Source:
     facts = _facts(source)
     place = coordinates(facts.get("latitude"), facts.get("longitude"))
-    return replace(source, coordinates=place, utc_offset=hours(facts.get("utc_offset_seconds"), 3600))
+    seconds = re.sub(r"[.,]0{1,2}$|[^-\d]", "", facts.get("utc_offset_seconds", ""))
+    return replace(source, coordinates=place, utc_offset=hours(seconds, 3600))
 
 
 def _nasa(source: Source) -> Source:

@@ -43,6 +43,7 @@ class TimeColumns:
         self._dates, self._seconds = array("i"), array("d")
         self._end_dates, self._end_seconds = array("i"), array("d")
         self._first: Clock | None = None
+        self.counts_hours_from_one = False  # its days run to 24:00 and lack 00:00; known after `periods`
 
     @property
     def utc_offset(self) -> float | None:
@@ -54,12 +55,6 @@ class TimeColumns:
             return None
         hours = float(zone[1] or 0)
         return hours + float(np.copysign(int(zone[2] or 0) / 60, hours))
-
-    @property
-    def counts_hours_from_one(self) -> bool:
-        """Days that run to 24:00 and lack 00:00 name each period by its end."""
-        seconds = np.asarray(self._seconds)
-        return self._dated and seconds.max() == SECONDS_PER_DAY and seconds.min() > 0
 
     def add(self, cells: list[str]) -> bool:
         """Whether the row has a time."""
@@ -78,11 +73,15 @@ class TimeColumns:
         return True
 
     def periods(self, order: DateOrder | None, notes: list[str]) -> tuple[Floats, Floats | None]:
-        """Each row's time since 1970, on the clock of the first row; and its length, if the file gives it."""
-        seconds = np.asarray(self._seconds)
+        """Each row's time since 1970, on the clock of the first row; and its length, if the file gives it.
+
+        Called once, since it lets go of the rows.
+        """
+        seconds, self._seconds = np.asarray(self._seconds), array("d")
         if self._dated:
+            self.counts_hours_from_one = bool(seconds.max() == SECONDS_PER_DAY and seconds.min() > 0)
             midnights = SECONDS_PER_DAY * self._days(order, notes)
-            seconds = seconds + midnights[np.asarray(self._dates)]
+            seconds, self._dates = seconds + midnights[np.asarray(self._dates)], array("i")
             if self._end_of is None:
                 return seconds, None
             return seconds, np.asarray(self._end_seconds) + midnights[np.asarray(self._end_dates)] - seconds

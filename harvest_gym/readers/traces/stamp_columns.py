@@ -15,9 +15,12 @@ CLOCK_RANGE = re.compile(r"(.*\d:\d\d)-(\d\d?:\d\d)\s*")
 Splitter = Callable[[str], tuple[str, str] | None]
 
 
+def names_start(heading: str) -> bool:
+    return bool(_sides(heading) & START_WORDS)
+
+
 def names_end(heading: str) -> bool:
-    named = set(words(heading))
-    return bool(named & END_WORDS) and not named & START_WORDS
+    return bool(_sides(heading) & END_WORDS) and not names_start(heading)
 
 
 def stamp_reader(table: Table, column: int, side: int = 0) -> StampOf:
@@ -48,7 +51,7 @@ def is_compact(table: Table, column: int) -> bool:
 def stamped_times(table: Table, candidates: list[int]) -> TimeColumns:
     """A database repeats the bounds of its query in every row, and a forecast the time of its issue."""
     candidates = [column for column in candidates if varies(table, column)] or candidates
-    starts = [column for column in candidates if set(words(table.names[column])) & START_WORDS]
+    starts = [column for column in candidates if names_start(table.names[column])]
     ends = [column for column in candidates if names_end(table.names[column])]
     plain = [column for column in candidates if words(table.names[column]) in (["time"], ["timestamp"])]
     if starts and ends and not plain:
@@ -57,6 +60,11 @@ def stamped_times(table: Table, candidates: list[int]) -> TimeColumns:
     column = (plain if starts and ends else candidates)[0]
     end_of = stamp_reader(table, column, 1) if _splitter(table, column) else None
     return TimeColumns(table, [column], stamp_reader(table, column), end_of)
+
+
+def _sides(heading: str) -> set[str]:
+    """Its words, with "periodend" as "end"."""
+    return {re.sub("period|interval|timestamp|time|date", "", word) for word in words(heading)}
 
 
 def _splitter(table: Table, column: int) -> Splitter | None:

@@ -1,7 +1,7 @@
 """One series of numbers out of a table, with its times and its unit as the file states them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -122,7 +122,7 @@ def _read_series(selection: Selection, options: ReadingOptions, findings: Findin
         seconds = options.step_seconds * np.arange(len(values), dtype=np.float64)
     unit = _unit(selection, columns[0], options)
     return Series(
-        source=source,
+        source=replace(source, table=replace(table, text="")),  # a large text need not outlive its reading
         columns=columns,
         values=values,
         units=[unit, *(_unit(selection, column, options) or unit for column in extras)],

@@ -30,15 +30,23 @@ OpenedFiles = dict[Any, OpenedFile]
 def read_trace(
     path: Path, options: ReadingOptions, opened: OpenedFiles | None = None
 ) -> tuple[Readings, TraceReport]:
-    """Calls that share `opened` read and split a file only once."""
+    """Calls that share `opened` split a file into its series only once."""
     findings, opened = Findings(), {} if opened is None else opened
     with blaming(path):
-        key = path, options.encoding, options.decimal, options.skip_lines
-        file = opened[key] = opened.get(key) or OpenedFile(path, options)
-        series = read_series(file.select(options, findings.doubts), options, findings)
+        series, encoding = _series_in(path, options, opened, findings)
         reading = _Reading(series, options, findings)
         readings = reading.untimed() if series.seconds is None else reading.timed(series.seconds)
-        return readings, reading.report(readings, file.encoding)
+        return readings, reading.report(readings, encoding)
+
+
+def _series_in(
+    path: Path, options: ReadingOptions, opened: OpenedFiles, findings: Findings
+) -> tuple[Series, str]:
+    key = path, options.encoding, options.decimal, options.skip_lines
+    file = opened.get(key) or OpenedFile(path, options)
+    if options.where:
+        opened[key] = file
+    return read_series(file.select(options, findings.doubts), options, findings), file.encoding
 
 
 class _Reading:

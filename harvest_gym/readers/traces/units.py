@@ -13,6 +13,7 @@ from harvest_gym.readers.traces.harvest_column import PVGIS_COMPONENTS, SUNLIGHT
 SPELLINGS = {
     r"[ _]per[ _]": "/",
     r"(sq\.?|square)[ _]?(met(er|re)|m)|(?<=/)qm|m ?\* ?m": "m2",
+    r"(?<![a-z])(?:(k) |([km])_)(?=wh?(?![a-z]))": r"\1\2",
     r"(?<![a-z])watts?": "w",
     r"(?<![a-z])joules?": "j",
     r"(?<=2)[ .](day|d|hr|h)\^?-1": r"/\1",

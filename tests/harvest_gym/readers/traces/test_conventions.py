@@ -55,6 +55,8 @@ FILES = {
     "CAMS, through a spreadsheet": (hourly(CAMS, cams_row).replace("\n", ",\n"), (45, -1.5, 0)),
     "USCRN": (hourly("", lambda time, value: USCRN_ROW(time + HOUR, value))[1:], (45, -1.5, 0)),
     "table, of starts and durations": (hourly("period,GHI", "{:%FT%T}Z/PT1H,{}".format), None),
+    "table, in capitals": (hourly("PERIODEND,GHI", lambda time, value: f"{time + HOUR},{value}"), None),
+    "table, of floats": (hourly("n,GHI", "{:%Y%m%d%H%M}.0,{}".format), None),
     "table, with short years": (hourly("stamp,GHI", "{:%y%m%d%H%M},{}".format), None),
     "table, of PVWatts": (
         hourly('"Lat (deg N):",45\n"Long (deg W):",1.5\ntime,GHI', "{},{}".format),

@@ -112,7 +112,7 @@ def test_series_that_follow_each_other_are_doubted(read):
 
 
 @pytest.mark.parametrize("between", ["", "\n", "\nThe wall\n", ",,\n"])
-@pytest.mark.parametrize("name", ["lux", "wall"])
+@pytest.mark.parametrize("name", ["lux", "2m_wall"])
 def test_the_first_table_is_read_unless_another_is_chosen(read, between, name):
     text = log("lux", SUN[:24]) + between + log(name, [value / 2 for value in SUN])
     readings, report = read(text)
