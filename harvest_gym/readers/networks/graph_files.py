@@ -12,7 +12,7 @@ from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import quoted
 from harvest_gym.readers.networks.coordinates import to_metres
 from harvest_gym.readers.networks.network_file import NetworkFile, without_declaration
-from harvest_gym.readers.networks.node_tables import LINK_ROLES, POSITION_ROLES, role_of
+from harvest_gym.readers.networks.node_tables import LINK_ROLES, POSITION_ROLES, role_of, warn_about
 from harvest_gym.readers.tables.cells import to_number
 from harvest_gym.support.limits import MAX_LINKS, MAX_NODES, require_at_most
 
@@ -39,7 +39,7 @@ def read_graph(file: NetworkFile) -> "nx.MultiGraph":
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"not valid {file.format}: {cause}") from None
     for node, attributes in graph.nodes(data=True):
-        _replace(attributes, _node_keys(node, graph.graph.get("node_default", {}) | attributes))
+        _replace(attributes, _node_keys(file, node, graph.graph.get("node_default", {}) | attributes))
     for sender, receiver, attributes in graph.edges(data=True):
         _replace(attributes, _edge_keys(sender, receiver, graph.graph.get("edge_default", {}) | attributes))
     graph = nx.relabel_nodes(graph, _names(graph, file))
@@ -112,13 +112,19 @@ def _replace(attributes: Attributes, new: Attributes) -> None:
     attributes.update(new)
 
 
-def _node_keys(node: Any, given: Attributes) -> Attributes:
+def _node_keys(file: NetworkFile, node: Any, given: Attributes) -> Attributes:
     given = {str(key).lower(): value for key, value in given.items()}
     place = next((given[key] for key in ("pos", "position", "graphics") if key in given), None)
     if isinstance(place, list | tuple):
         place = dict(zip("xyz", place, strict=False))
     given = (place if isinstance(place, dict) else {}) | given
     roles = {key: key if key in NODE_NUMBERS else role_of(key, POSITION_ROLES) for key in given}
+    for key in [
+        key for key in roles if roles[key] not in (None, "id") and key not in (*"xyz", *NODE_NUMBERS)
+    ]:
+        if given[key] is not None and to_number(str(given[key]), ".") is None:
+            warn_about(file.path, f"ignored {key} {quoted(given[key])}, which is not a number")
+            del roles[key]
     numbers = {
         role: _number(given[key], f"{key} of node {quoted(node)}")
         for key, role in roles.items()

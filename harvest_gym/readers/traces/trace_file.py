@@ -91,10 +91,10 @@ class _Reading:
         table, unit = series.source.table, self._unit
         is_sunlight = unit is not None and unit.per_area
         beam, tilted = is_beam(table, series.columns), is_tilted(table, series.columns)
-        if step <= daylight.LONGEST_STEP_WITH_A_NIGHT and not beam:
-            self._dark_seconds = daylight.mend_daytime_zeros(
-                timeline, is_sunlight, options.daytime_zeros, findings
-            )
+        if step <= (SECONDS_PER_DAY if is_sunlight else daylight.LONGEST_STEP_WITH_A_NIGHT) and not beam:
+            # Whoever fills holes with zeros means zeros for darkness.
+            choice = options.daytime_zeros or ("keep" if options.fill == "zero" else None)
+            self._dark_seconds = daylight.mend_daytime_zeros(timeline, is_sunlight, choice, findings)
         on_the_level = (is_sunlight or options.latitude is not None) and not tilted
         place = sense.find_place(
             timeline,

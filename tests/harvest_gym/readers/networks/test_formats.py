@@ -91,6 +91,12 @@ def test_a_published_topology_has_parallel_edges_and_nodes_without_a_place(file)
     assert positions["Bonn"][0] - positions["Köln"][0] == pytest.approx(111.2, abs=0.1)
 
 
+def test_a_latitude_in_words_does_not_refuse_a_graph(file):
+    path = file('graph [ node [ id 0 lat "up north" ] node [ id 1 ] edge [ source 0 target 1 ] ]')
+    with pytest.warns(HarvestWarning, match="ignored lat 'up north'"):
+        assert len(read_link_file(path, TableOptions()).links) == 2
+
+
 def test_geojson_has_the_longitude_first(file):
     points = [
         {"properties": {"name": name}, "geometry": {"type": "Point", "coordinates": [east, 60]}}

@@ -83,6 +83,14 @@ def test_zeros_that_may_be_real_are_not_doubted(read, text):
     assert read(text)[1].doubts == {}
 
 
+def test_a_daily_total_of_zero_is_doubted_but_a_hole_filled_with_zeros_is_not(read):
+    days = log("GHI (kWh/m2)", [4, 5, 0, 0, 6], DAY)
+    assert "48 hours from 2023-05-15" in read(days)[1].doubts["daytime_zeros"]
+    assert read(days, daytime_zeros="fill")[0].values.tolist() == [4, 5, 5, 5, 6]
+    holed = ["" if 80 < hour < 90 else sun(hour) for hour in range(200)]
+    assert read(log("GHI", holed), fill="zero")[1].doubts == {}
+
+
 def test_direct_and_diffuse_light_are_filled_alike(read):
     values = iter(darkened(85, 153))
     text = hourly(
