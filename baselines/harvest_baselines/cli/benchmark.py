@@ -42,7 +42,7 @@ def benchmark(
 ) -> None:
     """Train and score entries on the six benchmark tasks, beside the shipped results.
 
-    An entry is an algorithm (ppo, sac, mappo, recurrent-ppo), your own training function as
+    An entry is an algorithm (ppo, sac, mappo, recurrent-ppo, lookahead), your training function as
     module:function, any policy of `harvest-gym list`, a folder with a subfolder of policies for each task,
     or the folder of an earlier benchmark. After an interruption the same command resumes.
     """

@@ -26,6 +26,7 @@ ALGORITHMS = {
     "sac": "harvest_train.reference.model_free:sac",
     "mappo": "harvest_train.reference.model_free:mappo",
     "recurrent-ppo": "harvest_train.reference.model_free:recurrent_ppo",
+    "lookahead": "harvest_train.lookahead.session:lookahead",
 }
 RULES = tuple(name for name in BUILT_IN if name != "learned")
 ALL_RULES = "rules"
