@@ -5,6 +5,10 @@ from typing import Any
 import torch
 
 from harvest_baselines.agents.correction import Correction
+from harvest_gym.support.lazy import lazy_attributes
+
+# Released programs import `load_model` from here.
+__getattr__ = lazy_attributes(__name__, {"..loading": ["load_model"]})
 
 REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
