@@ -33,6 +33,8 @@ def described(table: Table, legend: str) -> Source:
 
 
 def stamps_end(source: Source, column: int) -> bool:
+    if "toa5" in source.legend.lower():  # a Campbell logger stamps a record as it stores it
+        return True
     return source.format == "Open-Meteo" and bool(OPEN_METEO_MEANS.match(source.table.names[column]))
 
 

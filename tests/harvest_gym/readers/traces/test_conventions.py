@@ -126,6 +126,13 @@ FILES = {
         ),
         None,
     ),
+    "table, of a Campbell logger": (
+        hourly(
+            "TOA5,roof,CR1000,1,OS,CPU:a.CR1,2,Hourly\nTIMESTAMP,RECORD,GHI\nTS,RN,W/m^2\n,,Avg",
+            lambda time, value: f"{time + HOUR},7,{value}",
+        ),
+        None,
+    ),
     "table, of KNMI": (
         hourly(
             "# Q : Global radiation (in J/cm2)\n# STN,YYYYMMDD,HH,Q",

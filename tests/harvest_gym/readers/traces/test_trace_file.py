@@ -81,7 +81,7 @@ SAVED_AS = {
     "campbell": table(
         '"TOA5","roof","CR1000","1234","OS","CPU:a.CR1","5678","Hourly"\n'
         '"TIMESTAMP","RECORD","BattV","SlrW_Avg"\n"TS","RN","Volts","W/m^2"\n"","","Smp","Avg"\n',
-        lambda time, value: f'"{time}",7,12.5,{value}',
+        lambda time, value: f'"{time + dt.timedelta(seconds=STEP)}",7,12.5,{value}',
     ),
     **{
         pattern: spelt(pattern)
