@@ -2,6 +2,7 @@
 
 from harvest_gym.bounds.average import average_bound
 from harvest_gym.bounds.battery import battery_bound
+from harvest_gym.bounds.episode import episode_bound
 from harvest_gym.bounds.exact import exact_optimum
 from harvest_gym.bounds.hindsight import hindsight_bound
 from harvest_gym.bounds.result import Bound, BoundUnavailableError, SolverError
@@ -15,6 +16,7 @@ __all__ = [
     "SolverError",
     "average_bound",
     "battery_bound",
+    "episode_bound",
     "esa_guarantees",
     "exact_optimum",
     "hindsight_bound",

@@ -7,3 +7,4 @@ MAX_DECISION_SIZE = 5_000_000  # over all nodes: battery levels x weather states
 MAX_WEATHER = 150_000_000  # slots times (nodes + links + flows), for a hindsight bound
 MAX_HINDSIGHT_SIZE = 250_000  # periods times (nodes + links) times commodities
 DEFAULT_HINDSIGHT_SIZE = 24_000
+MAX_SLOT_PLAN_SIZE = 1_500_000  # slots times (nodes + links) times streams

@@ -1,11 +1,13 @@
 """Theorem 1: the best long-run utility with batteries and buffers of any size."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from harvest_gym.bounds import affordable, traffic
 from harvest_gym.bounds.programme import Programme, Solution
 from harvest_gym.bounds.radio import Radio
-from harvest_gym.bounds.result import Bound, as_sentence, require_size
+from harvest_gym.bounds.result import Bound, Floats, as_sentence, require_size
 from harvest_gym.bounds.states import States
 from harvest_gym.scenario import Scenario, load_scenario
 from harvest_gym.scenario.files import ScenarioSource
@@ -24,9 +26,19 @@ def average_bound(scenario: ScenarioSource) -> Bound:
 
 
 class AverageProblem:
-    """Theorem 1's programme. With a `hop_cost`, each packet loses that much utility on each link."""
+    """Theorem 1's programme. With a `hop_cost`, each packet loses that much utility on each link.
 
-    def __init__(self, scenario: Scenario, hop_cost: float = 0, harvest_factor: float = 1) -> None:
+    A `gift` adds to each node's energy per slot. `together` is as for `Radio`.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        hop_cost: float = 0,
+        harvest_factor: float = 1,
+        gift: Floats | float = 0,
+        together: Sequence[int] = (),
+    ) -> None:
         require_size("links times commodities", routing_size(scenario), affordable.MAX_BOUND_ROUTES)
         self.network = network = build_network(scenario)
         self.states = states = States(scenario)
@@ -37,28 +49,33 @@ class AverageProblem:
         admissible = network.max_admission
         if arrivals := scenario.arrival_processes():
             admissible = states.means(arrivals, network.max_admission)
-        self.rates = traffic.add_utility(programme, network, units, admissible)
+        self.rates = traffic.add_utility(
+            programme, network, units, admissible / traffic.admitted_per_delivered(network)
+        )
         self.routes = routes = traffic.add_routes(programme, network, units, hop_cost=hop_cost)
         programme.add(routes.queue_rows[0, network.source, network.commodity], self.rates)
 
         stored = harvest_factor * network.stores.gain
-        income = stored * states.means(scenario.harvest_processes())
+        income = stored * states.means(scenario.harvest_processes()) + gift
         self.energy_rows = programme.rows(network.nodes, units.energy, income)
         power = programme.variables(network.links, units.energy)
         programme.add(self.energy_rows[network.sender], power)
         traffic.add_reception(programme, network, routes, self.energy_rows[None])
+        traffic.add_upkeep(programme, network, units, routes, self.energy_rows[None], self.rates[None])
         traffic.add_sharing(programme, network, units, routes, np.arange(network.links), power[None])
 
         power_rows = programme.rows(network.links, units.energy)
         programme.add(power_rows, power, -1)
-        radio = Radio(scenario, network, states, np.array([routes.link_rows[0], power_rows]))
+        self.radio = radio = Radio(
+            scenario, network, states, np.array([routes.link_rows[0], power_rows]), together
+        )
         for menu in radio.menus():
             programme.offer(menu)
 
         self.relaxations = radio.relaxations
         if network.stores.leak:
             self.relaxations.append("energy that waits in a battery does not leak")
-        self.relaxations += [f"{key} is left out" for key in network.later_effects]
+        self.relaxations += traffic.relaxed_effects(network)
         if scenario.traces():
             self.relaxations.append(TRACE_NOTE)
 

@@ -44,18 +44,22 @@ def battery_bound(scenario: ScenarioSource, *, max_size: float = affordable.MAX_
     scenario = load_scenario(scenario)
     network, states = build_network(scenario), States(scenario)
     models = node_models(scenario, network, states, max_size)
-    problem = AverageProblem(scenario)
-    programme, routes = problem.programme, problem.routes
+    return bound_with_batteries(AverageProblem(scenario), models)
+
+
+def bound_with_batteries(problem: AverageProblem, models: list[NodeModel]) -> Bound:
+    programme, routes, network, states = problem.programme, problem.routes, problem.network, problem.states
     unlimited = programme.solve()
     rows = programme.rows(network.links, problem.units.data)
-    programme.add(rows[:, None], routes.carried[0])
+    programme.add(rows[:, None], routes.carried[0], routes.sent)
     for model in models:
         programme.offer(_battery_menu(network, states, model, rows[model.links]))
     problem.relaxations.insert(0, "buffers are unlimited, and no node ever waits for data")
     if network.node_exclusive or network.sinr:
         problem.relaxations.append("interference and empty batteries limit the links separately")
-    if network.costs.has_reception:
-        problem.relaxations.append("reception is paid for only on average")
+    costs = network.costs
+    paid = {"reception": costs.has_reception, "idling": costs.has_idle, "admission": costs.has_admission}
+    problem.relaxations += [f"{cost} is paid for only on average" for cost in paid if paid[cost]]
     # Where the batteries cost nothing, the solver's gap must not lift this above the average bound.
     return problem.bound(min(unlimited, programme.solve(GAP), key=lambda solution: solution.value))
 

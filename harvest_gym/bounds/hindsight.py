@@ -61,17 +61,18 @@ class Run:
         self.routes = traffic.add_routes(self.programme, network, self.units, self.periods)
 
     def bound(self, channel: Floats, harvest: Floats, arrivals: Floats) -> Bound:
-        rates = self._add_admission(arrivals)
+        admitted, rates = self._add_admission(arrivals)
         self._add_queues()
         link, power = self._add_links(channel)
         traffic.add_sharing(self.programme, self.network, self.units, self.routes, link, power)
-        self._add_batteries(harvest, link, power)
+        self._add_batteries(harvest, link, power, admitted)
         solution = self.programme.solve(GAP)
         clauses = ["the whole run's weather is known in advance, and a slot can be shared between choices"]
         if self.length > 1:
             clauses.append(f"slots are taken {self.length:,} at a time")
         if self.network.sinr:
             clauses.append("interference is ignored")
+        clauses += traffic.relaxed_effects(self.network)
         return Bound(
             solution.value, tuple(solution.variables[rates].clip(min=0).tolist()), as_sentence(clauses)
         )
@@ -82,17 +83,18 @@ class Run:
         padded[: self.slots] = series
         return padded.reshape(self.periods, self.length, *series.shape[1:])
 
-    def _add_admission(self, arrivals: Floats) -> Ints:
+    def _add_admission(self, arrivals: Floats) -> tuple[Ints, Ints]:
         network, programme = self.network, self.programme
         most = np.minimum(network.max_admission, network.buffer_capacity[network.source])
         admissible = self._by_period(np.minimum(arrivals, most)).mean(axis=1) if arrivals.size else most
+        admissible = admissible / traffic.admitted_per_delivered(network)
         admitted = programme.variables((self.periods, network.flows), self.units.data, admissible)
         programme.add(self.routes.queue_rows[:, network.source, network.commodity], admitted)
         rates = traffic.add_utility(programme, network, self.units, most)
         totals = programme.rows(network.flows, self.units.data)
         programme.add(totals, rates, self.slots / self.length)
         programme.add(totals, admitted, -1)
-        return rates
+        return admitted, rates
 
     def _add_queues(self) -> None:
         network, programme, balance = self.network, self.programme, self.routes.queue_rows
@@ -118,7 +120,7 @@ class Run:
         self.programme.add(self.routes.link_rows[:, link], power, -np.hstack(slopes))
         return link, power
 
-    def _add_batteries(self, harvest: Floats, link: Ints, power: Ints) -> None:
+    def _add_batteries(self, harvest: Floats, link: Ints, power: Ints, admitted: Ints) -> None:
         network, programme, length = self.network, self.programme, self.length
         stored = self._by_period(harvest)
         stored *= network.stores.gain
@@ -131,6 +133,7 @@ class Run:
         spending = programme.rows(most.shape, self.units.energy)
         programme.add(spending[:, network.sender[link]], power)
         traffic.add_reception(programme, network, self.routes, spending)
+        traffic.add_upkeep(programme, network, self.units, self.routes, spending, admitted)
         programme.add(spending, unspent)
         programme.add(spending, held, -1)
 

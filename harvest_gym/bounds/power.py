@@ -37,6 +37,13 @@ def peak_power(network: Network) -> Floats:
     return network.power_levels[np.searchsorted(network.power_levels, limit * ROUNDING, side="right") - 1]
 
 
+def best_yield(network: Network, channel: Floats) -> Floats:
+    """The most packets that a unit of energy can carry."""
+    if network.continuous_power:
+        return channel * (network.bandwidth / math.log(2) if network.shannon else 1)
+    return network.rate(channel * network.power_levels[1]) / network.power_levels[1]
+
+
 def crowded_nodes(network: Network) -> Ints:
     """The nodes whose limit keeps their links from all using their peak power at once."""
     wanted = np.bincount(network.sender, peak_power(network), network.nodes)

@@ -7,7 +7,7 @@ and that is the value returned once the two meet.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,7 +85,7 @@ class Programme:
 
     def solve(self, gap: float = EXACT_GAP) -> Solution:
         """Solve exactly, or if that takes many rounds, until the value is within a share `gap` of exact."""
-        solver = self._load()
+        solver = Solver(*self.arrays(), self.value_unit)
         solver.extend(
             [
                 _columns(menu, shares, prices, 0)[0]
@@ -108,12 +108,13 @@ class Programme:
             raise SolverError(f"the solver stopped with a relative gap of {left:.2g}, so there is no bound")
         return Solution(float(max(ceiling, value, 0)), variables, prices)
 
-    def _load(self) -> Solver:
+    def arrays(self) -> tuple[Any, Floats, Floats]:
+        """The sparse matrix, the columns and the rows, as `Solver` takes them."""
         from scipy.sparse import csc_array
 
         row, variable, factor = map(np.concatenate, zip(*self._terms, strict=True))
         matrix = csc_array((factor, (row, variable)), shape=(self._row_count, self._column_count))
-        return Solver(matrix, np.hstack(self._columns), np.hstack(self._rows), self.value_unit)
+        return matrix, np.hstack(self._columns), np.hstack(self._rows)
 
 
 def _columns(menu: Menu, shares: Ints, prices: Floats, share_prices: Floats | float) -> tuple[Columns, float]:

@@ -4,7 +4,7 @@ Links that constrain each other are planned together over their joint channel st
 many the links are planned apart, which can only raise the bound.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -21,9 +21,15 @@ OPENING_PRICES = np.array([0, 0.75])  # of power, as shares of what it yields in
 
 
 class Radio:
-    """Builds menus over two rows per link: one that its mean rate eases, one that its mean power fills."""
+    """Builds menus over two rows per link: one that its mean rate eases, one that its mean power fills.
 
-    def __init__(self, scenario: Scenario, network: Network, states: States, rows: Ints) -> None:
+    Where SINR links are too many to plan together, those in `together` still are.
+    """
+
+    def __init__(
+        self, scenario: Scenario, network: Network, states: States, rows: Ints, together: Sequence[int] = ()
+    ) -> None:
+        self._together, self._ignores_interference = np.array(together, dtype=np.intp), False
         self.relaxations: list[str] = []
         self._network, self._states, self._rows = network, states, rows
         self._channels, self._peak = scenario.channel_processes(), power.peak_power(network)
@@ -39,7 +45,14 @@ class Radio:
             elif network.node_exclusive:
                 self.relaxations.append("node-exclusive interference is enforced only on average")
             else:
-                self.relaxations.append("interference between different nodes' links is ignored")
+                self._ignores_interference = True
+        if len(self._together) > 1 and (menu := self._group_menu(self._together)):
+            yield menu
+            self.relaxations.append(
+                f"only the {len(self._together)} busiest links disturb other nodes' links"
+            )
+        elif self._ignores_interference:
+            self.relaxations.append("interference between different nodes' links is ignored")
         for node in self._nodes_to_plan():
             links = links_of(network, node)
             if not self._alone[links].all():
@@ -51,6 +64,16 @@ class Radio:
         if self._alone.any():
             yield self._single_links_menu(np.flatnonzero(self._alone))
 
+    def could_plan_more(self, links: Sequence[int]) -> bool:
+        """Whether interference was ignored, and these links are few enough to be planned together."""
+        most = affordable.MAX_JOINT_PLAN_ENTRIES
+        return self._ignores_interference and self._search(np.array(links), most)[0] is not None
+
+    def _search(self, links: Ints, most_entries: int) -> tuple[power.Search | None, int]:
+        """The search for a group's best powers if it fits, and its entries for each trial."""
+        entries = self._states.count([self._channels[link] for link in links]) * len(links)
+        return power.joint_search(self._network, links, self._peak[links], most_entries // entries), entries
+
     def _nodes_to_plan(self) -> Ints:
         if self._network.node_exclusive:
             return np.arange(0)
@@ -61,14 +84,12 @@ class Radio:
     def _group_menu(self, links: Ints) -> Menu | None:
         if len(links) > affordable.MAX_LINKS_IN_GROUP:
             return None
-        processes = [self._channels[link] for link in links]
-        entries = self._states.count(processes) * len(links)
-        most = min(affordable.MAX_JOINT_PLAN_ENTRIES, self._entries_left) // entries
-        if (search := power.joint_search(self._network, links, self._peak[links], most)) is None:
+        search, entries = self._search(links, min(affordable.MAX_JOINT_PLAN_ENTRIES, self._entries_left))
+        if search is None:
             return None
         self._entries_left -= entries * search.trials
         self._alone[links] = False
-        channel, probabilities = self._states.joint(processes)
+        channel, probabilities = self._states.joint([self._channels[link] for link in links])
         choose = search.chooser(channel)
 
         def best(prices: Floats) -> Plan:

@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from harvest_gym.bounds.average import AverageProblem
-from harvest_gym.bounds.result import Floats, as_sentence
+from harvest_gym.bounds.result import BoundUnavailableError, Floats, as_sentence
 from harvest_gym.errors import InputError
 from harvest_gym.scenario import Markov, Scenario, load_scenario
 from harvest_gym.scenario.files import ScenarioSource
@@ -50,7 +50,7 @@ def optimal_multipliers(scenario: ScenarioSource, V: float) -> Multipliers:
     paper = paper_constants(network)
     queue, energy, relaxation = _dual_optimum(scenario, V, hop_cost=0)
     held, shortfall, _ = _dual_optimum(scenario, V, hop_cost=paper.gamma / V)
-    battery = (paper.theta(V) - shortfall) * (network.battery_capacity > 0)
+    battery = (paper.theta(V) - shortfall) * network.on_battery
     return Multipliers(V, queue, energy, held, battery, relaxation)
 
 
@@ -58,6 +58,11 @@ def esa_guarantees(scenario: ScenarioSource, V: float) -> Guarantees:
     """The queue bound, battery bound and utility gap that Theorem 2 promises for ESA at this V."""
     scenario, V = load_scenario(scenario), _checked(V)
     network = build_network(scenario)
+    if network.costs.has_idle:
+        raise BoundUnavailableError(
+            "Theorem 2 does not hold with idle_energy: a node can go down and lose its queues, "
+            "and ESA keeps a reserve on top of theta; ESA.hardware_needed gives its battery"
+        )
     paper, N = paper_constants(network), network.nodes
     # Appendix A bounds a node's outflow by d_max * mu_max too, which needs the out-degree counted.
     degree = max(paper.d_max, int(np.diff(network.out_start).max()))
@@ -71,7 +76,7 @@ def esa_guarantees(scenario: ScenarioSource, V: float) -> Guarantees:
         gamma=paper.gamma,
         theta=paper.theta(V),
         queue_bound=paper.queue_bound(V),
-        battery_bound=max(paper.battery_bound(V), float(network.initial_energy.max())),
+        battery_bound=max(paper.battery_bound(V), float((network.initial_energy * network.on_battery).max())),
         B=B,
         B_tilde=B_tilde,
         utility_gap=B_tilde / V,
@@ -93,17 +98,23 @@ def _broken_assumptions(scenario: Scenario, network: Network, V: float) -> list[
     paper, sends = paper_constants(network), network.battery_capacity > 0
     broken = {
         "the hardware is smaller than these bounds, so the utility gap does not hold on it": (
-            network.battery_capacity[sends].min() < paper.battery_bound(V)
+            network.battery_capacity[network.on_battery].min(initial=np.inf) < paper.battery_bound(V)
             or network.buffer_capacity[sends].min() < paper.queue_bound(V)
         ),
         "the utility gap is not proved for traces": bool(scenario.traces()),
         "for Markov chains the utility gap is O(1/V) with a constant that the paper does not give": any(
             isinstance(process, Markov) for _, process in scenario.keyed_processes()
         ),
-        "the utility gap is not proved with random arrivals": len(network.max_arrivals) > 0,
+        "with random arrivals the utility gap has a larger constant, for the auxiliary queues": len(
+            network.max_arrivals
+        )
+        > 0,
         "the utility gap is not proved with leakage": network.stores.leak,
         "the utility gap is not proved with reception energy": network.costs.has_reception,
-        **{f"the utility gap is not proved with {key}": True for key in network.later_effects},
+        "the utility gap is not proved with admission_energy": network.costs.has_admission,
+        "the utility gap does not hold with data_lifetime, since a larger V loses more": network.expiry > 0,
+        "the utility gap does not hold with hidden_channels": network.hidden_channels,
+        "the utility gap does not hold with utility_window": network.utility_window > 0,
         "under SINR the utility gap needs ESA's power step to be exact": network.sinr,
     }
     return [clause for clause, applies in broken.items() if applies]

@@ -1,6 +1,7 @@
 """The parts that every programme shares: utility, routing, and the limits on mean power.
 
 Quantities are per slot. Arrays have a leading axis of periods, of which a long-run programme has one.
+Only data that will be delivered is planned. Where data expires, more than that must be admitted and sent.
 """
 
 from typing import NamedTuple
@@ -10,9 +11,16 @@ import numpy as np
 from harvest_gym.bounds.power import crowded_nodes, peak_power
 from harvest_gym.bounds.programme import Menu, Plan, Programme
 from harvest_gym.bounds.result import Floats, Ints
-from harvest_gym.simulator.network import Network
+from harvest_gym.simulator.network import Network, hops_to_destinations
 
 OPENING_RATES = 0.5 ** np.arange(6)  # as shares of a flow's highest rate
+MOST_PER_SURVIVOR = 1e6  # keeps the programme's numbers within the solver's reach; less only loosens it
+RELAXED_EFFECTS = {
+    "idle_energy": "a node idles only for the share of the time that its traffic needs, and restarts at once",
+    "data_lifetime": "data expires for one slot at each hop, and never waits",
+    "hidden_channels": "channels are visible",
+    "utility_window": "service need not be steady",
+}
 
 
 class Units(NamedTuple):
@@ -29,6 +37,7 @@ class Routes(NamedTuple):
     carried: Ints  # variables (periods, links, commodities)
     link_rows: Ints  # (periods, links): carried - capacity <= 0
     queue_rows: Ints  # (periods, nodes, commodities): inflow - outflow <= 0
+    sent: Floats  # (links, commodities): packets sent for each one that will be delivered
 
 
 def peak_rate(network: Network) -> Floats:
@@ -38,6 +47,23 @@ def peak_rate(network: Network) -> Floats:
 def typical_units(network: Network) -> Units:
     data = float(min(network.max_admission.max(), peak_rate(network).max())) or 1.0
     return Units(data, float(peak_power(network).max()) or 1.0, float(network.flow_utilities(data).max()))
+
+
+def relaxed_effects(network: Network) -> list[str]:
+    return [RELAXED_EFFECTS[key] for key in network.later_effects if key in RELAXED_EFFECTS]
+
+
+def admitted_per_delivered(network: Network) -> Floats:
+    """(flows,)"""
+    return _per_survivor(network)[network.source, network.commodity]
+
+
+def _per_survivor(network: Network) -> Floats:
+    """(nodes, commodities): the least packets that must join a queue for one to reach the destination."""
+    if not network.expiry:
+        return np.ones((network.nodes, network.commodities))
+    hops = np.nan_to_num(hops_to_destinations(network), posinf=0)
+    return np.exp(np.minimum(-hops * np.log1p(-network.expiry), np.log(MOST_PER_SURVIVOR)))
 
 
 def add_utility(programme: Programme, network: Network, units: Units, most: Floats) -> Ints:
@@ -50,9 +76,7 @@ def add_utility(programme: Programme, network: Network, units: Units, most: Floa
     most = np.minimum(most, sendable + units.data)
 
     def best(prices: Floats) -> Plan:
-        with np.errstate(divide="ignore", over="ignore"):
-            wanted = (network.weight / np.where(prices > 0, prices, 0)) ** (1 / network.alpha) - network.shift
-        rate = wanted.clip(0, most)
+        rate = network.rates_at_prices(prices).clip(0, most)
         return Plan(rate, network.flow_utilities(rate))
 
     opening_prices = network.marginal_utilities(OPENING_RATES[:, None] * most)
@@ -66,19 +90,45 @@ def add_routes(
     arrived = np.arange(network.nodes)[:, None] == network.destination
     shape = periods, network.links, network.commodities
     carried = programme.variables(shape, units.data, np.where(arrived[network.sender], 0, np.inf), -hop_cost)
+    sent = _per_survivor(network)[network.receiver]
     link_rows = programme.rows(shape[:2], units.data)
-    programme.add(link_rows[..., None], carried)
+    programme.add(link_rows[..., None], carried, sent)
     queue_rows = programme.rows((periods, *arrived.shape), units.data, np.where(arrived, np.inf, 0))
     programme.add(queue_rows[:, network.receiver], carried)
     programme.add(queue_rows[:, network.sender], carried, -1)
-    return Routes(carried, link_rows, queue_rows)
+    return Routes(carried, link_rows, queue_rows, sent)
 
 
 def add_reception(programme: Programme, network: Network, routes: Routes, energy_rows: Ints) -> None:
     """Charge the nodes that have a battery for what they receive, in rows of shape (periods, nodes)."""
     if network.costs.has_reception:
         cost = network.costs.reception[network.receiver]
-        programme.add(energy_rows[:, network.receiver, None], routes.carried, cost[:, None])
+        programme.add(energy_rows[:, network.receiver, None], routes.carried, cost[:, None] * routes.sent)
+
+
+def add_upkeep(
+    programme: Programme, network: Network, units: Units, routes: Routes, energy_rows: Ints, admitted: Ints
+) -> None:
+    """Charge for `admitted` data (periods, flows), and for idling.
+
+    A node that is down pays no idle energy, so each pays only for a share of the slots that is enough for
+    the admissions of each of its flows, and for the traffic of each of its links.
+    """
+    costs, taken = network.costs, admitted_per_delivered(network)
+    if costs.has_admission:
+        programme.add(energy_rows[:, network.source], admitted, costs.admission[network.source] * taken)
+    if not costs.has_idle:
+        return
+    up = programme.variables(energy_rows.shape, 1, upper=1)
+    programme.add(energy_rows, up, costs.idle)
+    admitting = programme.rows(admitted.shape, units.data)
+    programme.add(admitting, admitted, taken)
+    most = np.minimum(network.most_offered, network.buffer_capacity[network.source])
+    programme.add(admitting, up[:, network.source], -most)
+    for end in (network.sender, network.receiver):
+        moving = programme.rows(routes.link_rows.shape, units.data)
+        programme.add(moving[..., None], routes.carried, routes.sent)
+        programme.add(moving, up[:, end], -peak_rate(network))
 
 
 def add_sharing(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter, validators
 
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, at_least_one
-from harvest_gym.registration import EPISODE_SLOTS
+from harvest_gym.registration import EPISODE_SLOTS, episode_slots
 from harvest_gym.support.terminal import print_json, print_table, printable
 
 if TYPE_CHECKING:
@@ -31,6 +31,13 @@ Periods = Annotated[
     int | None,
     Parameter(help="Most periods to cut that run into. More are tighter and slower.", validator=at_least_one),
 ]
+Episode = Annotated[
+    bool,
+    Parameter(
+        help="Also bound the mean score of episodes of --slots, or of the id's length. Takes minutes.",
+        negative=(),
+    ),
+]
 ControlV = Annotated[
     float | None,
     Parameter(name=["--V", "-V", "--v"], help="Also show ESA's guarantees and multipliers at this V."),
@@ -43,6 +50,7 @@ def bound(
     slots: RunSlots = None,
     seed: RunSeed = None,
     periods: Periods = None,
+    episode: Episode = False,
     V: ControlV = None,
     json: Json = False,
 ) -> None:
@@ -58,16 +66,21 @@ def bound(
         "exact": lambda: bounds.exact_optimum(scenario),
     }
     required, run = {"average"}, None
-    if any(option is not None for option in (slots, seed, periods)):
+    if any(option is not None for option in (None if episode else slots, seed, periods)):
         required.add("hindsight")
-    if "hindsight" in required or scenario.traces():
+    if "hindsight" in required or (scenario.traces() and not episode):
         run = {"seed": seed or 0, "slots": slots or _one_pass(scenario)}
         solvers["hindsight"] = lambda: bounds.hindsight_bound(scenario, **run, periods=periods)
+    length = slots or episode_slots(scenario.name)
+    if episode:
+        required.add("episode")
+        solvers["episode"] = lambda: bounds.episode_bound(scenario, length)
 
     report: dict[str, Any] = {"scenario": scenario.name, **dict.fromkeys(BOUND_NAMES), "run": run}
     report |= {"flows": [[flow.source, flow.destination] for flow in scenario.flows]}
     report["dates"] = run and dates_covered(scenario, run["slots"])
     report |= {"rates": {}, "relaxations": {}, "unavailable": {}}
+    report |= {"episode_slots": length} if episode else {}
     for name, solve in solvers.items():
         try:
             result = solve()
@@ -114,6 +127,7 @@ def _print_bounds(report: dict[str, Any]) -> None:
         "battery": "the long run, on these batteries",
         "exact": "the long run, on this hardware; the best policy reaches it",
         "hindsight": run and f"{run['slots']:,} slots on seed {run['seed']}, on this hardware",
+        "episode": f"the mean of episodes of {report.get('episode_slots', 0):,} slots, on this hardware",
     }
     rows = [(name, f"{report[name]:.6f}", holds_for[name]) for name in solved]
     print_table(("bound", "utility", "holds for"), rows, title=report["scenario"])
@@ -126,7 +140,7 @@ def _print_bounds(report: dict[str, Any]) -> None:
     ]
     _print_head(("packets per slot", *solved), rates)
     print()
-    for name in BOUND_NAMES:
+    for name in dict.fromkeys((*BOUND_NAMES, *solved)):
         if name in report["unavailable"]:
             print(printable(f"{name}: not computed: {report['unavailable'][name]}."))
         elif report["relaxations"][name]:

@@ -5,7 +5,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -18,8 +18,9 @@ from harvest_gym.simulator.codec import Codec, Floats
 
 BATTERY, QUEUES = "#2da44e", ("#f0883e", "#a371f7", "#d1477a", "#8c6d31")
 ACTIVE, IDLE, SOURCE, EMPTY = "#0b5cd5", "#c9ced4", "#ffe28a", "#f3f4f6"
-COLOURS = (PAPER, INK, BATTERY, *QUEUES, ACTIVE, IDLE, SOURCE, EMPTY)
-DPI, HEADER_PIXELS, LEGEND_PIXELS = 100, 34, 52
+DOWN = "#cf222e"
+COLOURS = (PAPER, INK, BATTERY, *QUEUES, ACTIVE, IDLE, SOURCE, EMPTY, DOWN)
+DPI, HEADER_PIXELS, LINE_PIXELS, LEGEND_PIXELS = 100, 34, 16, 52
 SMALL_NETWORK = 12
 HALF_SIDE, CLEARANCE = 0.9, 0.2
 THINNEST_LINK, WIDEST_LINK = 0.04, 0.34
@@ -33,13 +34,15 @@ class Picture:
         self._is_small = self._network.nodes <= SMALL_NETWORK
         self._senders = np.flatnonzero(self._network.battery_capacity > 0)
         self._queue_names = _queue_names(self._geometry, self._network.destination)
+        costs = self._network.costs
+        self._header_pixels = HEADER_PIXELS + LINE_PIXELS * (costs.has_idle or costs.has_admission)
         with matplotlib.style.context("default"):
             self._lay_out()
 
     def draw(self, scene: Scene) -> NDArray[np.uint8]:
         self._update(scene)
         self._canvas.restore_region(self._background)
-        for artist in (self._links, self._boxes, self._gauges, *self._amounts, self._header):
+        for artist in (self._links, self._boxes, self._gauges, self._crosses, *self._amounts, self._header):
             self._axes.draw_artist(artist)
         frame = np.array(self._canvas.buffer_rgba())[..., :3].copy()
         frame[self._on_top] = self._names[self._on_top]
@@ -50,7 +53,7 @@ class Picture:
         figure = Figure((width / DPI, height / DPI), DPI, facecolor=PAPER)
         self._canvas = FigureCanvasAgg(figure)
         self._axes = figure.add_axes(
-            (0, LEGEND_PIXELS / height, 1, 1 - (HEADER_PIXELS + LEGEND_PIXELS) / height)
+            (0, LEGEND_PIXELS / height, 1, 1 - (self._header_pixels + LEGEND_PIXELS) / height)
         )
         unit = self._geometry.fit(self._axes)
         self._font_size = min(unit * 1.05, LARGEST_FONT - 1)
@@ -65,7 +68,7 @@ class Picture:
         """Multiples of 16, which video encoders want."""
         widest, tallest = (720, 520) if self._is_small else (1024, 880)
         extent = self._geometry.size * min(widest / self._geometry.size[0], tallest / self._geometry.size[1])
-        width, height = max(extent[0], 720), extent[1] + HEADER_PIXELS + LEGEND_PIXELS
+        width, height = max(extent[0], 720), extent[1] + self._header_pixels + LEGEND_PIXELS
         return 16 * round(width / 16), 16 * round(height / 16)
 
     def _keep_links_clear(self, letter: float) -> None:
@@ -90,10 +93,12 @@ class Picture:
         )
         colours = [BATTERY, *QUEUES[: len(self._queue_names)]] * self._network.nodes
         self._gauges = PolyCollection([], fc=colours, ec="none", animated=True)
-        for collection in (self._links, self._boxes, self._gauges):
+        self._crosses = LineCollection([], colors=DOWN, linewidths=3 * line_width, animated=True)
+        for collection in (self._links, self._boxes, self._gauges, self._crosses):
             self._axes.add_collection(collection, autolim=False)
+        baseline = 1 - (self._header_pixels - 12) / height
         self._header = figure.text(
-            0.5, 1 - 22 / height, "", ha="center", family="monospace", size=10, color=INK, animated=True
+            0.5, baseline, "", ha="center", family="monospace", size=10, color=INK, animated=True
         )
         self._amounts = [
             self._text(centre - (0, 1.08), "", "top", PAPER, 0.85)
@@ -133,6 +138,8 @@ class Picture:
             Line2D([], [], color=IDLE, linewidth=6, label="good channel"),
             Line2D([], [], color=IDLE, linewidth=1.2, label="poor channel"),
         ]
+        if self._network.costs.has_idle:
+            keys.append(Line2D([], [], color=DOWN, marker="x", linestyle="", mew=2, label="down"))
         legend = figure.legend(
             handles=keys, loc="lower center", ncols=-(-len(keys) // 2), frameon=False, fontsize=8.5
         )
@@ -146,9 +153,13 @@ class Picture:
         self._links.set_verts(list(self._geometry.arrows(widths)[idle_first]))
         self._links.set_facecolor(np.where(active[idle_first], ACTIVE, IDLE).tolist())
         self._gauges.set_verts(list(self._bars(scene)))
-        self._header.set_text(scene.headline)
+        diagonals = HALF_SIDE * np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]])
+        crosses = self._geometry.centres[scene.state.down, None, None] + diagonals
+        self._crosses.set_segments(list(crosses.reshape(-1, 2, 2)))
+        self._header.set_text(f"{scene.headline}\n{scene.costs}".rstrip("\n"))
         for node, text in zip(self._senders, self._amounts, strict=False):
-            text.set_text(f"E {_brief(scene.state.energy[node])}  Q {_brief(scene.state.queues[node].sum())}")
+            energy = "mains" if self._network.stores.mains[node] else f"E {_brief(scene.state.energy[node])}"
+            text.set_text(f"{energy}  Q {_brief(scene.state.queues[node].sum())}")
 
     def _bars(self, scene: Scene) -> Floats:
         """The battery fills the left half of a node's box, and its queues share the right."""

@@ -13,7 +13,11 @@ MOST_LINKS_LISTED = 24
 
 def describe(codec: Codec, scene: Scene) -> str:
     names = [printable(name) for name in codec.scenario.nodes]
-    blocks = [scene.headline.rstrip(), _nodes(codec, scene, names), _links(codec, scene, names)]
+    blocks = [
+        f"{scene.headline.rstrip()}\n{scene.costs}".rstrip(),
+        _nodes(codec, scene, names),
+        _links(codec, scene, names),
+    ]
     return "\n\n".join(blocks) + "\n"
 
 
@@ -28,7 +32,11 @@ def _nodes(codec: Codec, scene: Scene, names: list[str]) -> str:
                 network.destination, scene.queue_fill[node], state.queues[node], strict=True
             )
         ]
-        rows.append([name, *(supply if network.battery_capacity[node] else ["-", "-"]), *queues])
+        if not network.on_battery[node]:
+            supply = ["mains" if network.stores.mains[node] else "-", "-"]
+        # The mark keeps its width, so that the columns stay still.
+        mark = (" DOWN" if state.down[node] else "     ") * network.costs.has_idle
+        rows.append([name + mark, *supply, *queues])
     return _table(rows)
 
 

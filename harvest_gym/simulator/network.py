@@ -110,6 +110,11 @@ class Network(Bundle):
     def marginal_utilities(self, rates: ArrayLike) -> NDArray[np.float64]:
         return self.weight * (self.shift + np.asarray(rates)) ** -self.alpha
 
+    def rates_at_prices(self, prices: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The inverse of `marginal_utilities`; infinite for a price that is not positive."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return (self.weight / np.where(prices > 0, prices, 0)) ** (1 / self.alpha) - self.shift
+
 
 class PaperConstants(NamedTuple):
     """The constants of Sections II and IV of the paper."""
@@ -152,7 +157,7 @@ def paper_constants(network: Network) -> PaperConstants:
         mu_max=float(network.rate(network.max_channel * link_power).max()),
         P_max=float(network.power_limit.max()),
         R_max=float(network.max_admission.max()),
-        h_max=float(network.max_harvest.max()),
+        h_max=float((network.max_harvest * network.on_battery).max()),
     )
 
 

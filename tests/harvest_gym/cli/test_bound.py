@@ -93,3 +93,11 @@ def test_a_solver_failure_prints_no_number(capsys, monkeypatch):
     printed = capsys.readouterr()
     assert "solver" in printed.err
     assert not printed.out
+
+
+def test_an_episode_is_bounded_on_request(report, capsys, tmp_path):
+    file = saved(single_link(harvest=Trace(values=[0]), initial_energy=10), tmp_path)
+    result = report("--scenario", file, "--episode", "--slots", "20")
+    assert (result["episode"], result["episode_slots"]) == (pytest.approx(math.log(2), rel=5e-3), 20)
+    assert main(["bound", "--scenario", file, "--episode", "--slots", "20"]) == 0
+    assert "the mean of episodes of 20 slots" in capsys.readouterr().out

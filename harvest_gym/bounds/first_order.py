@@ -1,0 +1,104 @@
+"""A bound on a programme too large for the simplex method, from prices found by Chambolle and Pock's method.
+
+Any prices of the rows give an upper bound (weak duality), so stopping early only errs upwards.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harvest_gym.bounds.programme import Programme
+from harvest_gym.bounds.result import Floats, Ints
+from harvest_gym.simulator.network import Network
+
+STEPS_PER_ROUND, MOST_ROUNDS = 100, 30
+SETTLED = 3e-3  # the share within which three rounds must agree
+STRETCH = 1.8  # of each step; anything below 2 converges
+PRIMAL_WEIGHT = 4  # lengthens the steps of the variables against those of the prices
+
+
+class Utilities(NamedTuple):
+    """The objective: the sum over windows of `lengths` times the flows' utility of `rates`."""
+
+    network: Network
+    rates: Ints  # variables (windows, flows)
+    lengths: Floats  # (windows, 1)
+
+
+def dual_bound(programme: Programme, objective: Utilities) -> tuple[float, Floats]:
+    """A value that the objective cannot exceed, and rates near its best. Every variable must be bounded."""
+    method = _Method(programme, objective)
+    ceilings: list[float] = []
+    for _ in range(MOST_ROUNDS):
+        ceilings.append(method.ceiling(method.mean_prices(STEPS_PER_ROUND)))
+        if len(ceilings) > 2 and np.ptp(ceilings[-3:]) <= SETTLED * ceilings[-1]:
+            break
+    return min(ceilings), method.rates()
+
+
+class _Method:
+    """Works in the programme's units, and in single precision but for the bound itself."""
+
+    def __init__(self, programme: Programme, objective: Utilities) -> None:
+        from scipy.sparse import diags_array
+
+        matrix, (lower, upper, _, unit), (least, most, row_unit) = programme.arrays()
+        self._objective, self._value_unit = objective, programme.value_unit
+        self._rate_unit = unit[objective.rates]
+        self._exact = exact = (diags_array(1 / row_unit) @ matrix @ diags_array(unit)).tocsr()
+        exact.eliminate_zeros()
+        self._lower, self._upper = lower / unit, upper / unit
+        self._most = most / row_unit
+        column_step = PRIMAL_WEIGHT / abs(exact).sum(axis=0).clip(min=1e-9)
+        row_step = 1 / PRIMAL_WEIGHT / abs(exact).sum(axis=1).clip(min=1e-9)
+        self._rate_step = (
+            column_step[objective.rates] * self._rate_unit**2 * objective.lengths / self._value_unit
+        )
+        self._down = _single((diags_array(column_step) @ exact.T).tocsr())
+        self._across = _single((diags_array(row_step) @ exact).tocsr())
+        self._shift = _single(row_step * self._most)
+        self._box = _single(self._lower), _single(self._upper)
+        self._floor = _single(np.where(least == most, -np.inf, 0))  # an equation's price may be negative
+        self._values, self._prices = self._box[0].copy(), np.zeros(len(most), np.float32)
+
+    def mean_prices(self, steps: int) -> Floats:
+        values, prices, rates = self._values, self._prices, self._objective.rates
+        total = np.zeros_like(prices)
+        for _ in range(steps):
+            moved = values - self._down @ prices
+            moved[rates] = self._towards_utility(moved[rates], values[rates])
+            np.minimum(np.maximum(moved, self._box[0], out=moved), self._box[1], out=moved)
+            change = moved - values
+            moved += change
+            repriced = self._across @ moved
+            repriced += prices
+            repriced -= self._shift
+            np.maximum(repriced, self._floor, out=repriced)
+            total += repriced
+            values += STRETCH * change
+            prices += STRETCH * (repriced - prices)
+        return total.astype(np.float64) / steps
+
+    def ceiling(self, prices: Floats) -> float:
+        """The most that the objective less the priced rows can be, with each variable on its own."""
+        network, rates, lengths = self._objective
+        cost = self._exact.T @ prices
+        gains = np.maximum(-cost * self._lower, -cost * self._upper)
+        price = cost[rates] * self._value_unit / self._rate_unit / lengths
+        rate = network.rates_at_prices(price).clip(0, self._upper[rates] * self._rate_unit)
+        gains[rates] = lengths * (network.flow_utilities(rate) - price * rate) / self._value_unit
+        return float((prices @ self._most + gains.sum()) * self._value_unit)
+
+    def rates(self) -> Floats:
+        return self._values[self._objective.rates].clip(min=0) * self._rate_unit
+
+    def _towards_utility(self, target: Floats, last: Floats) -> Floats:
+        """A step of Newton's method from the `last` rates, to where rate - step * U'(rate) is the target."""
+        network, rate = self._objective.network, last.clip(min=0) * self._rate_unit
+        pull = self._rate_step * network.marginal_utilities(rate)
+        excess = rate - pull - target * self._rate_unit
+        return (rate - excess / (1 + pull * network.alpha / (network.shift + rate))) / self._rate_unit
+
+
+def _single(array: Any) -> Any:
+    return array.astype(np.float32)
