@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from harvest_gym.scenario import Scenario, Trace
 from harvest_gym.scenario.parts import Process
 from harvest_gym.simd.bundle import Bundle, Indices, Values, indices, values
-from harvest_gym.simd.language import Lanes, floor, maximum, minimum, routine, take, where
 from harvest_gym.support import limits
 
 Floats = NDArray[np.float64]
@@ -27,23 +26,13 @@ class ChannelFilter(Bundle):
     expected: Values  # (all levels * (oldest + 1),)
 
     def expect(self, last_met: Floats, ages: Floats) -> Floats:
-        """`expected_channel` for arrays of shape (..., links)."""
+        """`kernels.radio.expected_channel` for arrays of shape (..., links)."""
         row = self.first_level + np.zeros(last_met.shape, dtype=np.intp)
         for level in range(1, int(self.levels.max())):
             threshold = self.threshold.take(self.first_level + level, mode="clip") * self.scale
             row += (level < self.levels) & (last_met > threshold)
         age = ages.clip(0, self.oldest).astype(np.intp)
         return self.expected[row * (int(self.oldest) + 1) + age] * self.scale
-
-
-@routine
-def expected_channel(beliefs: ChannelFilter, link: int, last_met: Lanes, age: Lanes) -> Lanes:
-    first, scale = beliefs.first_level[link], beliefs.scale[link]
-    row = first + 0 * last_met
-    for level in range(first + 1, first + beliefs.levels[link]):
-        row += where(last_met > beliefs.threshold[level] * scale, 1.0, 0.0)
-    column = floor(minimum(maximum(age, 0.0), beliefs.oldest))
-    return take(beliefs.expected, row * (beliefs.oldest + 1) + column) * scale
 
 
 def build_channel_filter(scenario: Scenario) -> ChannelFilter:

@@ -13,10 +13,9 @@ from harvest_gym.simd.language import (
     routine,
     where,
 )
-from harvest_gym.simulator.channel_filter import expected_channel
 from harvest_gym.simulator.kernels.control import View, spendable
 from harvest_gym.simulator.kernels.numerics import copy_rows, fill
-from harvest_gym.simulator.kernels.radio import level_within, link_rate
+from harvest_gym.simulator.kernels.radio import expected_channel, level_within, link_rate
 from harvest_gym.simulator.kernels.records import note_channel
 from harvest_gym.simulator.kernels.rules import expiring, recharged
 from harvest_gym.simulator.kernels.state import Decision, Probes

@@ -18,7 +18,7 @@ from harvest_gym.simd.language import (
     store_lanes,
     where,
 )
-from harvest_gym.simulator.channel_filter import ChannelFilter, expected_channel
+from harvest_gym.simulator.channel_filter import ChannelFilter
 from harvest_gym.simulator.kernels.choices import Choices, snap_to_choices
 from harvest_gym.simulator.kernels.exchange import (
     Scales,
@@ -30,6 +30,7 @@ from harvest_gym.simulator.kernels.exchange import (
     shown_parts,
     write_observations,
 )
+from harvest_gym.simulator.kernels.radio import expected_channel
 from harvest_gym.simulator.kernels.rules import after_idling
 from harvest_gym.simulator.kernels.state import Decision, World
 from harvest_gym.simulator.network import Network

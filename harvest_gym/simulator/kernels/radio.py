@@ -1,7 +1,8 @@
 """Power levels and the rate-power function, for the dynamics and for policies."""
 
 from harvest_gym.simd.bundle import LaneArray
-from harvest_gym.simd.language import Lanes, maximum, minimum, routine, where
+from harvest_gym.simd.language import Lanes, floor, maximum, minimum, routine, take, where
+from harvest_gym.simulator.channel_filter import ChannelFilter
 from harvest_gym.simulator.kernels.numerics import LN2, log1p
 from harvest_gym.simulator.network import Network
 
@@ -46,3 +47,14 @@ def link_rate(network: Network, channel: LaneArray, power: LaneArray, link: int)
             noise += coupling.gain[pair] * power[coupling.other[pair]]
         signal /= noise
     return rate_of_signal(network, signal)
+
+
+@routine
+def expected_channel(beliefs: ChannelFilter, link: int, last_met: Lanes, age: Lanes) -> Lanes:
+    """The mean of a hidden channel now, given the value that its link met `age` slots ago."""
+    first, scale = beliefs.first_level[link], beliefs.scale[link]
+    row = first + 0 * last_met
+    for level in range(first + 1, first + beliefs.levels[link]):
+        row += where(last_met > beliefs.threshold[level] * scale, 1.0, 0.0)
+    column = floor(minimum(maximum(age, 0.0), beliefs.oldest))
+    return take(beliefs.expected, row * (beliefs.oldest + 1) + column) * scale

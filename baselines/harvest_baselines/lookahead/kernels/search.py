@@ -14,10 +14,9 @@ from harvest_gym.simd.language import (
     routine,
     where,
 )
-from harvest_gym.simulator.channel_filter import expected_channel
 from harvest_gym.simulator.kernels.control import carry_only, spendable
 from harvest_gym.simulator.kernels.numerics import LN2, copy_rows, fill
-from harvest_gym.simulator.kernels.radio import LIMIT_SLACK
+from harvest_gym.simulator.kernels.radio import LIMIT_SLACK, expected_channel
 
 # Covers the rounding of an observation, so that a power meant to empty a queue leaves no crumb.
 ROUNDING_MARGIN = 1 + 1e-6

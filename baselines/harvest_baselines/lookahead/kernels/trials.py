@@ -3,7 +3,7 @@
 from harvest_baselines.lookahead.kernels.memory import Search
 from harvest_baselines.lookahead.kernels.outcome import draft_gain
 from harvest_gym.simd.language import Lanes, maximum, minimum, routine, where
-from harvest_gym.simulator.channel_filter import expected_channel
+from harvest_gym.simulator.kernels.radio import expected_channel
 
 
 @routine
