@@ -4,7 +4,7 @@ import functools
 import itertools
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from harvest_gym.simulator.routes import reach_all
 
 # The caller's thread does this much more than each other, which must first wake up.
 HEAD_START = 0.1
+NO_ACTIONS, NO_OBSERVATIONS = np.empty(0, np.float32), np.empty((0, 0), np.float32)
 
 
 class BatchEngine(Engine):
@@ -56,28 +57,30 @@ class BatchEngine(Engine):
         return self.report
 
     def _play(self, box: NDArray[Any]) -> bool:
-        if not np.isfinite(box).all():
+        # If the caller has let go of the last observations too, their memory is still in the cache.
+        self.observations = NO_OBSERVATIONS
+        observations, report = np.empty_like(self._stepper.observations), np.empty_like(self._stepper.report)
+        play = self._shares[0] if self._threads == 1 else self._play_on_threads
+        if not play(box, observations, report):
             return False
-        size, padded = self._shape.size, self._shape.padded_size
-        observations = np.empty((self.codec.observation_size, padded), np.float32)
-        report = np.empty((len(stepping.REPORT_ROWS), padded))
-        own, *others = self._shares
-        if others:
-            running = [self._helpers().submit(share, box, observations, report) for share in others]
-            try:
-                own(box, observations, report)
-            finally:
-                wait(running)
-            for share in running:
-                share.result()
-        else:
-            own(box, observations, report)
-        self.observations = observations.T if size == padded else observations.T[:size].copy("K")
-        self.report = report[:, :size]
+        size = self._shape.size
+        self.observations = observations.reshape(len(self.first_observation), -1).T[:size]
+        self.report = report.reshape(len(self.report), -1)[:, :size]
         return True
 
+    def _play_on_threads(self, box: NDArray[Any], observations: NDArray[Any], report: NDArray[Any]) -> bool:
+        if not np.isfinite(box).all():  # a share could refuse only its own
+            return False
+        own, *others = self._shares
+        running = [self._helpers().submit(share, box, observations, report) for share in others]
+        try:
+            played = own(box, observations, report)
+        finally:
+            others_played = [share.result() for share in running]
+        return played and all(others_played)
+
     @functools.cached_property
-    def _shares(self) -> list[Callable[..., None]]:
+    def _shares(self) -> list[Callable[..., bool]]:
         """For each thread, the function that steps its blocks."""
         parts = (np.arange(1, self._threads + 1) + HEAD_START) / (self._threads + HEAD_START)
         ends = [0, *np.round(parts * self._shape.blocks).astype(int).tolist()]
@@ -86,14 +89,17 @@ class BatchEngine(Engine):
             for first, end in itertools.pairwise(ends)
         ]
 
-    def _share(self, stepper: stepping.Stepper, first: int, end: int) -> Callable[..., None]:
+    def _share(self, stepper: stepping.Stepper, first: int, end: int) -> Callable[..., bool]:
         shape, step_blocks = self._shape, stepping.step_blocks.bind(stepper)
         envs = slice(first * shape.lanes, min(end * shape.lanes, shape.size))
         actions = stepper.actions.reshape(shape.padded_size, -1)[envs]
+        fills_blocks = shape.size == shape.padded_size
 
-        def step(box: NDArray[Any], observations: NDArray[Any], report: NDArray[Any]) -> None:
+        def step(box: NDArray[Any], observations: NDArray[Any], report: NDArray[Any]) -> bool:
+            if box.dtype == NO_ACTIONS.dtype and fills_blocks and box.flags.c_contiguous:
+                return step_blocks(first, end, box.ravel(), observations, report)
             actions[...] = box[envs]
-            step_blocks(first, end, observations.ravel(), report.ravel())
+            return step_blocks(first, end, NO_ACTIONS, observations, report)
 
         return step
 

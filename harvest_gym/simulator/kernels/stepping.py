@@ -7,7 +7,7 @@ from harvest_gym.simd.language import (
     invoke,
     kernel,
     lane_count,
-    load_strided,
+    load_lanes,
     routine,
     store_lanes,
 )
@@ -34,23 +34,46 @@ class Stepper(Bundle):
 @kernel
 def step(batch: Stepper) -> bool:
     """Advance every network by one slot; or, if any action is not finite, do nothing and return False."""
-    if not _all_finite(batch):
+    if not _all_finite(batch, batch.actions, 0, batch.blocks):
         return False
     for block in range(batch.blocks):
-        _step_block(in_block(batch, block), block, batch.observations, batch.report)
+        stepper = in_block(batch, block)
+        read_actions(stepper.world.decision, stepper.scales, stepper.actions, block)
+        _play(stepper, block, batch.observations, batch.report)
     return True
 
 
 @kernel
-def step_blocks(batch: Stepper, first: int, end: int, observations: Singles, report: Values) -> None:
-    """`step` for some blocks, whose actions are known to be finite, with the results in these arrays."""
+def step_blocks(
+    batch: Stepper, first: int, end: int, singles: Singles, observations: Singles, report: Values
+) -> bool:
+    """`step` for some blocks, with the results in these arrays. Actions are in `singles`, unless empty."""
+    if not (
+        _all_finite(batch, singles, first, end)
+        if len(singles)
+        else _all_finite(batch, batch.actions, first, end)
+    ):
+        return False
     for block in range(first, end):
-        _step_block(in_block(batch, block), block, observations, report)
+        stepper = in_block(batch, block)
+        if len(singles):
+            _widen(stepper, singles, block)
+        read_actions(stepper.world.decision, stepper.scales, stepper.actions, 0 if len(singles) else block)
+        _play(stepper, block, observations, report)
+    return True
 
 
 @routine
-def _step_block(stepper: Stepper, block: int, observations: Singles, report: Values) -> None:
-    read_actions(stepper.world.decision, stepper.scales, stepper.actions, block)
+def _widen(stepper: Stepper, singles: Singles, block: int) -> None:
+    """Put a block's actions where the first block's belong, which stays in the processor's cache."""
+    any_row, width = stepper.world.energy, len(stepper.scales.action_top)
+    for row in range(width):
+        actions = load_lanes(singles, (block * width + row) * lane_count(any_row), any_row)
+        store_lanes(stepper.actions, row * lane_count(any_row), actions)
+
+
+@routine
+def _play(stepper: Stepper, block: int, observations: Singles, report: Values) -> None:
     invoke(stepper.advance)
     write_report(stepper, report, block)
     write_observations(stepper.world, stepper.scales, observations, block)
@@ -72,10 +95,11 @@ def rehearse(batch: Stepper) -> None:
 
 
 @routine
-def _all_finite(batch: Stepper) -> bool:
+def _all_finite(batch: Stepper, actions: Singles | Values, first: int, end: int) -> bool:
     any_row, finite = batch.world.energy, True
-    for first in range(0, len(batch.actions), lane_count(any_row)):
-        finite &= 0 * load_strided(batch.actions, first, 1, any_row) == 0
+    width = len(batch.scales.action_top)
+    for row in range(first * width, end * width):
+        finite &= 0 * load_lanes(actions, row * lane_count(any_row), any_row) == 0
     return not any_lane(~finite)
 
 

@@ -68,3 +68,17 @@ def test_a_forked_process_starts_its_own_threads():
     child.start()
     child.join(60)
     assert child.exitcode == 0
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("threads", [1, 2])
+def test_float32_actions_that_fill_their_blocks_are_read_in_place_to_the_same_effect(threads):
+    direct, copying = (gym.make_vec("HarvestNet-Mesh-v0", 48, threads=count) for count in (threads, 1))
+    for envs in (direct, copying):
+        envs.reset(seed=0)
+    for _ in range(20):
+        actions = direct.action_space.sample()
+        assert data_equivalence(direct.step(actions), copying.step(actions.astype(np.float64)), exact=True)
+        actions[-1, -1] = np.inf
+        with pytest.raises(InputError, match="is inf"):
+            direct.step(actions)
