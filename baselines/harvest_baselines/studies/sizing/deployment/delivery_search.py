@@ -69,33 +69,41 @@ def size_for_delivery(
         raise InputError(f"{policy.name} was built for one store; give its class, or a function of an env")
     policies = [tried_on(policy, scenario) for policy in named or policy_specs(TREE_POLICIES)]
     with Runner("sizing", **sweep) as runner:
-        document = _sized(request, policies, search_panel or battery is not None, runner)
+        document = _sized(request, policies, runner, search_panel or battery is not None, bool(named))
     document |= {"command": runner.command or call, "versions": software_versions()}
     return runner.saved(DeploymentSizing(document))
 
 
-def _sized(request: Request, policies: list[PolicySpec], search_panel: bool, runner: Runner) -> Document:
+def _sized(
+    request: Request, policies: list[PolicySpec], runner: Runner, search_panel: bool, examine_all: bool
+) -> Document:
+    """Unless `examine_all`, only `forward` and the best policy are sized node by node."""
     shortfalls = Shortfalls(request)
-    answers = runner.finish([_answer(StoreSearch(policy, request, shortfalls)) for policy in policies])
-    ranked = sorted(zip(policies, answers, strict=True), key=lambda pair: _rank(pair[1]))
-    best, busiest = ranked[0][1], request.load.total.max() * request.joules
-    if _rank(best)[0] < SLOTS_THAT_DO_NOT_MATTER * busiest and (finer := request.on_short_slots()):
+    stores = [StoreSearch(policy, request, shortfalls) for policy in policies]
+    sizes = dict(zip(stores, runner.finish([search.least() for search in stores]), strict=True))
+    ranked = sorted(stores, key=lambda search: _rank(search, sizes[search]))
+    best, least, busiest = ranked[0], sizes[ranked[0]], request.load.total.max() * request.joules
+    if least and least < SLOTS_THAT_DO_NOT_MATTER * busiest and (finer := request.on_short_slots()):
         runner.tell("the store holds few slots of load, so it is sized again on shorter slots")
-        own = {"slot_seconds": request.slot_seconds} | {
-            key: best[key] for key in ("policy", "battery_joules")
-        }
-        return _sized(finer, policies, search_panel, runner) | {"on_own_slots": own}
-    on_tree = [pair for pair in ranked if pair[0].kind in TREE_POLICIES]
-    curve = _other_panels(*on_tree[0], request, shortfalls) if on_tree else []
-    panels = [_least_panel(policy, request, shortfalls) for policy in policies if search_panel]
-    found = runner.finish([*panels, *curve])
-    for answer, panel in zip(answers, found[: len(panels)], strict=False):
-        answer["least_panel"] = panel
-    return setting_entries(request, shortfalls, found[len(panels) :]) | {
-        "best": best["policy"] if best["battery_joules"] else None,
-        "policies": answers,
+        own = {"slot_seconds": request.slot_seconds, "policy": best.policy.name, "battery_joules": least}
+        return _sized(finer, policies, runner, search_panel, examine_all) | {"on_own_slots": own}
+    on_tree = next((search for search in ranked if search.policy.kind in TREE_POLICIES), None)
+    curve = _other_panels(on_tree.policy, sizes[on_tree], request, shortfalls) if on_tree else []
+    answering = [
+        _answer(
+            search,
+            size,
+            examined=examine_all or search is best or search.policy.kind == "forward",
+            panel=_least_panel(search.policy, request, shortfalls) if search_panel else None,
+        )
+        for search, size in sizes.items()
+    ]
+    found = runner.finish([*curve, *answering])
+    return setting_entries(request, shortfalls, found[: len(curve)]) | {
+        "best": best.policy.name if least else None,
+        "policies": found[len(curve) :],
         "on_own_slots": None,
-        "obstacles": [] if best["battery_joules"] else explaining.obstacles(request),
+        "obstacles": [] if least else explaining.obstacles(request),
         "assumptions": assumptions(request, policies),
     }
 
@@ -107,39 +115,44 @@ def _seconds(delay: float | str | None) -> float | None:
     return None if delay is None else float(quantity(delay, TIME, "--max-delay"))
 
 
-def _answer(search: StoreSearch) -> Search[Document]:
-    request, size = search.request, (yield from search.least())
+def _answer(
+    search: StoreSearch, size: float | None, *, examined: bool, panel: Search[Document] | None
+) -> Search[Document]:
+    request, followed, by_node = search.request, [], None
     if size is None:
-        shown, outcome = yield from search.explain()
-        followed, by_node = [followed_run(request, shown, outcome)], None
-    else:
+        followed = [followed_run(request, *(yield from search.explain()))]
+    elif examined:
         found = yield from search.examine(size)
-        outcome, by_node = search.tried[size], found["by_node"]
-        followed = [followed_run(request, *found[key]) for key in ("answer", "smaller")]
+        followed, by_node = (
+            [followed_run(request, *found[key]) for key in ("answer", "smaller")],
+            found["by_node"],
+        )
+    least_panel = {} if panel is None else {"least_panel": (yield from panel)}
     names = request.scenario.nodes
     return {
         "policy": search.policy.name,
         "status": "confirmed" if size else "out of reach",
         **size_entries(request, size),
-        **{key: outcome.get(key) if size else None for key in FIGURES},
+        **{key: search.tried[size][key] if size else None for key in FIGURES},
         "nodes": by_node
         and {names[node]: size_entries(request, by_node[node], node) for node in request.sized},
         "failure": None if size else followed[0]["failure"],
         "followed": followed,
         "tried": tried_sizes(request, search.tried, "battery_joules"),
+        **least_panel,
     }
 
 
-def _rank(answer: Document) -> tuple[float, float]:
+def _rank(search: StoreSearch, size: float | None) -> tuple[float, float]:
     """The least store first; of equal ones, the shortest wait."""
-    return answer["battery_joules"] or math.inf, answer["longest_wait_seconds"] or 0
+    return (size, search.tried[size]["longest_wait_seconds"]) if size else (math.inf, 0)
 
 
 def _other_panels(
-    policy: PolicySpec, answer: Document, request: Request, shortfalls: Shortfalls
+    policy: PolicySpec, size: float | None, request: Request, shortfalls: Shortfalls
 ) -> list[Search[Document]]:
     """Around the scenario's panel, or beyond it if it is too small."""
-    size, covering = answer["battery_joules"], explaining.panel_that_covers_the_load(request)
+    covering = explaining.panel_that_covers_the_load(request)
     bound, by_hand = shortfalls.lower_bound().max(), shortfalls.hand_formula().max()
 
     def search(factor: float) -> Search[Document]:

@@ -101,7 +101,9 @@ def delay_front(answer: Document) -> list[tuple[float, float]]:
 
 def shown_answer(document: Document) -> Document | None:
     """The best, or else the first that ran at all."""
-    ran = (answer for answer in document["policies"] if answer["followed"][0]["charge_by_day"])
+    ran = (
+        answer for answer in document["policies"] if any(run["charge_by_day"] for run in answer["followed"])
+    )
     return best_answer(document) or next(ran, None)
 
 

@@ -92,10 +92,10 @@ class DeploymentSizing(StudyResult):
             f"{duration_text(dark['seconds'])}, {dark['dates']}.",
             *text.as_parts(document),
             "Where a smaller store fails:" if document["best"] else "Where each policy fails:",
-            Bullets([text.failure_text(answer) for answer in document["policies"]]),
+            Bullets([text.failure_text(answer) for answer in document["policies"] if answer["followed"]]),
             *self._figure_blocks(),
             Heading("Each node's own store"),
-            "Nodes relay different amounts. These sizes are enough, and near the least, but one node's "
+            "Nodes relay different amounts. The sizes are enough, but one node's "
             "may shrink further if another's grows.",
             text.nodes_table(document),
             Heading("Assumptions"),

@@ -155,7 +155,7 @@ def policies_table(document: Document) -> Table:
         "result",
     ]
     caption = f"{document['scenario'] or 'scenario'}: one size for all nodes, on {document['dates']}"
-    return Table(header, rows, caption).without_empty("size", "least panel")
+    return Table(header, rows, caption).without_empty(*header[2:-1])
 
 
 def nodes_table(document: Document) -> Table:
@@ -178,7 +178,7 @@ def nodes_table(document: Document) -> Table:
         "hand formula",
         "at least",
     ]
-    return Table(header, rows, "Node by node; each policy's sizes passed together")
+    return Table(header, rows, "Node by node" + "; each policy's sizes passed together" * bool(answers))
 
 
 def tried_table(answer: Document) -> Table:

@@ -33,7 +33,7 @@ def failure_of(request: Request, outcome: dict[str, Any]) -> dict[str, Any] | No
         window = min(request.network.service_window, calendar.slots - failure["slot"])
         dates = calendar.span(failure["slot"], window)
         share = math.floor(1e4 * outcome["worst_delivery"]) / 100
-        text = f"only {share:g}% of node {node}'s readings arrive in {dates}"
+        text = f"only {share:g}% of node {node}'s readings arrive over {dates}"
     elif cause == "late":
         dates = calendar.date_of(failure["slot"])
         text = (

@@ -24,7 +24,7 @@ from harvest_gym.sweeps import Job, Progress
 # These read their store's size in each slot, so each lane of a batch can have another.
 TREE_POLICIES = ("forward", "reserve", "ewma", "preact")
 # A first guess at the state that the trace's end leaves comes from this much of it. The guess is checked.
-WARM_UP_SHARE, LEAST_WARM_UP_SLOTS = 1 / 16, 2000
+WARM_UP_SHARE, LEAST_WARM_UP_SLOTS = 1 / 24, 2000
 MOST_PASSES = 3
 STRETCHES = 64
 # A pass may end this much worse off than it began, as a share of a store, or of what a pass uses or offers.
