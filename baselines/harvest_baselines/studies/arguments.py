@@ -21,6 +21,8 @@ Policies = Any  # one policy, several, or a dict of them by the names to show
 
 def policy_specs(policies: Policies) -> list[PolicySpec]:
     """A spec for each policy, under a name of its own. One that is given twice counts once."""
+    if policies is None:
+        return []
     if isinstance(policies, Mapping):
         return [_renamed(spec_of(policy), name) for name, policy in policies.items()]
     is_one = isinstance(policies, str | Agent) or callable(policies) or not isinstance(policies, Iterable)
