@@ -12,7 +12,7 @@ from harvest_baselines.esa.lyapunov import too_short_for_esa
 from harvest_baselines.studies.arguments import Policies, policy_specs, python_call, scenario_for
 from harvest_baselines.studies.comparison.comparison_result import Comparison
 from harvest_baselines.studies.comparison.plan import HardwareChoice, Plan, Point
-from harvest_baselines.studies.comparison.standings import Row
+from harvest_baselines.studies.comparison.ranked_rows import Row
 from harvest_baselines.studies.grid import Hardware, chosen_effort
 from harvest_baselines.studies.jobs import BoundJob, ScoreJob
 from harvest_baselines.studies.loss_limit import check_limit, held_to

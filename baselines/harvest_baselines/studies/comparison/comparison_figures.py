@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 
 from harvest_baselines.studies.comparison.comparison_tables import on_own_hardware
 from harvest_baselines.studies.comparison.curves import X_AXES, Look, Measure, curves_of, finish, looks_of
-from harvest_baselines.studies.comparison.standings import Standings
+from harvest_baselines.studies.comparison.ranked_rows import Standings
 from harvest_baselines.studies.report.style import OPTIMUM_LOOK, label_for, log_x
 from harvest_gym.scenario import Scenario
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from harvest_baselines.studies.comparison import comparison_tables as tables
 from harvest_baselines.studies.comparison.findings import GOAL, findings
-from harvest_baselines.studies.comparison.standings import Row, Standings
+from harvest_baselines.studies.comparison.ranked_rows import Row, Standings
 from harvest_baselines.studies.report.page import (
     Block,
     Bullets,

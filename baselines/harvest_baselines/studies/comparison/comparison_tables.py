@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from harvest_baselines.studies.comparison.findings import GOAL
-from harvest_baselines.studies.comparison.standings import Difference, Row, Standings
+from harvest_baselines.studies.comparison.ranked_rows import Difference, Row, Standings
 from harvest_baselines.studies.report.tables import Table
 from harvest_baselines.studies.wording import (
     NOTHING,

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from harvest_baselines.studies.comparison.comparison_tables import method
-from harvest_baselines.studies.comparison.standings import Row, Standings
+from harvest_baselines.studies.comparison.ranked_rows import Row, Standings
 from harvest_baselines.studies.report.style import LOOKS, add_legend, add_method, label_for, log_x, look
 
 Look = dict[str, Any]

@@ -1,6 +1,6 @@
 """What a comparison found, in two or three sentences."""
 
-from harvest_baselines.studies.comparison.standings import Difference, Row, Standings
+from harvest_baselines.studies.comparison.ranked_rows import Difference, Row, Standings
 from harvest_baselines.studies.wording import (
     amount,
     exact_percentage,

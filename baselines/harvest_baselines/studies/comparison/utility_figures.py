@@ -18,7 +18,7 @@ from harvest_baselines.studies.comparison.curves import (
     varies,
 )
 from harvest_baselines.studies.comparison.findings import NOTABLE_LOSS
-from harvest_baselines.studies.comparison.standings import Standings
+from harvest_baselines.studies.comparison.ranked_rows import Standings
 from harvest_baselines.studies.report.style import BOUND_LOOK, INK, MUTED, OPTIMUM_LOOK, label_for
 from harvest_baselines.studies.wording import exact_percentage
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from harvest_baselines import Comparison
-from harvest_baselines.studies.comparison.standings import Row
+from harvest_baselines.studies.comparison.ranked_rows import Row
 from harvest_baselines.studies.report.page import Lead
 from harvest_baselines.studies.result import as_text
 from harvest_gym.evaluation import Evaluation
