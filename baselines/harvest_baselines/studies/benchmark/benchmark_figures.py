@@ -17,6 +17,7 @@ from harvest_baselines.studies.report.style import BOUND_LOOK, LOOKS, add_legend
 
 SCORE_LABEL = "score (random 0, best rule 1)"
 THRESHOLDS, PANELS_PER_ROW = 120, 3
+WIDEST_RATIO_ON_A_LINEAR_AXIS = 5
 
 Looks = Mapping[str, dict[str, Any]]
 
@@ -72,7 +73,7 @@ def draw_profiles(standings: Sequence[Standing], looks: Looks, method: str) -> F
 def draw_curves(
     standings: Sequence[Standing], looks: Looks, scales: Mapping[str, Scale], method: str
 ) -> Figure:
-    columns = min(len(scales), PANELS_PER_ROW)
+    columns, budgets = min(len(scales), PANELS_PER_ROW), [each.entry.effort.steps for each in standings]
     rows = math.ceil(len(scales) / columns)
     figure = Figure(figsize=(max(3.4 * columns, 6.5), 1.2 + 2.7 * rows))
     for place, (task, scale) in enumerate(scales.items(), start=1):
@@ -92,6 +93,8 @@ def draw_curves(
             title=short_name(task) + ", at the training site" * (task in SCORING_SITES), xlabel="env steps"
         )
         axes.set_ylabel("reward per step" if place % columns == 1 % columns else "")
+        if max(budgets) > WIDEST_RATIO_ON_A_LINEAR_AXIS * min(budgets):
+            axes.set_xscale("log")
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     add_method(
         figure, f"Reward while training, exploration included: the mean and range of the seeds. {method}"

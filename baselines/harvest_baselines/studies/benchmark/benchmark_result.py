@@ -41,6 +41,10 @@ METHOD = (
     f"final policy is scored on {PROTOCOL.episodes} episodes that no training can meet. A policy that is not "
     "trained here is scored on the same episodes, so its interval covers weather alone."
 )
+SMALL_HARDWARE = (
+    "ESA and MESA send nothing on hardware that is smaller than their constants need, as that of these "
+    "tasks is. tuned is ESA with its constants searched."
+)
 SCORES_CAPTION = (
     "Scores: random is 0 and the task's best rule is 1. A task's column is the mean over seeds. IQM is the "
     "mean of the middle half of all scores, with a stratified bootstrap interval."
@@ -142,7 +146,7 @@ class Benchmark(StudyResult):
         drawings: Drawings = {}
         if complete:
             drawings["aggregates"] = lambda: figures.draw_aggregates(complete, looks, warning)
-            drawings["profiles"] = lambda: figures.draw_profiles(complete, looks, warning)
+            drawings["profiles"] = lambda: figures.draw_profiles(self._featured(complete), looks, warning)
         if learners:
             drawings["curves"] = lambda: figures.draw_curves(learners, looks, self.scales, warning)
         return drawings
@@ -158,13 +162,15 @@ class Benchmark(StudyResult):
             ]
         if "curves" in drawn:
             blocks += [Heading("Learning curves"), Picture("curves", "Reward against steps of training")]
-        if len(ranked) > 1:
-            blocks += [Heading("Who beats whom"), tables.improvement_table(ranked)]
+        if len(featured := self._featured(ranked)) > 1:
+            blocks += [Heading("Who beats whom"), tables.improvement_table(featured)]
             blocks += [
                 Folded(f"With intervals, for {each.name}", [tables.own_improvement_table(each, ranked)])
                 for each in self._entered
             ]
         blocks += [Heading("Raw results"), tables.utilities_table(ranked, self.scales)]
+        if any(entry.name in ("esa", "mesa") for entry in self.entries):
+            blocks += [SMALL_HARDWARE]
         blocks += [Folded("Data lost", [tables.losses_table(ranked, self.tasks)])]
         blocks += [Heading("Tasks"), tables.tasks_table(self.scales)]
         blocks += provenance(self.command, METHOD, self.software)
@@ -223,6 +229,15 @@ class Benchmark(StudyResult):
     @property
     def _warning(self) -> str:
         return "" if self.follows_protocol else "NOT THE PROTOCOL."
+
+    def _featured(self, standings: Sequence[Standing]) -> list[Standing]:
+        """Without the shipped rules that win no task, which would crowd a figure; `greedy` stays."""
+        kept = {"greedy", *(scale.best_rule_name for scale in self.scales.values())}
+        return [
+            each
+            for each in standings
+            if each.name in kept or not (each.entry.shipped and each.entry.training == "none")
+        ]
 
     def _named(self, name: str) -> Standing:
         require_choice("the entry's name", name, self._standings)

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.studies.benchmark import protocol, reference
-from harvest_baselines.studies.benchmark.benchmark_jobs import PolicyJob, TrainingJob
+from harvest_baselines.studies.benchmark.benchmark_jobs import PolicyJob, TaskBoundJob, TrainingJob
 from harvest_baselines.studies.benchmark.benchmark_result import Benchmark
 from harvest_baselines.studies.benchmark.entrants import (
     ALGORITHMS,
@@ -77,7 +77,7 @@ def benchmark(
             for name, entrant in entrants.items()
         ]
         if ship:
-            _ship(own, chosen)
+            _ship(own, chosen, runner)
         shipped = [] if only else _shipped_beside(own, chosen)
         return runner.saved(Benchmark(reference.frozen_scales(chosen), [*own, *shipped], command, notes))
 
@@ -176,9 +176,12 @@ def _require_shippable(entrants: Mapping[str, Entrant], effort: Effort) -> None:
         raise InputError("--ship stores only results of the protocol; leave out --quick, --steps and --seeds")
 
 
-def _ship(entries: Sequence[Entry], tasks: Sequence[str]) -> None:
+def _ship(entries: Sequence[Entry], tasks: Sequence[str], runner: Runner) -> None:
     for entry in entries:
         if entry.results:
             reference.ship(entry)
     if {entry.name for entry in entries} >= set(RULES):
-        reference.freeze([entry for entry in entries if entry.name in RULES], dict.fromkeys(tasks))
+        bounds = reference.stored_bounds(tasks)  # one can take minutes to solve
+        if unsolved := [task for task in tasks if task not in bounds]:
+            bounds.update(zip(unsolved, runner.run([TaskBoundJob(task) for task in unsolved]), strict=True))
+        reference.freeze([entry for entry in entries if entry.name in RULES], bounds)

@@ -27,7 +27,7 @@ class Effort(Table):
 
 
 PROTOCOL = Effort(steps=1_000_000, seeds=5, episodes=16)
-QUICK = Effort(steps=20_000, seeds=2, episodes=4)
+QUICK = Effort(steps=10_000, seeds=2, episodes=4)
 
 
 def short_name(task: str) -> str:

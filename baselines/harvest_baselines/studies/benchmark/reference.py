@@ -40,6 +40,15 @@ def frozen_scales(tasks: Sequence[str]) -> dict[str, Scale]:
     return {task: scales[task] for task in tasks}
 
 
+def stored_bounds(tasks: Sequence[str]) -> dict[str, float]:
+    """Those that were solved for the tasks as they are now."""
+    return {
+        task: scale.bound
+        for task, scale in _stored_scales().items()
+        if task in tasks and scale.bound is not None and scale.task_digest == task_digest(task)
+    }
+
+
 def shipped_entries(tasks: Sequence[str]) -> list[Entry]:
     """Those with a result on any of `tasks`."""
     paths = sorted((FOLDER / ENTRIES_FOLDER).glob("*.json"))

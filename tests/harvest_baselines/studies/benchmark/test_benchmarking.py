@@ -8,7 +8,7 @@ import pytest
 from harvest_baselines import Greedy, Random, benchmark, load_result
 from harvest_baselines.studies.benchmark import protocol, reference
 from harvest_baselines.studies.benchmark.entrants import RULES, entrants_of
-from harvest_gym import InputError, evaluate
+from harvest_gym import HarvestWarning, InputError, evaluate
 from harvest_gym.cli.main import main
 from harvest_gym.errors import BudgetSpentError
 
@@ -113,7 +113,7 @@ def test_winter_is_scored_at_a_site_that_nothing_is_built_or_trained_on():
     assert set(sites) == {"greensboro"}
     with pytest.raises(InputError, match="scored at the site 'sand-point'"):
         benchmark(lambda task: task.make_env(site="sand-point").reset(), **winter)
-    with pytest.raises(InputError, match="observations alone"):
+    with pytest.warns(HarvestWarning, match="stood still"):
         benchmark(watch, **winter)
 
 
