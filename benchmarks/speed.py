@@ -10,7 +10,18 @@ from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 from harvest_gym.errors import require_choice
 from harvest_gym.evaluation.whole_runs import usable_cores
 
-PARTS = ("throughput", "vector", "agents", "avx2", "history", "scaling", "startup", "training", "endurance")
+PARTS = (
+    "throughput",
+    "vector",
+    "agents",
+    "avx2",
+    "history",
+    "scaling",
+    "startup",
+    "training",
+    "sizing",
+    "endurance",
+)
 
 
 def hardware() -> str:

@@ -10,7 +10,7 @@ from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
 from harvest_gym.scenario import quantities
 from harvest_gym.scenario.fields import Amount, KeyProblem, Number, Positive, Table
 from harvest_gym.scenario.presets import DEVICES, STORES
-from harvest_gym.scenario.quantities import KEEPS_UNIT, Quantity, unit_required
+from harvest_gym.scenario.quantities import KEEPS_UNIT, unit_required
 
 SECONDS_PER_MONTH = 30 * SECONDS_PER_DAY
 COULOMBS_PER_MAH = 3.6
@@ -112,8 +112,7 @@ class Storage(Table):
     def without_size(self) -> "Storage":
         keys = _given(self)
         if self.leakage_current is not None and self.capacitance:
-            per_farad = self.leakage_current / self.capacitance
-            keys["leakage_per_farad"] = Quantity(per_farad, quantities.CURRENT_PER_FARAD)
+            keys["leakage_per_farad"] = f"{1e6 * self.leakage_current / self.capacitance:.12g} uA/F"
         sized = ("capacitance", "charge", "leakage_current")
         return Storage(**{key: value for key, value in keys.items() if key not in sized})
 

@@ -128,6 +128,8 @@ class Simulation:
         world, network = self.world, self.world.network
         for name in ("energy", "backlog", "share", "down"):
             getattr(world, name)[...] = getattr(earlier.world, name)
+        for name in ("reached", "reached_end", "is_reached"):
+            getattr(world.routes, name)[...] = getattr(earlier.world.routes, name)
         self._initial = (self.shape.read(world.energy) * network.on_battery).sum(axis=1)
         if network.costs.has_idle:
             world.outages.least_energy[...] = world.energy

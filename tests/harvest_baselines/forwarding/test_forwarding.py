@@ -48,6 +48,21 @@ def test_forward_pays_only_for_what_it_sends():
     np.testing.assert_allclose(energy, [[59, 59], [56, 57], [53, 53], [50, 49]], atol=1e-9)
 
 
+def test_a_run_that_takes_over_goes_on_as_the_earlier_one_does():
+    scenario = relay(flows=[{"source": name, "destination": "sink"} for name in "ab"], battery_capacity=200)
+    earlier, later = (RunGroup(Forward(scenario), Codec(scenario), [0, 1]) for _ in range(2))
+    earlier.advance(24)
+    later.simulation.take_over(earlier.simulation)
+    before = earlier.simulation.ledger().delivered, earlier.simulation.service().missed
+    for group in (earlier, later):
+        group.advance(30)
+    assert np.array_equal(later.simulation.state().energy, earlier.simulation.state().energy)
+    assert later.simulation.ledger().delivered == pytest.approx(
+        earlier.simulation.ledger().delivered - before[0]
+    )
+    assert later.simulation.service().missed == pytest.approx(earlier.simulation.service().missed - before[1])
+
+
 def test_forward_asks_for_the_least_level_that_carries_the_queue():
     levels = {"transmit_energy": None, "max_attempts": None, "power_levels": [0, 1, 2, 5]}
     scenario = relay(**levels, channel={"kind": "constant", "value": 0.6})

@@ -1,6 +1,7 @@
 """`size` for a share of the readings: the searches, and the document that holds what they found."""
 
 import math
+import warnings
 from typing import Any, Unpack
 
 import numpy as np
@@ -32,7 +33,7 @@ from harvest_baselines.studies.sizing.deployment.request import Request, has_cha
 from harvest_baselines.studies.sizing.deployment.searches import StoreSearch, least_passing
 from harvest_baselines.studies.sizing.deployment.shortfall import Shortfalls
 from harvest_baselines.studies.sizing.deployment.trials import TREE_POLICIES
-from harvest_gym.errors import InputError, require_count, require_number
+from harvest_gym.errors import HarvestWarning, InputError, require_count, require_number
 from harvest_gym.scenario.quantities import TIME, Quantity, quantity
 
 SEEDS_WITH_CHANCE, MOST_SEEDS = 4, 1000
@@ -68,7 +69,11 @@ def size_for_delivery(
     for policy in filter(built_for, named):
         raise InputError(f"{policy.name} was built for one store; give its class, or a function of an env")
     policies = [tried_on(policy, scenario) for policy in named or policy_specs(TREE_POLICIES)]
-    with Runner("sizing", **sweep) as runner:
+    # Stores that do not suit a policy are what a search is bound to try.
+    with (
+        Runner("sizing", **sweep) as runner,
+        warnings.catch_warnings(action="ignore", category=HarvestWarning),
+    ):
         document = _sized(request, policies, runner, search_panel or battery is not None, bool(named))
     document |= {"command": runner.command or call, "versions": software_versions()}
     return runner.saved(DeploymentSizing(document))

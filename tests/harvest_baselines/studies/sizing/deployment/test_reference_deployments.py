@@ -58,6 +58,7 @@ def test_forward_needs_the_hand_formulas_store_whatever_the_slot(deployment):
     assert by_ten_minutes == pytest.approx(by_minute, rel=0.05)
     smaller = [one for joules, one in search.tried.items() if 0.8 * by_minute < joules < 0.95 * by_minute]
     assert [one["failure"]["cause"] for one in smaller] == ["down", "down"]
+    assert search.tried[max(search.tried)]["worst_delivery"] == 1
 
 
 def test_a_store_of_few_slots_is_sized_again_on_short_ones(tmp_path):
