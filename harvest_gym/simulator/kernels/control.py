@@ -7,6 +7,7 @@ so the two agree to the last bit.
 from harvest_gym.simd.bundle import Bundle, Call, LaneArray, Singles, Values
 from harvest_gym.simd.language import (
     Lanes,
+    any_lane,
     as_single,
     in_block,
     invoke,
@@ -186,5 +187,8 @@ def _obey(world: World, controller: Controller) -> None:
     for part in range(len(decided)):
         source, target = decided[part], obeyed[part]
         for row in range(len(source)):
-            target[row] = decode_action(scales, entry, encode_action(scales, entry, source[row]))
+            if any_lane(source[row] > 0):
+                target[row] = decode_action(scales, entry, encode_action(scales, entry, source[row]))
+            else:  # most links of a large network are idle
+                target[row] = 0.0
             entry += 1
