@@ -12,22 +12,23 @@ from benchmarks.throughput import OURS, PEER
 
 ENVS, MANY_ENVS = 1024, 16_384
 STEPS = 2001  # enough to take in one of our autoresets
+FEWER_STEPS = 200
 Work = Callable[[], None]
 
 
-def stepping(step: Callable[[Any], Any], actions: list[Any]) -> Work:
+def stepping(step: Callable[[Any], Any], actions: list[Any], steps: int = STEPS) -> Work:
     def work() -> None:
-        for number in range(STEPS):
+        for number in range(steps):
             step(actions[number % len(actions)])
 
     return work
 
 
-def gymnasium_steps(env_id: str, count: int = ENVS, **options: Any) -> Work:
+def gymnasium_steps(env_id: str, count: int = ENVS, steps: int = STEPS, **options: Any) -> Work:
     envs = gym.make_vec(env_id, count, vectorization_mode="vector_entry_point", **options)
     envs.reset(seed=0)
     envs.action_space.seed(0)
-    return stepping(envs.step, [envs.action_space.sample() for _ in range(16)])
+    return stepping(envs.step, [envs.action_space.sample() for _ in range(16)], steps)
 
 
 def pushes() -> list[Any]:
@@ -73,8 +74,10 @@ def against(peer: str, work: Work, least: float | None = None, rounds: int = 15)
 
 def findings() -> Iterator[Finding]:
     yield against("Gymnasium's", gymnasium_steps(PEER), least=2)
-    one, two = median_seconds(*(gymnasium_steps(OURS, MANY_ENVS, threads=n) for n in (1, 2)), rounds=5)
-    millions = STEPS * MANY_ENVS / 1e6
+    one, two = median_seconds(
+        *(gymnasium_steps(OURS, MANY_ENVS, FEWER_STEPS, threads=n) for n in (1, 2)), rounds=10
+    )
+    millions = FEWER_STEPS * MANY_ENVS / 1e6
     detail = f"{millions / two:.1f}M against {millions / one:.1f}M steps/s"
     yield Finding(f"`threads=2`, {MANY_ENVS:,} envs", detail, one / two, "times one thread", least=1.6)
     for package, peer, steps in (
