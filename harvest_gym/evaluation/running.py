@@ -11,6 +11,7 @@ from harvest_gym.evaluation.results import Evaluation, Run
 from harvest_gym.evaluation.settings.setting import Setting
 from harvest_gym.evaluation.side_by_side import run_batch, run_side_by_side
 from harvest_gym.evaluation.whole_runs import run_compiled, usable_cores
+from harvest_gym.scenario.coverage import whole_trace_slots
 from harvest_gym.support import limits
 
 DEFAULT_SLOTS, DEFAULT_SEEDS = 100_000, 20
@@ -21,7 +22,7 @@ FIRST_PRIVATE_SEED = 2**32
 def evaluate(
     policy: Any,
     env: Any,
-    slots: int = DEFAULT_SLOTS,
+    slots: int | None = None,
     seeds: int | Iterable[int] = DEFAULT_SEEDS,
     *,
     threads: int | None = None,
@@ -37,15 +38,16 @@ def evaluate(
             module, or a policy for the PettingZoo env.
         env: an env, a scenario, a scenario file or an id. Its time limit is ignored, and its normalisation
             statistics are frozen. It is stepped only if a new env could give another result.
-        slots: the length of each run.
+        slots: the length of each run; 100,000, or for a scenario with a device its whole trace.
         seeds: a count, for the seeds 0, 1, 2, ..., or the seeds themselves.
         threads: for built-in baselines; all cores by default. Results do not depend on it.
         progress: called now and then with the slots just finished, out of slots * seeds.
     """
-    slots = require_count("slots", slots)
+    slots = None if slots is None else require_count("slots", slots)
     threads = usable_cores() if threads is None else require_count("threads", threads)
     chosen, report = _listed(seeds), progress or (lambda _: None)
     contestant = Contestant(policy, setting := Setting(env))
+    slots = slots or whole_trace_slots(setting.codec.scenario) or DEFAULT_SLOTS
     if contestant.runs_compiled:
         runs = run_compiled(contestant.policy, setting.codec, chosen, slots, threads, report)
     else:

@@ -14,10 +14,14 @@ if TYPE_CHECKING:
 
 ScaledSlots = Annotated[
     int | None,
-    Parameter(help="Slots in each run: 100,000, or fewer on a large network.", validator=at_least_one),
+    Parameter(
+        help="Slots in each run: 100,000, fewer on a large network, or a device's whole trace.",
+        validator=at_least_one,
+    ),
 ]
 ScaledSeeds = Annotated[
-    int | None, Parameter(help="Number of runs: 20, or 16 on a large network.", validator=at_least_one)
+    int | None,
+    Parameter(help="Number of runs: 20; 16 on a large network, 4 with a device.", validator=at_least_one),
 ]
 MaxLoss = Annotated[
     float | None,

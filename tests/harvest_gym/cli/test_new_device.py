@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from harvest_baselines import Forward
+from harvest_gym import evaluate
 from harvest_gym.cli.main import main
 from harvest_gym.scenario import load_scenario
 
@@ -71,5 +73,6 @@ def test_a_run_covers_the_whole_trace_and_says_so(capsys):
     document = json.loads(capsys.readouterr().out)
     assert (document["slots"], document["dates"]) == (1440, "day 1, all 24 hours of sun.csv")
     assert document["downtime"] > 0.3
+    assert evaluate(Forward("lab.toml"), "lab.toml", seeds=2).slots == 1440
     assert main([*command, "--slots", "720"]) == 0
     assert "Each run covers day 1 only, the first 12 hours of the 24 hours" in capsys.readouterr().out

@@ -181,6 +181,8 @@ def _other_panels(
     spread = np.geomspace(covering * LEAST_MARGIN, max(covering * WIDEST_MARGIN, LARGER_PANEL), 4).tolist()
     # The scenario's own panel has been tried, and stands for the nearest of these.
     spread.remove(min(spread, key=lambda factor: abs(math.log(factor))) if size else spread[-2])
+    if size:  # without leaks, `forward` follows the hand formula's curve
+        spread = spread[: 1 if policy.kind == "forward" and not request.network.stores.leak else 2]
     area = request.panel_area or 1
     return [search(float(f"{factor * area:.2g}") / area) for factor in spread]
 
