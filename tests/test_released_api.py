@@ -62,3 +62,13 @@ def test_a_pickled_scenario_is_the_scenario_that_was_pickled():
     assert loaded == made
     scores = [harvest_gym.evaluate(Greedy(each), each, slots=50, seeds=2).utility for each in (loaded, made)]
     assert scores[0] == scores[1] > 0
+
+
+def test_a_network_gives_its_energy_constants_as_one_number_where_nodes_agree():
+    scenario = line(3, reception_energy=0.25, charging_efficiency=0.5, leakage=0.125)
+    network = harvest_gym.Codec.of(scenario).network
+    assert (network.reception_energy, network.charging_efficiency) == (0.25, 0.5)
+    assert (network.retention, network.fresh_retention) == (0.875, 1)
+    mixed = harvest_gym.Codec.of(scenario.replace(node={"1": {"reception_energy": 1}})).network
+    with pytest.raises(AttributeError, match="no common reception_energy"):
+        _ = mixed.reception_energy

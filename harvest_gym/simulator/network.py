@@ -96,6 +96,29 @@ class Network(Bundle):
         }
         return [key for key, applies in used.items() if applies]
 
+    @property
+    def reception_energy(self) -> float:
+        return self._common("reception_energy", self.costs.reception)
+
+    @property
+    def charging_efficiency(self) -> float:
+        return self._common("charging_efficiency", self.stores.efficiency)
+
+    @property
+    def retention(self) -> float:
+        return self._common("retention", self.stores.retention)
+
+    @property
+    def fresh_retention(self) -> float:
+        return self._common("fresh_retention", self.stores.fresh_retention)
+
+    def _common(self, name: str, by_node: NDArray[np.float64]) -> float:
+        """For released programs, which know these as one number for the whole network."""
+        found = np.unique(by_node[self.on_battery])
+        if len(found) != 1:
+            raise AttributeError(f"the nodes have no common {name}; read it per node in `costs` or `stores`")
+        return float(found[0])
+
     def rate(self, signal: ArrayLike) -> NDArray[np.float64]:
         """Packets per slot for a `signal` of channel * power / (1 + interference)."""
         signal = np.asarray(signal, dtype=np.float64)
