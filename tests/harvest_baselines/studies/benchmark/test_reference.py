@@ -66,3 +66,10 @@ def test_a_changed_task_is_not_scored_on_the_old_scale(monkeypatch):
 def test_the_manual_shows_the_shipped_results(shipped):
     manual = (Path(__file__).parents[4] / "docs" / "benchmark.md").read_text(encoding="utf-8")
     assert to_markdown(shipped.table()).partition("\n\n")[2] + "\n" in manual
+
+
+@every_task
+def test_no_entry_passes_the_bound_and_greedy_is_far_from_the_best(shipped, task):
+    utilities = means(shipped, task)
+    assert utilities["greedy"] <= 0.7 * max(utilities.values())
+    assert max(utilities.values()) < shipped.scales[task].bound
