@@ -15,6 +15,7 @@ from harvest_baselines.studies.benchmark import protocol
 from harvest_baselines.studies.benchmark.entrants import Trainer
 from harvest_baselines.studies.benchmark.protocol import Effort
 from harvest_baselines.studies.benchmark.task import Task
+from harvest_baselines.studies.benchmark.training_inputs import inputs_read
 from harvest_baselines.studies.runner import software_versions
 from harvest_baselines.user_code.objects import UserObject
 from harvest_gym.errors import InputError
@@ -63,6 +64,7 @@ class TrainingJob(Job):
                 metering(protocol.training_terms(self.task, self.seed, steps)) as meter,
                 _reporting(meter, lambda done: progress(done / steps * (1 - scoring_share))),
                 seeded_globals(self.seed),
+                inputs_read() as inputs,
             ):
                 policy = train(Task(self.task, self.seed, steps))
                 counted = {"steps": meter.spent, "curve": meter.curve()}
@@ -72,7 +74,8 @@ class TrainingJob(Job):
             (outcome,) = _outcomes(
                 policy, codec, self.task, [self.seed], self.effort, scoring_share, progress
             )
-            return _result([outcome | counted], _is_model_based(policy) or _is_model_based(train))
+            model_based = _is_model_based(policy) or _is_model_based(train)
+            return _result([outcome | counted], model_based) | {"inputs": inputs}
 
 
 @dataclasses.dataclass(frozen=True)

@@ -17,6 +17,7 @@ from harvest_baselines.studies.benchmark.entrants import (
 )
 from harvest_baselines.studies.benchmark.protocol import PROTOCOL, QUICK, Effort, short_name
 from harvest_baselines.studies.benchmark.scores import Entry, TaskResult, Training
+from harvest_baselines.studies.benchmark.training_inputs import require_unchanged
 from harvest_baselines.studies.runner import Runner, Sweep
 from harvest_gym.errors import InputError, require_count
 from harvest_gym.readers.messages import blaming
@@ -127,6 +128,7 @@ def _entry(
         return entrant.replace(name=name)
     parts: dict[str, list[dict[str, Any]]] = {}
     for job, result in finished:
+        require_unchanged(result.get("inputs", {}))
         if "unavailable" in result:
             notes.append(f"{name} does not run on {short_name(job.task)}: {result['unavailable']}")
         else:

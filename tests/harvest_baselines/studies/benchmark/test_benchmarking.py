@@ -18,7 +18,7 @@ USERS_FILE = """
 from harvest_baselines import Greedy
 
 def train(task):
-    env = task.make_env()
+    env = task.make_env(control=open("control.txt").read())
     env.reset(seed=task.seed)
     with task.until_spent():
         while True:
@@ -120,6 +120,7 @@ def test_winter_is_scored_at_a_site_that_nothing_is_built_or_trained_on():
 def test_the_command_runs_a_users_file_beside_the_shipped_results_and_resumes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(USERS_FILE)
+    (tmp_path / "control.txt").write_text("default")
     command = "benchmark mine:train --quick --steps 40 --tasks sinr --workers 1 --json"
     assert main(command.split()) == 0
     printed, notes = capsys.readouterr()
@@ -141,6 +142,9 @@ def test_the_command_runs_a_users_file_beside_the_shipped_results_and_resumes(tm
     again, notes = capsys.readouterr()
     assert (again, "reused 2 saved jobs" in notes) == (printed, True)
     assert benchmark(out, tasks=SINR).to_dict()["entries"] == load_result(out).to_dict()["entries"]
+    (tmp_path / "control.txt").write_text("full")
+    assert main(command.split()) == 2
+    assert "control.txt has changed" in capsys.readouterr().err
 
 
 def policy_folder(root, counts):
