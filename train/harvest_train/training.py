@@ -82,6 +82,7 @@ class _Sweep:
     def __init__(self, plan: Plan, folders: dict[int, RunFolder]) -> None:
         self._plan, self.folders = plan, folders
         self.references: dict[str, float | None] = dict.fromkeys(REFERENCES)
+        self._not_training = 0.0
         self._told = {seed: max(len(folder.history()) - 1, 0) for seed, folder in folders.items()}
 
     def run(self, executor: Executor, remote: bool, shown: bool) -> None:
@@ -98,7 +99,7 @@ class _Sweep:
             def finish(index: int, result: Any) -> None:
                 if index < len(REFERENCES):
                     self.references[REFERENCES[index]] = result
-                    advance(-1)  # the executor counts it next, and the bar is for training alone
+                    self._not_training += 1  # the executor counts it next, and the bar is for training alone
                 else:
                     folders[index - len(REFERENCES)].unpack(result)
 
@@ -106,7 +107,9 @@ class _Sweep:
 
     def _telling(self, advance: Callable[[float], None]) -> Callable[[float], None]:
         def progress(done: float) -> None:
-            advance(done)
+            skipped = min(done, self._not_training)
+            self._not_training -= skipped
+            advance(done - skipped)
             for seed, folder in self.folders.items():
                 for record in folder.history()[self._told[seed] :]:
                     self._told[seed] += 1

@@ -7,7 +7,7 @@ from pydantic import Field, StrictInt, model_validator
 
 from harvest_baselines.agents.layers import MAX_MAGNITUDE, MAX_VALUES_PER_LAYER, Array
 from harvest_baselines.agents.record import LOOKAHEAD_VERSION, AgentHeader
-from harvest_baselines.lookahead.value import Effort, ValueFunction
+from harvest_baselines.lookahead.value import Payoff, Strategy, ValueFunction
 from harvest_gym.scenario.fields import KeyProblem, Table
 from harvest_gym.simd.tiles import TILE as UNITS_AT_ONCE
 from harvest_gym.support import limits
@@ -26,9 +26,6 @@ class StoredValue(Table):
     read_counts: Array
     weights: Array
     gains: Array
-    slope: Array
-    bend: Array
-    loss: Array
 
     @classmethod
     def of(cls, value: ValueFunction) -> Self:
@@ -59,25 +56,42 @@ class StoredValue(Table):
         return self
 
 
+class StoredPayoff(Table):
+    """The arrays of a `Payoff`."""
+
+    admission_slope: Array
+    admission_bend: Array
+    delivery_slope: Array
+    delivery_bend: Array
+    loss: Array
+
+    @classmethod
+    def of(cls, payoff: Payoff) -> Self:
+        return cls(**{name: Array.of(array) for name, array in payoff._asdict().items()})
+
+
 class LookaheadRecord(AgentHeader):
     """An agent that chooses against a value function."""
 
     version: int = LOOKAHEAD_VERSION
     sweeps: Repeats
     amounts: Repeats
+    payoff: StoredPayoff = Field(repr=False)
     value: StoredValue = Field(repr=False)
 
-    @property
-    def effort(self) -> Effort:
-        return Effort(self.sweeps, self.amounts)
+    def strategy(self) -> Strategy:
+        payoff = Payoff(**{name: array.values() for name, array in self.payoff})
+        return Strategy(self.value.function(), payoff, self.sweeps, self.amounts)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         spaces, value = self.spaces, self.value
         value.top.require("value.top", "<f4", (spaces.observation_unit.shape[0] + 1,))
-        value.slope.require("value.slope", "<f4", (spaces.flows,))
-        value.bend.require("value.bend", "<f4", (spaces.flows,))
-        value.loss.require("value.loss", "<f4", (spaces.observation_parts.get("queues", 0) // spaces.nodes,))
+        commodities = spaces.observation_parts.get("queues", 0) // spaces.nodes
+        for name, array in self.payoff:
+            array.require(f"payoff.{name}", "<f4", (spaces.flows if "admission" in name else commodities,))
+            if array.values().min() < 0:
+                raise KeyProblem(f"payoff.{name}", "must not be negative")
         return self
 
 

@@ -35,7 +35,7 @@ class AgentPolicy(CompiledPolicy):
 
     def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
         if isinstance(agent := self.agent, LookaheadRecord):
-            return build_search(self.codec, agent.value.function(), agent.effort, shape, view, decision)
+            return build_search(self.codec, agent.strategy(), shape, view, decision)
         outputs = shape.scratch(agent.perceptron.writes.values().size)
         if agent.correction is not None:
             act = build_corrected_rule(agent.correction, self.codec, shape, view, decision, outputs)

@@ -15,7 +15,15 @@ from harvest_gym.simulator.codec import Codec
 # One folder for each network, named after an id that has it.
 WEIGHTS_FOLDER = Path(__file__).parent / "weights"
 # What may differ between scenarios of one network.
-CIRCUMSTANCES = {"name", "battery_capacity", "buffer_capacity", "initial_energy", "site", "days"}
+CIRCUMSTANCES = {
+    "name",
+    "battery_capacity",
+    "buffer_capacity",
+    "initial_energy",
+    "restart_energy",
+    "site",
+    "days",
+}
 
 
 class Learned(AgentPolicy):
@@ -47,7 +55,7 @@ def shipped_agents(scenario: Any) -> list[AnyAgent]:
 
 
 def same_network(one: Scenario, other: Scenario) -> bool:
-    """Whether two scenarios differ at most in their capacities, first charge, weather site and days."""
+    """Whether two scenarios differ at most in capacities, first and restart charge, weather site and days."""
     return (one.nodes, len(one.links)) == (other.nodes, len(other.links)) and _essence(one) == _essence(other)
 
 
@@ -99,4 +107,7 @@ def _essence(scenario: Scenario) -> Any:
         kept = {key: without_circumstances(item) for key, item in value.items() if key not in CIRCUMSTANCES}
         return {key: item for key, item in kept.items() if item != {}}
 
-    return without_circumstances(scenario.model_dump(exclude_defaults=True))
+    keys = scenario.model_dump(exclude_defaults=True)
+    if scenario.storage is not None:
+        keys["storage"] = scenario.storage.without_size()
+    return without_circumstances(keys)

@@ -5,7 +5,7 @@ import numpy as np
 from harvest_baselines.lookahead.kernels.memory import Draft, Payoff, Search, Terms
 from harvest_baselines.lookahead.kernels.search import decide
 from harvest_baselines.lookahead.layout import Inputs, build_reach, grouped, lists
-from harvest_baselines.lookahead.value import Effort, ValueFunction
+from harvest_baselines.lookahead.value import Strategy, ValueFunction
 from harvest_gym.simd.bundle import BatchShape, Call, aligned_zeros, indices, values
 from harvest_gym.simulator.codec import Codec
 from harvest_gym.simulator.kernels.control import View
@@ -13,15 +13,13 @@ from harvest_gym.simulator.kernels.state import Decision
 from harvest_gym.simulator.network import Network
 
 
-def build_search(
-    codec: Codec, value: ValueFunction, effort: Effort, shape: BatchShape, view: View, decision: Decision
-) -> Call:
+def build_search(codec: Codec, strategy: Strategy, shape: BatchShape, view: View, decision: Decision) -> Call:
     """The `view` must hold the whole observation."""
-    network, discrete, inputs = codec.network, codec.discrete, len(value.top)
+    network, discrete, value, inputs = codec.network, codec.discrete, strategy.value, len(strategy.value.top)
     read_term = np.arange(len(value.read_counts)).repeat(value.read_counts)
     reach = build_reach(network, Inputs(codec), value.reads, read_term)
     free_power = network.continuous_power and discrete is None
-    power_steps = effort.amounts if free_power else len(network.power_levels) - 1
+    power_steps = strategy.amounts if free_power else len(network.power_levels) - 1
     trained = value.top[: reach.first_energy].reshape(network.nodes, -1).max(axis=1)
     # The file holds float32, whose rounding must not pass for other hardware.
     buffer = np.where(trained < network.buffer_capacity.astype(np.float32), trained, network.buffer_capacity)
@@ -31,12 +29,12 @@ def build_search(
         decision=decision,
         reach=reach,
         terms=_new_terms(value, read_term, shape),
-        payoff=Payoff(slope=values(value.slope), bend=values(value.bend), loss=values(value.loss)),
+        payoff=Payoff(**{name: values(array) for name, array in strategy.payoff._asdict().items()}),
         draft=_new_draft(network, inputs, shape),
         observation_unit=codec.scales.observation_unit,
         buffer=values(buffer),
-        sweeps=effort.sweeps,
-        admission_steps=indices(discrete.admission_steps if discrete else [effort.amounts] * network.flows),
+        sweeps=strategy.sweeps,
+        admission_steps=indices(discrete.admission_steps if discrete else [strategy.amounts] * network.flows),
         power_steps=power_steps,
         free_power=free_power,
         free_admission=discrete is None,
@@ -47,12 +45,13 @@ def build_search(
     return Call(decide, search)
 
 
-def set_value(search: Search, value: ValueFunction) -> None:
+def set_strategy(search: Search, strategy: Strategy) -> None:
     """Put other numbers of the same shapes in place, as training does."""
-    terms, payoff = search.terms, search.payoff
+    terms, value = search.terms, strategy.value
     terms.weights[:], terms.gains[:] = value.weights.ravel(), value.gains.ravel()
     terms.price[...] = value.price[:, None]
-    payoff.slope[:], payoff.bend[:], payoff.loss[:] = value.slope, value.bend, value.loss
+    for name, array in strategy.payoff._asdict().items():
+        getattr(search.payoff, name)[:] = array
 
 
 def _new_terms(value: ValueFunction, read_term: np.ndarray, shape: BatchShape) -> Terms:

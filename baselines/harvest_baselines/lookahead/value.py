@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harvest_gym.simd.bundle import Singles
+from harvest_gym.simulator.codec import Floats
 
 
 class ValueFunction(NamedTuple):
@@ -20,14 +21,22 @@ class ValueFunction(NamedTuple):
     read_counts: NDArray[np.int32]  # (terms,)
     weights: Singles  # (reads, units)
     gains: Singles  # (terms, units)
-    # Admitting r packets of a flow earns r * (slope - bend * r). Losing a packet of a commodity costs `loss`.
-    slope: Singles  # (flows,)
-    bend: Singles  # (flows,)
-    loss: Singles  # (commodities,)
 
 
-class Effort(NamedTuple):
-    """How hard the search tries."""
+class Payoff(NamedTuple):
+    """Admitting or delivering r packets earns `slope * r / (1 + bend * r)`. Losing one costs `loss`."""
 
+    admission_slope: Floats  # (flows,)
+    admission_bend: Floats
+    delivery_slope: Floats  # (commodities,)
+    delivery_bend: Floats
+    loss: Floats  # (commodities,)
+
+
+class Strategy(NamedTuple):
+    """All that settles the agent's actions."""
+
+    value: ValueFunction
+    payoff: Payoff
     sweeps: int  # over the nodes
     amounts: int  # tried for an admission, and for a continuous power

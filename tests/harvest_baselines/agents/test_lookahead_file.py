@@ -40,14 +40,14 @@ def test_survives_saving(tmp_path):
         ("gains", VALUE.gains.ravel(), "read_counts|gains"),
         ("top", -VALUE.top, "negative"),
         ("price", VALUE.price[1:], "price"),
-        ("slope", np.ones(2), "slope"),
-        ("bend", np.ones(4), "bend"),
+        ("admission_slope", np.ones(2), "admission_slope"),
+        ("delivery_bend", -np.ones(1), "negative"),
         ("loss", np.ones(2), "loss"),
     ],
 )
 def test_a_faulty_file_names_itself_and_the_key(tmp_path, key, entry, message):
     document = json.loads(SAMPLE.read_text())
-    document["value"][key] = Array.of(entry).model_dump()
+    document["value" if key in VALUE._fields else "payoff"][key] = Array.of(entry).model_dump()
     (file := tmp_path / "faulty.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match=f"faulty.json.*({message})"):
         load_agent(file)

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from harvest_baselines.agents.agent import LookaheadAgent
-from harvest_baselines.agents.lookahead_record import StoredValue
+from harvest_baselines.agents.lookahead_record import StoredPayoff, StoredValue
 from harvest_baselines.agents.record import Origin
 from harvest_baselines.agents.shipped import capacities
 from harvest_baselines.agents.spaces import Spaces
 from harvest_baselines.lookahead.layout import Inputs
-from harvest_baselines.lookahead.value import ValueFunction
+from harvest_baselines.lookahead.value import Payoff, ValueFunction
 from harvest_gym import Codec, HarvestVectorEnv, evaluate, load_scenario
 from tests.random_scenarios import random_scenario, scenario_with_effects
 
@@ -34,10 +34,9 @@ def random_agent(codec, seed=0):
         read_counts=np.array([len(own) for own in reads]),
         weights=weights,
         gains=rng.normal(size=(TERMS, UNITS)) / 50,
-        slope=np.ones(network.flows),
-        bend=np.full(network.flows, 0.05),
-        loss=np.ones(network.commodities),
     )
+    flows, commodities = np.ones(network.flows), np.ones(network.commodities)
+    payoff = Payoff(flows, flows / 20, commodities / 10, commodities / 2, commodities)
     battery, buffer = capacities(codec)
     return LookaheadAgent(
         origin=Origin(command="", algorithm="lookahead", seed=0, steps=0),
@@ -47,6 +46,7 @@ def random_agent(codec, seed=0):
         spaces=Spaces.of(codec),
         sweeps=2,
         amounts=3,
+        payoff=StoredPayoff.of(payoff),
         value=StoredValue.of(value),
     )
 
@@ -98,7 +98,9 @@ def test_it_chooses_the_best_power_on_a_single_link():
         after = physical.copy()
         after[:, columns[0]] = np.maximum(queue - channel * power, 0)
         after[:, columns[1]] = np.minimum(energy - power + harvest, 6)
-        values.append(np.where(power <= energy, value_of(agent.value.function(), after), -np.inf))
+        delivered = queue - after[:, columns[0]]
+        worth = delivered / 10 / (1 + delivered / 2) + value_of(agent.value.function(), after)
+        values.append(np.where(power <= energy, worth, -np.inf))
     actions = agent.policy(codec).predict(physical[:, :-1] / codec.scales.observation_unit)[0]
     chosen = (actions[:, 1] + 1).round().astype(int)
     np.testing.assert_allclose(np.choose(chosen, values), np.max(values, axis=0), atol=1e-5)
@@ -115,7 +117,7 @@ def test_it_probes_a_hidden_channel_if_knowing_is_worth_something(gain, probes):
         reads=np.array([channel]),
         read_counts=np.array([1]),
         weights=np.ones((1, UNITS)),
-        gains=np.full((1, UNITS), gain),
+        gains=np.full((1, UNITS), 10 * gain),
     )
     policy = agent.replace(value=StoredValue.of(value)).policy(codec)
     assert (evaluate(policy, codec, 5, 2).delivered > 0) == probes

@@ -37,7 +37,7 @@ def test_the_agent_has_the_models_values_on_any_scenario(brief, seed):
     inputs = np.random.default_rng(seed).random((len(value.top), 20, 2)) * value.top[:, None, None]
     inputs[~model.inputs.is_store, :, 1], inputs[-1] = inputs[~model.inputs.is_store, :, 0], 1
     with torch.no_grad():
-        expected = model(model.scaled(inputs)).numpy() * learner._packet_worth() * model.buffer
+        expected = model(model.scaled(inputs)).numpy() * learner._rewarding().packet_worth * model.buffer
     exported = value_of(value, inputs.transpose(1, 2, 0))
     np.testing.assert_allclose(np.diff(exported), np.diff(expected), rtol=1e-3, atol=1e-3)
 

@@ -1,7 +1,8 @@
 """Temporal-difference learning of how much better one state is than another under the same weather.
 
 The luck of the weather moves a return far more than a decision does. Envs of a group share it, so only
-their differences are fitted. Those are all that a choice depends on.
+their differences are fitted. Those are all that a choice depends on. Under hidden channels this is
+biased, since one env of a group may have found out what another has not.
 """
 
 import math
@@ -12,17 +13,17 @@ import numpy as np
 import torch
 
 from harvest_baselines.agents.agent import LookaheadAgent
-from harvest_baselines.agents.lookahead_record import StoredValue
+from harvest_baselines.agents.lookahead_record import StoredPayoff, StoredValue
 from harvest_baselines.agents.record import Origin
 from harvest_baselines.agents.shipped import capacities
 from harvest_baselines.agents.spaces import Spaces
 from harvest_baselines.lookahead.layout import Inputs
-from harvest_baselines.lookahead.value import Effort, ValueFunction
+from harvest_baselines.lookahead.value import Strategy
 from harvest_gym.errors import HarvestError
 from harvest_gym.scenario import Scenario
-from harvest_gym.simulator.codec import Floats
 from harvest_gym.simulator.engine import Engine
 from harvest_train.evaluations import DIVERGED
+from harvest_train.lookahead.payoff import Rewarding
 from harvest_train.lookahead.rollouts import EXPLORING_SLOTS, Rollout, Rollouts
 from harvest_train.lookahead.value_model import ValueModel
 from harvest_train.recipes import Recipe
@@ -32,7 +33,6 @@ ENVS_PER_BATCH = 32
 WARM_UP_ROLLOUTS = 20
 RATE_MEMORY_ROLLOUTS = 50
 FIRST_RATE = 0.2  # of the most that a flow can admit
-TINY_RATE = 1e-9
 
 
 class Learner:
@@ -40,7 +40,6 @@ class Learner:
         self.recipe, self.seed, self.steps, self._settings = recipe, seed, 0, recipe.algorithm_keys()
         self._engine = Engine(recipe.envs, scenario, control=recipe.control)
         self.codec, network = self._engine.codec, self._engine.codec.network
-        self._effort = Effort(self._settings["sweeps"], self._settings["amounts"])
         self._slots = EXPLORING_SLOTS + self._settings["n_steps"]
         self.steps_per_rollout = recipe.envs * self._slots
         self._model = ValueModel(
@@ -61,14 +60,16 @@ class Learner:
         recipe, model, error = self.recipe, self._model, 0.0
         if self._rollouts is None:
             first_seed = training_seeds(self.seed, self.steps)[0]
-            self._rollouts = Rollouts(self._engine, recipe, self._function(), self._effort, first_seed)
+            self._rollouts = Rollouts(self._engine, recipe, self._strategy(self._rewarding()), first_seed)
         while self.steps < until:
-            value, done = self._function(), self.steps // self.steps_per_rollout
-            noise = recipe.noise * self._packet_worth() * model.packets_worth
-            rollout = self._rollouts.collect(self._slots, value, model.inputs.is_store, noise)
+            rewarding, done = self._rewarding(), self.steps // self.steps_per_rollout
+            noise = recipe.noise * rewarding.packet_worth * model.packets_worth
+            rollout = self._rollouts.collect(
+                self._slots, self._strategy(rewarding), model.inputs.is_store, noise
+            )
             pace = min(1 - self.steps / recipe.steps, (done + 1) / WARM_UP_ROLLOUTS)
             self._optimiser.param_groups[0]["lr"] = recipe.learning_rate * pace
-            error = self._fit(model.scaled(rollout.after), self._rewards(rollout, value))
+            error = self._fit(rollout, rewarding)
             if not math.isfinite(error):
                 raise HarvestError(DIVERGED)
             share = 1 / min(done + 3, RATE_MEMORY_ROLLOUTS)
@@ -79,15 +80,17 @@ class Learner:
         return error
 
     def agent(self, command: str) -> LookaheadAgent:
-        battery, buffer = capacities(self.codec)
+        strategy, (battery, buffer) = self._strategy(self._rewarding()), capacities(self.codec)
         return LookaheadAgent(
             origin=Origin(command=command, algorithm=self.recipe.algorithm, seed=self.seed, steps=self.steps),
             battery=battery,
             buffer=buffer,
             backlog_cost=self.recipe.backlog_cost,
             spaces=Spaces.of(self.codec),
-            value=StoredValue.of(self._function()),
-            **self._effort._asdict(),
+            sweeps=strategy.sweeps,
+            amounts=strategy.amounts,
+            payoff=StoredPayoff.of(strategy.payoff),
+            value=StoredValue.of(strategy.value),
         )
 
     def state(self) -> dict[str, Any]:
@@ -105,48 +108,23 @@ class Learner:
         self._delivered[:], self._admitted[:] = state["rates"].numpy()
         self.steps = int(state["steps"])
 
-    def _worth(self) -> Floats:
-        """Of a delivered packet of each flow: the slope of its utility at its mean rate."""
-        return self.codec.network.marginal_utilities(self._delivered)
+    def _rewarding(self) -> Rewarding:
+        return Rewarding.at(self.codec.network, self._delivered, self._admitted, self._settings["smoothing"])
 
-    def _packet_worth(self) -> float:
-        return float(np.average(self._worth(), weights=self._delivered + TINY_RATE))
+    def _strategy(self, rewarding: Rewarding) -> Strategy:
+        value = self._model.function(rewarding.packet_worth)
+        return Strategy(value, rewarding.payoff, self._settings["sweeps"], self._settings["amounts"])
 
-    def _function(self) -> ValueFunction:
-        """Admission earns a packet's worth, less a share of the utility's curvature for being uneven.
-
-        With none, flows that share a bottleneck would take turns to starve each other.
-        """
-        network, worth, rates = self.codec.network, self._worth(), self._delivered + TINY_RATE
-        curvature = network.alpha * worth / (network.shift + rates)
-        bend = np.minimum(
-            self._settings["smoothing"] * curvature / 2, worth / (2 * self._most.clip(TINY_RATE))
-        )
-        loss = np.bincount(network.commodity, worth * rates) / np.bincount(network.commodity, rates)
-        return self._model.function(self._packet_worth(), worth + 2 * bend * self._admitted, bend, loss)
-
-    def _rewards(self, rollout: Rollout, value: ValueFunction) -> torch.Tensor:
-        """What comes between one slot's end and the next one's, in the model's units.
-
-        A packet counts when it is admitted, and is taken off again if it is lost. The interest on queued
-        packets makes that the same as counting each on delivery.
-        """
-        gamma, worth = self.recipe.gamma, self._worth()
-        held = np.tensordot(worth, rollout.queued, 1)
-        unevenness = np.tensordot(
-            value.bend, (rollout.admitted[:, 1:] - self._admitted[:, None, None]) ** 2, 1
-        )
-        earned = np.tensordot(worth, rollout.delivered[:, 1:], 1) + np.diff(held, axis=0) - unevenness
-        holding = (1 - gamma) * held[:-1] + self.recipe.backlog_cost * rollout.queued[:, :-1].sum(axis=0)
-        unit = self._packet_worth() * self._model.buffer
-        return torch.tensor((gamma * earned - holding) / unit, dtype=torch.float32)
-
-    def _fit(self, after: torch.Tensor, rewards: torch.Tensor) -> float:
+    def _fit(self, rollout: Rollout, rewarding: Rewarding) -> float:
+        recipe, model = self.recipe, self._model
+        earned = rewarding.rewards(self.codec.network, rollout, recipe.gamma, recipe.backlog_cost)
+        rewards = torch.tensor(earned / (rewarding.packet_worth * model.buffer), dtype=torch.float32)
+        after = model.scaled(rollout.after)
         group = self.recipe.envs_per_weather
         size = max(ENVS_PER_BATCH // group, 1) * group
         for _ in range(self._settings["n_epochs"]):
             for first in range(0, self.recipe.envs, size):
-                values = self._model(after[..., first : first + size])
+                values = model(after[..., first : first + size])
                 with torch.no_grad():
                     errors = rewards[:, first : first + size] + self.recipe.gamma * values[1:] - values[:-1]
                     errors = (self._traces @ errors).unflatten(1, (-1, group))

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harvest_baselines.lookahead.building import build_search, set_value
+from harvest_baselines.lookahead.building import build_search, set_strategy
 from harvest_baselines.lookahead.kernels.memory import Search
-from harvest_baselines.lookahead.value import Effort, ValueFunction
+from harvest_baselines.lookahead.value import Strategy
 from harvest_gym.policies.compiled import CompiledPolicy
 from harvest_gym.simd.bundle import BatchShape, Call
 from harvest_gym.simulator.codec import Codec, Floats
@@ -32,24 +32,22 @@ class _Searcher(CompiledPolicy):
     reads_observation = True
     search: Search
 
-    def __init__(self, codec: Codec, value: ValueFunction, effort: Effort) -> None:
+    def __init__(self, codec: Codec, strategy: Strategy) -> None:
         super().__init__(codec)
-        self._value, self._effort = value, effort
+        self._strategy = strategy
 
     def _build(self, shape: BatchShape, view: View, decision: Decision) -> Call:
-        call = build_search(self.codec, self._value, self._effort, shape, view, decision)
+        call = build_search(self.codec, self._strategy, shape, view, decision)
         assert isinstance(call.argument, Search)
         self.search = call.argument
         return call
 
 
 class Rollouts:
-    def __init__(
-        self, engine: Engine, recipe: Recipe, value: ValueFunction, effort: Effort, first_seed: int
-    ) -> None:
+    def __init__(self, engine: Engine, recipe: Recipe, strategy: Strategy, first_seed: int) -> None:
         self._engine, self._recipe, self._next_seed = engine, recipe, first_seed
         self._random = np.random.default_rng(first_seed)
-        self._policy = _Searcher(engine.codec, value, effort)
+        self._policy = _Searcher(engine.codec, strategy)
         self._restart(np.ones(recipe.envs // recipe.envs_per_weather, dtype=bool))
         self._policy.predict(engine.observations)
         world = engine.simulation.world
@@ -58,10 +56,10 @@ class Rollouts:
             np.diff(world.routes.parcel_start)
         )
 
-    def collect(self, slots: int, value: ValueFunction, is_store: np.ndarray, noise: Floats) -> Rollout:
+    def collect(self, slots: int, strategy: Strategy, is_store: np.ndarray, noise: Floats) -> Rollout:
         """While exploring, each env's prices of its inputs are off by random amounts of the size `noise`."""
         engine, search, recipe = self._engine, self._policy.search, self._recipe
-        set_value(search, value)
+        set_strategy(search, strategy)
         # Episodes end at random, and only between rollouts.
         ending = self._random.random(recipe.envs // recipe.envs_per_weather) < slots / recipe.episode_slots
         if ending.any():
@@ -69,7 +67,7 @@ class Rollouts:
         logs, price = [np.empty((slots + 1, *array.shape)) for array in self._logged], search.terms.price
         for slot in range(slots + 1):
             if slot <= EXPLORING_SLOTS:
-                price[...] = value.price[:, None]
+                price[...] = strategy.value.price[:, None]
             if slot < EXPLORING_SLOTS:
                 price[...] += noise[:, None] * self._random.normal(size=price.shape)
             actions = self._policy.predict(engine.observations)[0]

@@ -50,13 +50,13 @@ class ValueModel(torch.nn.Module):
 
     def forward(self, scaled: torch.Tensor) -> torch.Tensor:
         """From (inputs, slots, envs) to (slots, envs)."""
-        flat = scaled.reshape(len(scaled), -1)
+        flat = scaled.flatten(1)
         read = flat.index_select(0, self._rows).view(*self._valid.shape, -1)
         levels = torch.bmm((self.weights * self._mask).transpose(1, 2), read).flatten(0, 1).relu_()
         value = GAIN_UNIT * self.gains.view(-1) @ (levels * levels) + self.price @ flat
         return value.view(scaled.shape[1:])
 
-    def function(self, packet_worth: float, slope: Floats, bend: Floats, loss: Floats) -> ValueFunction:
+    def function(self, packet_worth: float) -> ValueFunction:
         """The same in physical units, for packets that are worth so much."""
         weights, unit = self.weights.detach().numpy() * self._valid[..., None], packet_worth * self.buffer
         physical = weights * self._factor[self._reads, None]
@@ -68,9 +68,6 @@ class ValueModel(torch.nn.Module):
             "price": self.price.detach().numpy() * self._factor * self.inputs.is_store * unit,
             "weights": physical[self._valid],
             "gains": self.gains.detach().numpy() * GAIN_UNIT * unit,
-            "slope": slope,
-            "bend": bend,
-            "loss": loss,
         }
         singles = {name: array.astype(np.float32) for name, array in numbers.items()}
         return ValueFunction(reads=self._reads[self._valid], read_counts=self._counts, **singles)

@@ -56,11 +56,13 @@ class Terms(Bundle):
 
 
 class Payoff(Bundle):
-    """Admitting r packets earns r * (slope - bend * r), and losing one costs `loss`."""
+    """As in `value.Payoff`."""
 
-    slope: Values  # (flows,)
-    bend: Values  # (flows,)
-    loss: Values  # (commodities,)
+    admission_slope: Values
+    admission_bend: Values
+    delivery_slope: Values
+    delivery_bend: Values
+    loss: Values
 
 
 class Draft(Bundle):

@@ -108,6 +108,9 @@ def _settle(search: Search, node: int) -> None:
         if network.destination[commodity] != node:
             received = fitting(received, capacity - draft.staying[queue])
             draft.after[queue] = draft.staying[queue] + received
+        else:
+            slope, bend = payoff.delivery_slope[commodity], payoff.delivery_bend[commodity]
+            earned += slope * received / (1 + bend * received)
         earned -= payoff.loss[commodity] * (sent - received)
     for commodity in range(network.commodities):
         queue = first_queue + commodity
@@ -118,7 +121,7 @@ def _settle(search: Search, node: int) -> None:
                 offered = minimum(offered, search.seen.arrivals[flow])
             draft.admitted[flow] = admitted = affordable(offered, costs.admission[node], left)
             left -= admitted * costs.admission[node]
-            earned += admitted * (payoff.slope[flow] - payoff.bend[flow] * admitted)
+            earned += payoff.admission_slope[flow] * admitted / (1 + payoff.admission_bend[flow] * admitted)
             queued += admitted
         if network.expiry > 0:
             expired = expiring(network, queued)

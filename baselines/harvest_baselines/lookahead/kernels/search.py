@@ -135,8 +135,10 @@ def _choose_admission(search: Search, flow: int) -> None:
     draft, node, steps = search.draft, search.network.source[flow], search.admission_steps[flow]
     most = _most_admission(search, flow)
     best, chosen = 0 * most, draft.admission[flow]
+    # The first packets of a utility window count most, so small amounts then get finer steps.
+    spacing = 2 if search.free_admission and search.network.utility_window else 1
     for step in range(steps + 1):
-        draft.admission[flow], draft.changed[node] = most * (step / steps), True
+        draft.admission[flow], draft.changed[node] = most * (step / steps) ** spacing, True
         gain = draft_gain(search, node, False, False)
         best, chosen = where(gain >= best, gain, best), where(gain >= best, draft.admission[flow], chosen)
     draft.admission[flow], draft.changed[node] = chosen, True
