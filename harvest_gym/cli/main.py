@@ -1,9 +1,10 @@
 """The entry point. Commands are named here and imported only when they run."""
 
 import os
+import pkgutil
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
@@ -27,7 +28,8 @@ COMMANDS = {
 EXIT_FAILURE, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 
 
-def build_app() -> App:
+def build_app(described: Container[str] = ()) -> App:
+    """The `described` commands show their whole docstring, for which they must be imported."""
     app = App(
         name="harvest-gym",
         help="Benchmark schedulers and RL agents on energy-harvesting wireless networks.",
@@ -38,7 +40,9 @@ def build_app() -> App:
         suppress_keyboard_interrupt=False,
     )
     for position, (name, (target, summary)) in enumerate(COMMANDS.items()):
-        app.command(target, name=name, help=summary, sort_key=position)
+        app.command(
+            target, name=name, help=_description(target) if name in described else summary, sort_key=position
+        )
     return app
 
 
@@ -50,7 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            build_app()(arguments, exit_on_error=False, print_error=False)
+            words = sys.argv[1:] if arguments is None else arguments
+            build_app(described=words[:1])(words, exit_on_error=False, print_error=False)
     except BrokenPipeError:
         # The reader has gone, as after `| head`; without this the final flush fails again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -62,6 +67,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print_note("interrupted")
         return EXIT_INTERRUPTED
     return 0
+
+
+def _description(target: str) -> str:
+    """With a line for each paragraph, since help is wrapped to the terminal."""
+    paragraphs = (pkgutil.resolve_name(target).__doc__ or "").split("\n\n")
+    return "\n\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
 
 
 def _version() -> str:
