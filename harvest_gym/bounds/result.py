@@ -16,9 +16,9 @@ Flags = NDArray[np.bool_]
 class Bound:
     """A utility that no policy exceeds."""
 
-    utility: float
-    rates: tuple[float, ...]  # each flow's packets per slot at that utility
-    relaxation: str | None  # why this is only an upper bound; None if it is the optimum itself
+    utility: float  #: the bound itself
+    rates: tuple[float, ...]  #: each flow's packets per slot at that utility
+    relaxation: str | None  #: why this is only an upper bound; None if it is the optimum itself
 
 
 class BoundUnavailableError(InputError):

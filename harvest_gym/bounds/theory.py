@@ -21,11 +21,11 @@ class Multipliers:
     """An optimum of Lemma 1's dual problem, and the levels around which it holds ESA. There may be others."""
 
     V: float
-    queue: Floats  # (nodes, commodities): upsilon*, V times the utility of a packet less to carry
-    energy: Floats  # (nodes,): nu*, V times the utility of a unit more of energy
-    queue_attraction: Floats  # (nodes, commodities): upsilon* when each hop costs gamma, as it does in ESA
-    battery_attraction: Floats  # (nodes,): theta - nu* at that cost; 0 for a node with no battery
-    relaxation: str | None  # as for the average bound, whose dual this is
+    queue: Floats  #: (nodes, commodities): upsilon*, V times the utility of a packet less to carry
+    energy: Floats  #: (nodes,): nu*, V times the utility of a unit more of energy
+    queue_attraction: Floats  #: (nodes, commodities): upsilon* when each hop costs gamma, as it does in ESA
+    battery_attraction: Floats  #: (nodes,): theta - nu* at that cost; 0 for a node with no battery
+    relaxation: str | None  #: as for the average bound, whose dual this is
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ class Guarantees:
     V: float
     gamma: float
     theta: float
-    queue_bound: float  # no queue ever holds more
-    battery_bound: float  # no battery ever holds more
-    B: float  # Appendix A
-    B_tilde: float  # Appendix B
-    utility_gap: float  # B_tilde / V: the most by which long-run utility falls short of the optimum
-    caveat: str | None  # which of the theorem's assumptions the scenario breaks
+    queue_bound: float  #: no queue ever holds more
+    battery_bound: float  #: no battery ever holds more
+    B: float  #: Appendix A
+    B_tilde: float  #: Appendix B
+    utility_gap: float  #: B_tilde / V: the most by which long-run utility falls short of the optimum
+    caveat: str | None  #: which of the theorem's assumptions the scenario breaks
 
 
 def optimal_multipliers(scenario: ScenarioSource, V: float) -> Multipliers:

@@ -24,21 +24,21 @@ Entries = NDArray[np.int64]
 class LocalObservation:
     """What a node sees, in physical units. Ports and flows that it lacks read 0."""
 
-    queues: Floats  # (commodities,)
-    energy: Floats  # (1,)
-    harvest: Floats  # (1,)
-    channels: Floats  # (ports,)
-    neighbour_queues: Floats  # (ports, commodities)
-    neighbour_energy: Floats  # (ports,)
-    arrivals: Floats  # (commodities,): of the flow that it sends to each; empty without random arrivals
-    rates: Floats  # (commodities,): mean delivered so far, of the same flows
-    time_of_day: Floats  # (2,); empty unless a trace drives the harvest
+    queues: Floats  #: (commodities,)
+    energy: Floats  #: (1,)
+    harvest: Floats  #: (1,)
+    channels: Floats  #: (ports,)
+    neighbour_queues: Floats  #: (ports, commodities)
+    neighbour_energy: Floats  #: (ports,)
+    arrivals: Floats  #: (commodities,): of the flow that it sends to each; empty without random arrivals
+    rates: Floats  #: (commodities,): mean delivered so far, of the same flows
+    time_of_day: Floats  #: (2,); empty unless a trace drives the harvest
     _: KW_ONLY  # each of these is empty without its effect
-    down: Floats = field(default_factory=no_entries)  # (1,)
-    neighbour_down: Floats = field(default_factory=no_entries)  # (ports,)
-    channel_ages: Floats = field(default_factory=no_entries)  # (ports,)
-    window_delivered: Floats = field(default_factory=no_entries)  # (commodities,)
-    window_slot: Floats = field(default_factory=no_entries)  # (1,)
+    down: Floats = field(default_factory=no_entries)  #: (1,)
+    neighbour_down: Floats = field(default_factory=no_entries)  #: (ports,)
+    channel_ages: Floats = field(default_factory=no_entries)  #: (ports,)
+    window_delivered: Floats = field(default_factory=no_entries)  #: (commodities,)
+    window_slot: Floats = field(default_factory=no_entries)  #: (1,)
 
 
 class LocalCodec:
@@ -46,6 +46,10 @@ class LocalCodec:
 
     A node's ports are the links that it sends on, in the scenario's order, padded to the largest
     out-degree. It is the source of at most one flow per commodity, so flows are listed by commodity.
+
+    An action has `admission` per commodity and `power` per port, then `preference` with several commodities,
+    and `refusal` and `discard` under control="full". `observation_parts` and `action_parts` give the slice
+    of each name. Entries are scaled as in the single env, and actions on padding are ignored.
 
     Under control="discrete" nodes differ in their number of choices. With `uniform`, all are offered the
     same. Those that a node lacks are masked, and stand for its last.

@@ -20,31 +20,31 @@ WORST_OF_RUNS = {"worst_delivery": np.min} | dict.fromkeys((*PEAKS, "downtime", 
 
 @dataclasses.dataclass(frozen=True)
 class _Metrics:
-    utility: float  # the score: summed utility of the flows' delivered rates, or its mean over windows
-    admitted_utility: float  # the same for admitted rates, as the paper counts
-    mean_backlog: float  # summed over the network
-    mean_energy: float  # summed over the network
-    mean_delay: float  # slots, by Little's law over the data that left; NaN if none was delivered
-    admitted: float  # packets in the whole run
-    delivered: float
-    dropped: float
-    loss: float  # dropped / admitted
-    energy_limited: float  # link requests cut for lack of energy in the whole run
-    wasted_energy: float  # share of the harvestable energy that was not stored
-    peak_queue: float
-    peak_energy: float
-    rates: tuple[float, ...]  # delivered packets per slot, by flow
+    utility: float  #: the score: summed utility of the flows' delivered rates, or its mean over windows
+    admitted_utility: float  #: the same for admitted rates, as the paper counts
+    mean_backlog: float  #: summed over the network
+    mean_energy: float  #: summed over the network
+    mean_delay: float  #: slots, by Little's law over the data that left; NaN if none was delivered
+    admitted: float  #: packets in the whole run
+    delivered: float  #: packets in the whole run
+    dropped: float  #: packets in the whole run
+    loss: float  #: dropped / admitted
+    energy_limited: float  #: link requests cut for lack of energy in the whole run
+    wasted_energy: float  #: share of the harvestable energy that was not stored
+    peak_queue: float  #: the fullest queue in any slot
+    peak_energy: float  #: the fullest battery in any slot
+    rates: tuple[float, ...]  #: delivered packets per slot, by flow
     _: dataclasses.KW_ONLY
-    # NaN without `arrivals`, where no readings are offered. That must not make equal runs unequal.
-    # 1 - missed / offered. Refused readings are missed, as are dropped ones.
+    #: 1 - missed / offered. Refused readings are missed, as are dropped ones. Without `arrivals` this and
+    #: the next three are NaN, so `==` leaves them out.
     delivery: float = dataclasses.field(default=math.nan, compare=False)
-    # The same for the worst flow in its worst window.
+    #: The same for the worst flow in its worst window.
     worst_delivery: float = dataclasses.field(default=math.nan, compare=False)
-    # The share of the offered readings that were never admitted.
+    #: The share of the offered readings that were never admitted.
     refused: float = dataclasses.field(default=math.nan, compare=False)
-    # Slots: the most, over flows, of the largest backlog over the mean admitted rate.
+    #: Slots: the most, over flows, of the largest backlog over the mean admitted rate.
     longest_wait: float = dataclasses.field(default=math.nan, compare=False)
-    downtime: float = 0.0  # the worst node's share of slots
+    downtime: float = 0.0  #: the worst node's share of slots
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,19 +53,19 @@ class Run(_Metrics):
 
     seed: int
     _: dataclasses.KW_ONLY
-    worst_flow: int | None = None  # the index of that of `worst_delivery`; None if none missed any
-    worst_window_start: int | None = None  # a slot
-    weakest_node: str | None = None  # that of `downtime`; None if none was ever down
-    first_down: int | None = None  # the slot in which it first was
+    worst_flow: int | None = None  #: the index of that of `worst_delivery`; None if none missed any
+    worst_window_start: int | None = None  #: a slot
+    weakest_node: str | None = None  #: that of `downtime`; None if none was ever down
+    first_down: int | None = None  #: the slot in which it first was
 
 
 @dataclasses.dataclass(frozen=True)
 class Evaluation(_Metrics):
     """Means over runs; the peaks, `worst_delivery`, `longest_wait` and `downtime` are the worst run's."""
 
-    utility_ci95: float  # half the width of the 95% interval; NaN for a single run
-    slots: int
-    per_seed: tuple[Run, ...] = dataclasses.field(repr=False)
+    utility_ci95: float  #: half the width of the 95% interval; NaN for a single run
+    slots: int  #: in each run
+    per_seed: tuple[Run, ...] = dataclasses.field(repr=False)  #: the same measures for each run
 
     @classmethod
     def of(cls, runs: Sequence[Run], slots: int) -> "Evaluation":

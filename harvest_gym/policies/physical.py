@@ -21,15 +21,15 @@ OPTIONAL_PARTS = [field.name for field in dataclasses.fields(Observation) if fie
 class Situation(Observation):
     """An observation, and what stands at the ends of each link and at the source of each flow."""
 
-    commodity: NDArray[np.int64]  # (links,): of those waiting, the one whose queue falls most over the link
-    sender_queue: Floats  # (links,): of that commodity
-    receiver_queue: Floats  # (links,): of that commodity
-    brings_closer: NDArray[np.bool_]  # (links,): whether the link is on a shortest path of that commodity
-    sender_energy: Floats  # (links,)
-    receiver_energy: Floats  # (links,)
-    source_queue: Floats  # (flows,)
-    source_energy: Floats  # (flows,)
-    # (links,): `channels`; if they are hidden, their means given what was last met
+    commodity: NDArray[np.int64]  #: (links,): of those waiting, the one whose queue falls most over the link
+    sender_queue: Floats  #: (links,): of that commodity
+    receiver_queue: Floats  #: (links,): of that commodity
+    brings_closer: NDArray[np.bool_]  #: (links,): whether the link is on a shortest path of that commodity
+    sender_energy: Floats  #: (links,)
+    receiver_energy: Floats  #: (links,)
+    source_queue: Floats  #: (flows,)
+    source_energy: Floats  #: (flows,)
+    #: (links,): `channels`; if they are hidden, their means given what was last met
     expected_channels: Floats = dataclasses.field(default_factory=no_entries)
 
 

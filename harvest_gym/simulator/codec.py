@@ -35,20 +35,18 @@ def no_entries() -> Floats:
 class Observation:
     """An observation in physical units. A batch has one more axis in front."""
 
-    queues: Floats  # (nodes, commodities)
-    energy: Floats  # (nodes,)
-    channels: Floats  # (links,); if channels are hidden, as each link last met its own
-    harvest: Floats  # (nodes,): harvestable in this slot, usable from the next
-    arrivals: Floats  # (flows,); empty without random arrivals
-    rates: Floats  # (flows,): mean delivered so far
-    time_of_day: Floats  # (2,): sine and cosine; empty unless a trace drives the harvest
+    queues: Floats  #: (nodes, commodities)
+    energy: Floats  #: (nodes,)
+    channels: Floats  #: (links,); if channels are hidden, as each link last met its own
+    harvest: Floats  #: (nodes,): harvestable in this slot, usable from the next
+    arrivals: Floats  #: (flows,); empty without random arrivals
+    rates: Floats  #: (flows,): mean delivered so far
+    time_of_day: Floats  #: (2,): sine and cosine; empty unless a trace drives the harvest
     _: KW_ONLY  # each of these is empty without its effect
-    down: Floats = field(default_factory=no_entries)  # (nodes,): 1 if down in this slot
-    channel_ages: Floats = field(default_factory=no_entries)  # (links,): slots since `channels` were met
-    window_delivered: Floats = field(
-        default_factory=no_entries
-    )  # (flows,): packets, in the utility window so far
-    window_slot: Floats = field(default_factory=no_entries)  # (1,): slots of that window that have passed
+    down: Floats = field(default_factory=no_entries)  #: (nodes,): 1 if down in this slot
+    channel_ages: Floats = field(default_factory=no_entries)  #: (links,): slots since `channels` were met
+    window_delivered: Floats = field(default_factory=no_entries)  #: (flows,): in the utility window so far
+    window_slot: Floats = field(default_factory=no_entries)  #: (1,): slots of that window that have passed
 
 
 class Codec:

@@ -24,14 +24,14 @@ class Snapshot:
 class State(Snapshot):
     """The start of the coming slot, in physical units. A vector env has one more axis in front."""
 
-    slot: Any
-    queues: Floats  # (nodes, commodities)
-    energy: Floats  # (nodes,)
-    channels: Floats  # (links,): the true ones, even if they are hidden from the policy
-    harvest: Floats  # (nodes,)
-    power: Floats  # (links,): granted in the previous slot
-    carried: Floats  # (links,): packets moved in the previous slot
-    down: NDArray[np.bool_] = dataclasses.field(default_factory=lambda: np.zeros(0, bool))  # (nodes,)
+    slot: Any  #: from 0
+    queues: Floats  #: (nodes, commodities)
+    energy: Floats  #: (nodes,)
+    channels: Floats  #: (links,): the true ones, even if they are hidden from the policy
+    harvest: Floats  #: (nodes,)
+    power: Floats  #: (links,): granted in the previous slot
+    carried: Floats  #: (links,): packets moved in the previous slot
+    down: NDArray[np.bool_] = dataclasses.field(default_factory=lambda: np.zeros(0, bool))  #: (nodes,)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,13 +42,13 @@ class Ledger(Snapshot):
     Nodes on mains are left out of the second.
     """
 
-    admitted: Floats  # (flows,)
-    delivered: Floats  # (flows,)
-    dropped: Any  # by overflow, discard or expiry, or with a node that went down
-    queued: Any
-    initial: Any
-    stored: Any
-    spent: Any  # on idling, sending, receiving and admitting
-    leaked: Any
-    held: Any
-    wasted: Any  # harvestable energy that was refused, lost in charging, or found the battery full
+    admitted: Floats  #: (flows,)
+    delivered: Floats  #: (flows,)
+    dropped: Any  #: by overflow, discard or expiry, or with a node that went down
+    queued: Any  #: now
+    initial: Any  #: the first charge
+    stored: Any  #: of the harvest
+    spent: Any  #: on idling, sending, receiving and admitting
+    leaked: Any  #: from the batteries
+    held: Any  #: now
+    wasted: Any  #: harvestable energy that was refused, lost in charging, or found the battery full

@@ -38,11 +38,11 @@ class AgentHeader(Table):
     """The keys of every agent file."""
 
     version: int
-    origin: Origin
-    battery: Positive  # the capacities it was trained on; the largest, where nodes differ
-    buffer: Positive
-    backlog_cost: Amount
-    spaces: Spaces
+    origin: Origin  #: the command, algorithm and seed, and the step at which the weights were saved
+    battery: Positive  #: the capacities it was trained on; the largest, where nodes differ
+    buffer: Positive  #: likewise
+    backlog_cost: Amount  #: that it was trained with
+    spaces: Spaces  #: the network's size, a digest of its links and flows, the control, and each entry's unit
 
     @property
     def control(self) -> Control:
@@ -73,10 +73,12 @@ class AgentRecord(AgentHeader):
     """An agent that is a perceptron."""
 
     version: int = PERCEPTRON_VERSION
-    normalisation: Normalisation
-    activation: Activation
-    output: Literal["clip", "tanh"]  # how outputs are brought into [-1, 1], unless control is discrete
-    correction: Correction | None = None  # if given, the outputs go to this rule and not to the env
+    normalisation: Normalisation  #: each observation entry's `mean` and `deviation`, and a `limit`
+    activation: Activation  #: of the hidden layers
+    output: Literal["clip", "tanh"]  #: how outputs are brought into [-1, 1], unless control is discrete
+    #: Tuned ESA's parameters and the `reach` of each shift. If given, the outputs go to this rule.
+    correction: Correction | None = None
+    #: The layers, and the entries that each unit `reads` and `writes`. There is one unit, or one per node.
     perceptron: Perceptron = Field(repr=False)
 
     @model_validator(mode="after")

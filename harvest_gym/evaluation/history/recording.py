@@ -43,10 +43,19 @@ def record_history(
 ) -> "pd.DataFrame":
     """The run that `evaluate` makes on `seed`, a row per slot. The arguments are those of `evaluate`.
 
-    Queues, energy, harvest and channels are as the slot began; the rest is what it then did.
+    It holds up to 500 million cells. Names in the headers are escaped, so that a spreadsheet reads none as a
+    formula. The columns are:
+
+    - `slot`, from 0, and the `reward` and info of its step.
+    - As the slot began: `queue[NODE]`, or `queue[NODE->DESTINATION]` with several commodities;
+      `energy[NODE]`, `harvest[NODE]` and `channel[FROM->TO]`; `down[NODE]` with idle energy, and
+      `channel_age[FROM->TO]` with hidden channels.
+    - In the slot: `power[FROM->TO]` and `carried[FROM->TO]`; `admitted[SOURCE->DESTINATION]` and the same
+      for `delivered` and, with arrivals, `offered` and `missed`.
 
     Args:
-        every: slots per row. Amounts are summed, levels averaged, and `utility` is the last slot's.
+        every: slots per row. A row has the first `slot` and the last `utility`, the means of `backlog`,
+            `power` and what stands as a slot begins, and the sums of the rest.
     """
     slots, every = require_count("slots", slots), require_count("every", every)
     with _recording(policy, env, slots, seed, every, progress) as (columns, pieces):

@@ -41,35 +41,42 @@ Effort = Annotated[Count, Field(le=MOST_EFFORT)]
 
 
 class Recipe(Table):
-    """Everything about a training run except its scenario and seed."""
+    """Everything about a training run except its scenario and seed.
+
+    `algorithm`, `gamma`, and the keys from `n_steps` to `gradient_steps` are Stable-Baselines3's. A key that
+    the algorithm lacks is an error. `control` and `reward` are the env's.
+    """
 
     version: Literal[1] = 1
     algorithm: Literal["ppo", "a2c", "sac", "td3", "lookahead"]
-    steps: Count
+    steps: Count  #: summed over the envs, and rounded up to whole rollouts
 
     control: Control = "default"
-    backlog_cost: Amount = 0
+    backlog_cost: Amount = 0  #: the best checkpoint has the highest utility less this cost
     reward: Literal["delivered", "admitted"] = "delivered"
+    #: Add to the reward the change in the worth of queued data and stored energy, at Lemma 1's multipliers.
+    #: This shortens the wait for a decision's reward. Built-in recipes leave it off for traces.
     priced: StrictBool = False
-    drop_cost: Amount = 0  # for each packet dropped; only in the reward that is learned from
-    envs: Count
-    envs_per_weather: Count = 1
-    episode_slots: Count = EPISODE_SLOTS
+    drop_cost: Amount = 0  #: per packet, in training only; without it, agents drop data where energy is spare
+    envs: Count  #: side by side
+    envs_per_weather: Count = 1  #: in a group that meets one weather, whose luck is taken off; not SAC or TD3
+    episode_slots: Count = EPISODE_SLOTS  #: episodes are staggered
 
-    policy: Literal["direct", "correction", "local-correction"] = "direct"
-    slots_per_step: Count = 1
+    policy: Literal["direct", "correction", "local-correction"] = "direct"  #: what the network decides
+    slots_per_step: Count = 1  #: for which a correction is held in training
+    #: Parts of the observation to hide: "channels", "harvest", "rates" or "time_of_day".
     ignore: tuple[Literal["channels", "harvest", "rates", "time_of_day"], ...] = ()
-    layers: tuple[Width, ...] = Field(default=(64, 64), max_length=8)
-    activation: Literal["tanh", "relu"] = "tanh"
-    noise: Positive = 0.5  # the deviation of the exploration noise at the start
-    final_noise: Positive | None = None  # at the end; PPO and A2C learn it unless this is given
+    layers: tuple[Width, ...] = Field(default=(64, 64), max_length=8)  #: hidden widths
+    activation: Literal["tanh", "relu"] = "tanh"  #: or "relu"
+    noise: Positive = 0.5  #: the deviation of the exploration noise at the start; SAC sets its own
+    final_noise: Positive | None = None  #: at the end; PPO and A2C learn it unless this is given
 
-    learning_rate: Annotated[Positive, Field(le=1)]  # falls to 0 in a straight line
+    learning_rate: Annotated[Positive, Field(le=1)]  #: falls to 0 in a straight line
     gamma: Annotated[Share, Field(lt=1)]
 
-    evaluations: Count = 10
-    validation_slots: Count = 10_000
-    validation_seeds: Annotated[Count, Field(le=10_000)] = 16
+    evaluations: Count = 10  #: intervals, each with a validation and checkpoints after it
+    validation_slots: Count = 10_000  #: in each run of a validation
+    validation_seeds: Annotated[Count, Field(le=10_000)] = 16  #: runs in a validation
 
     n_steps: Count | None = None
     batch_size: Annotated[Count, Field(ge=2)] | None = None
@@ -84,10 +91,10 @@ class Recipe(Table):
     tau: Share | None = None
     train_freq: Count | None = None
     gradient_steps: Count | None = None
-    units: Units | None = None
-    smoothing: Share | None = None
-    sweeps: Effort | None = None
-    amounts: Effort | None = None
+    units: Units | None = None  #: lookahead: hidden units for each node
+    smoothing: Share | None = None  #: lookahead: how much of the utility's curvature one slot's payoff has
+    sweeps: Effort | None = None  #: lookahead: passes over the nodes in a slot's search
+    amounts: Effort | None = None  #: lookahead: values tried for an admission or a continuous power
 
     @property
     def on_policy(self) -> bool:

@@ -46,7 +46,11 @@ DELIVERY = " Delivery is the share of the readings offered that were neither ref
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Comparison(Standings, StudyResult):
-    """Each of `rows` is one policy's `evaluation` on one hardware. `findings` says what they show."""
+    """Each of `rows` is one policy's `evaluation` on one hardware. `findings` says what they show.
+
+    The JSON, in format 1, has `findings`, `least_hardware`, the bounds, `rows` with their `parameters` and
+    `per_seed`, and `differences` for every pair on the same hardware.
+    """
 
     NAME, OWN_KEY = "comparison", "differences"
 

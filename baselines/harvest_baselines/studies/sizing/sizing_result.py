@@ -17,7 +17,16 @@ HOW = "Sizes are searched on private seeds, and confirmed on the seeds 0, 1, 2, 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Sizing(StudyResult):
-    """Each of `policies` holds a `status`, and the `battery` and `buffer` if that is "confirmed"."""
+    """Each policy's least hardware for a share of the optimum. The JSON, in format 1, has:
+
+    - `findings`, and `within_reach` or null.
+    - The request: `scenario`, `slots`, `seeds`, `dates`, `max_loss`, `joules_per_unit`, and `utility_needed`,
+      which is `target` times `optimum`. `largest` has the largest `battery` and `buffer` in range.
+    - `bound`: its `kind`, `battery` and `battery_joules`. Those are null if it rules out every size, and
+      `most_utility` is then what it allows. `unavailable` says why no bound applies.
+    - `policies`: for each its `policy` and `status`; `battery`, `battery_joules` and `buffer`, which are null
+      unless "confirmed"; the deciding `score`; and every size `tried`.
+    """
 
     NAME, OWN_KEY, PAGE = "sizing", "utility_needed", "sizing.html"
 

@@ -19,7 +19,12 @@ RECORD_KEYS = (
 
 
 class DeploymentSizing(StudyResult):
-    """Each policy's least store for a share of the readings. `to_dict` also has them node by node."""
+    """Each policy's least store for a share of the readings.
+
+    In the JSON, in format 1, `hand_formula`, `bound` and each of `policies` give `battery_joules`,
+    `store_size` and `store_unit`, or null. A policy also has its sizes by `nodes`, `worst_delivery`,
+    `longest_wait_seconds`, its `failure`, and every size `tried`.
+    """
 
     NAME, OWN_KEY, PAGE = "sizing", "hand_formula", "sizing.html"
 
