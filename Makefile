@@ -2,12 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: compare test lint typecheck unit boundscheck packaging benchmark
+.PHONY: compare test lint typecheck docs unit boundscheck packaging benchmark
 
 compare: $(VENV)/.installed
 	$(BIN)/harvest-gym compare
 
-test: lint typecheck unit boundscheck
+test: lint typecheck docs unit boundscheck
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -16,6 +16,9 @@ lint: $(VENV)/.installed-dev
 
 typecheck: $(VENV)/.installed-dev
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/site
 
 unit: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n auto --dist worksteal

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from cyclopts import App
 
+from benchmarks import published
 from benchmarks.universal import verdict
 from harvest_baselines import load_agent
 from harvest_baselines.catalog import parse_policy
@@ -31,6 +32,8 @@ NETWORKS = (
     (24, "mesh", "shared", "on-off"),
     (30, "geometric", "bursty", "on-off"),
 )
+SLOTS, SEEDS = 50_000, 16
+METHOD = f"python -m benchmarks.default_training: the mean utility of {SEEDS} paired runs of {SLOTS:,} slots."
 RULES = ("tuned", "universal")
 HEADER = (
     *("Row", "Network", "Nodes", "Links", "Flows", "Battery, buffer", *RULES),
@@ -39,9 +42,9 @@ HEADER = (
 
 
 def benchmark(
-    *, rows: list[int] | None = None, slots: int = 50_000, seeds: int = 16, out: Path | None = None
+    *, rows: list[int] | None = None, slots: int = SLOTS, seeds: int = SEEDS, out: Path | None = None
 ) -> None:
-    """Print a Markdown table, a row at a time.
+    """Print a Markdown table, a row at a time. At the default slots and seeds, save each for the manual.
 
     Args:
         rows: Only these rows, numbered from 0; may be repeated.
@@ -56,6 +59,9 @@ def benchmark(
             scenario = random_network(FIRST_SEED + row, nodes, shape, "small", harvest, radio)
             cells = _trained_and_scored(scenario, (out or Path(scratch)) / f"row-{row}", slots, seeds)
             print(f"| {row} | {' | '.join(cells)} |", flush=True)
+            if (slots, seeds) == (SLOTS, SEEDS):
+                line = dict(zip(HEADER, (str(row), *cells), strict=True))
+                published.renew("default-training", METHOD, [line], key="Row")
 
 
 def _trained_and_scored(scenario: Scenario, folder: Path, slots: int, seeds: int) -> tuple[str, ...]:

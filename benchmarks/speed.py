@@ -1,4 +1,7 @@
-"""Every speed and memory target, in one run on a quiet machine: python -m benchmarks.speed [PART ...]"""
+"""Every speed and memory target, in one run on a quiet machine: python -m benchmarks.speed [PART ...]
+
+The figures are saved for the manual, whose table `python -m docs.tables` then writes.
+"""
 
 import importlib
 import platform
@@ -7,6 +10,7 @@ from importlib.metadata import version
 
 from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 
+from benchmarks import published
 from harvest_gym.errors import require_choice
 from harvest_gym.evaluation.whole_runs import usable_cores
 
@@ -41,6 +45,7 @@ def main(parts: list[str]) -> int:
     print(f"{hardware()}\n\n| Work | Measured | Detail | Target | Met |\n|---|---|---|---|---|")
     missed = 0
     for part in parts or PARTS:
+        rows = []
         for found in importlib.import_module(f"benchmarks.{part}").findings():
             cells = (
                 found.work,
@@ -51,6 +56,9 @@ def main(parts: list[str]) -> int:
             )
             print(f"| {' | '.join(cells)} |", flush=True)
             missed += not found.met
+            rows.append({"Part": part, "Work": found.work, "Measured": cells[1], "Detail": found.detail})
+        if rows:
+            published.renew("speed", f"Measured on {hardware()}.", rows, key="Part")
     return 1 if missed else 0
 
 

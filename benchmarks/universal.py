@@ -3,11 +3,13 @@
 python -m benchmarks.universal [SCENARIO_FILE...]
 """
 
+import statistics
 import warnings
 from pathlib import Path
 
 from cyclopts import App
 
+from benchmarks import published
 from harvest_baselines.catalog import parse_policy
 from harvest_baselines.universal import Universal, Weights
 from harvest_baselines.universal.weights import SHIPPED
@@ -39,6 +41,10 @@ TEST_NETWORKS = (
     (160, "geometric", "medium", "daily", "on-off"),
     (200, "geometric", "medium", "bursty", "on-off"),
 )
+SLOTS, SEEDS = 100_000, 16
+METHOD = (
+    f"python -m benchmarks.universal: the mean utility of {SEEDS} runs of {SLOTS:,} slots, on paired seeds."
+)
 BASELINES = ("esa", "mesa", "tuned")
 HEADER = (
     *("Row", "Network", "Nodes", "Links", "Flows", "Battery, buffer"),
@@ -51,11 +57,13 @@ Scores = dict[str, Evaluation]
 def benchmark(
     *files: Path,
     rows: list[int] | None = None,
-    slots: int = 100_000,
-    seeds: int = 16,
+    slots: int = SLOTS,
+    seeds: int = SEEDS,
     weights: Path = SHIPPED,
 ) -> None:
     """Print a Markdown table, a row at a time, and then the counts of wins, ties and losses.
+
+    Without options, both are also saved for the manual.
 
     Args:
         files: Scenario files to score after the generated networks.
@@ -68,22 +76,38 @@ def benchmark(
     scenarios = [random_network(seed, *kinds) for seed, kinds in enumerate(TEST_NETWORKS)]
     scenarios += [load_scenario(file).for_days("test").replace(name=file.stem) for file in files]
     print(_markdown(HEADER), _markdown(("---",) * len(HEADER)), sep="\n")
-    results = []
+    results, lines = [], []
     for row in range(len(scenarios)) if rows is None else rows:
         results.append(_score(scenarios[row], agents, slots, seeds))
-        print(_markdown((str(row), *_cells(scenarios[row], results[-1]))), flush=True)
+        lines.append((str(row), *_cells(scenarios[row], results[-1])))
+        print(_markdown(lines[-1]), flush=True)
     print()
     for agent, rivals in (("universal", (*BASELINES, "untrained")), ("untrained", BASELINES)):
         for rival in rivals:
-            verdicts = [verdict(scores[agent], scores[rival]) for scores in results]
-            counts = ", ".join(f"{word} {verdicts.count(word)}" for word in ("win", "tie", "loss"))
-            print(f"{agent} against {rival}: {counts}")
+            print(f"{agent} against {rival}: {_counts(results, agent, rival)} (wins, ties, losses)")
+    if (rows, slots, seeds, weights) == (None, SLOTS, SEEDS, SHIPPED):
+        published.save("universal", METHOD, (dict(zip(HEADER, line, strict=True)) for line in lines))
+        published.save("universal-verdicts", METHOD, (_summary(results, agent) for agent in agents))
 
 
 def verdict(ours: Evaluation, theirs: Evaluation) -> str:
     """A tie if the 95% interval of the paired difference holds 0."""
     lead, half_width = ours.advantage_over(theirs)
     return "win" if lead > half_width else "loss" if lead < -half_width else "tie"
+
+
+def _counts(results: list[Scores], agent: str, rival: str) -> str:
+    verdicts = [verdict(scores[agent], scores[rival]) for scores in results]
+    return ", ".join(str(verdicts.count(word)) for word in ("win", "tie", "loss"))
+
+
+def _summary(results: list[Scores], agent: str) -> published.Row:
+    lead = statistics.median(scores[agent].utility / scores["tuned"].utility - 1 for scores in results)
+    return {
+        "Wins, ties, losses": agent,
+        **{f"against {rival}": _counts(results, agent, rival.lower()) for rival in ("ESA", "MESA", "tuned")},
+        "Median lead over tuned": f"{lead:z.2%}",
+    }
 
 
 def _score(scenario: Scenario, agents: dict[str, Weights], slots: int, seeds: int) -> Scores:

@@ -1,48 +1,108 @@
-"""The code and the links in the README and the docs work."""
+"""The manual's code runs, its commands and links are real, and its tables are those of the shipped data."""
 
+import json
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from benchmarks import published, shipped_agents
+from docs import tables
+from docs.following import PAGES, TUTORIALS, blocks, commands, follow
+from harvest_gym import load_scenario
+from harvest_gym.cli.main import build_app, main
+from harvest_gym.registration import BENCHMARK_IDS
+
+MOST_WORDS = 20_000
+REFERENCE = [page for page in PAGES if page.parent != TUTORIALS and blocks(page)]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+def text_of(page):
+    return page.read_text(encoding="utf-8")
 
 
-def name_of(page):
-    return page.name
+def saved(path):
+    return json.loads(text_of(Path("results", path)))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name_of)
-def test_python_blocks_run_in_order(page, tmp_path):
-    for block in blocks(page, "toml"):
-        if named := re.match(r"# (\S+\.toml)\n", block):
-            (tmp_path / named[1]).write_text(block, encoding="utf-8")
-    script = tmp_path / "page.py"
-    script.write_text("\n".join(blocks(page, "python")), encoding="utf-8")
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+@pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
+@pytest.mark.usefixtures("in_empty_folder")
+class TestTutorials:
+    def test_your_policy_is_scored_beside_esa(self):
+        follow(TUTORIALS / "your-policy.md")
+        rows = saved("compare/comparison.json")["rows"]
+        assert {row["policy"] for row in rows} == {"thrifty:Thrifty", "esa", "universal"}
+        assert all(row["utility"] > 1 for row in rows if row["policy"] == "thrifty:Thrifty")
+
+    def test_your_algorithms_stand_beside_the_shipped_results(self):
+        follow(TUTORIALS / "your-algorithm.md")
+        for folder, name in (("benchmark", "search:train"), ("ppo", "my_ppo:train")):
+            entries = {entry["name"]: entry for entry in saved(f"{folder}/benchmark.json")["entries"]}
+            assert entries[name]["training"] == "counted"
+            assert "universal" in entries
+
+    def test_the_deployment_needs_far_less_if_readings_may_wait(self):
+        follow(TUTORIALS / "solar-deployment.md")
+        stores = {each["policy"]: each["battery_joules"] for each in saved("size/sizing.json")["policies"]}
+        assert 0 < stores["reserve"] < stores["forward"] / 2
+
+
+@pytest.mark.usefixtures("in_empty_folder")
+@pytest.mark.parametrize("page", REFERENCE, ids=lambda page: page.name)
+def test_examples_run_in_order(page):
+    follow(page)
+    for file in Path().glob("*.toml"):
+        assert load_scenario(file).flows
+
+
+@every_page
+def test_commands_have_the_options_shown(page):
+    for language, block in blocks(page):
+        for words, _ in commands(block) if language == "sh" else ():
+            build_app().parse_args(words, exit_on_error=False, print_error=False)
+
+
+def test_a_commands_help_holds_its_whole_description(capsys):
+    assert main(["benchmark", "--help"]) == 0
+    assert "your training function as module:function" in " ".join(capsys.readouterr().out.split())
+
+
+@every_page
 def test_links_lead_somewhere(page):
-    prose = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.S)
+    prose = re.sub(r"```.*?```", "", text_of(page), flags=re.S)
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), flags=re.M)
-            assert anchor in {
-                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
-            }
+            headings = re.findall(r"^#+ (.*)", text_of(linked), flags=re.M)
+            assert anchor in {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+def test_tables_are_those_of_the_data():
+    stale = [page.name for page in PAGES if tables.filled(text_of(page)) != text_of(page)]
+    assert not stale, "run python -m docs.tables"
+
+
+def test_the_scores_of_the_agents_are_those_of_the_weights_shipped():
+    agents = [agent for env_id, agent in shipped_agents.shipped() if env_id not in BENCHMARK_IDS]
+    scored = [row["Digest"] for row in published.load("agents").rows]
+    assert scored == list(map(shipped_agents.digest, agents)), "run python -m benchmarks.shipped_agents"
+
+
+def test_renewed_figures_keep_their_place_but_never_mix_methods(tmp_path, monkeypatch):
+    monkeypatch.setattr(published, "FOLDER", tmp_path)
+    first, second, again = {"part": "a", "time": "1"}, {"part": "b", "time": "2"}, {"part": "a", "time": "3"}
+    published.renew("times", "here", [first, second], key="part")
+    published.renew("times", "here", [again], key="part")
+    assert published.load("times") == ("here", [again, second])
+    published.renew("times", "elsewhere", [first], key="part")
+    assert published.load("times") == ("elsewhere", [first])
+
+
+def test_the_manual_stays_short():
+    assert sum(len(text_of(page).split()) for page in PAGES) <= MOST_WORDS

@@ -1,0 +1,1 @@
+"""The tools that fill, follow and build the manual."""

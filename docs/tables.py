@@ -1,0 +1,117 @@
+"""Write the tables of results into the pages, from the shipped data: python -m docs.tables
+
+A table stands between `<!-- table: NAME -->` and `<!-- end -->`. NAME is one of `BUILT`, or else a file of
+docs/data that is shown whole.
+"""
+
+import functools
+import re
+import shlex
+from collections.abc import Callable, Sequence
+
+from benchmarks import published, shipped_agents
+from docs.following import PAGES
+from harvest_baselines import Benchmark, benchmark
+from harvest_baselines.agents.agent import AnyAgent
+from harvest_baselines.studies.benchmark.benchmark_tables import tasks_table
+from harvest_baselines.studies.report.tables import Table
+
+PLACE = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", flags=re.S)
+AGENT = "Network, battery/buffer"
+
+
+def filled(page: str) -> str:
+    return PLACE.sub(lambda found: f"{found[1]}{markdown(found[2])}{found[3]}", page)
+
+
+@functools.cache
+def markdown(name: str) -> str:
+    table = BUILT[name]() if name in BUILT else _stored(name)
+    header, *rows = (f"| {' | '.join(cells)} |" for cells in (table.header, *table.rows))
+    caption = [table.caption, ""] if table.caption else []
+    return "\n".join(["", *caption, header, "|" + "---|" * len(table.header), *rows, "", ""])
+
+
+def _stored(name: str, *columns: str, keep: Callable[[published.Row], bool] = lambda _: True) -> Table:
+    rows = published.load(name).rows
+    header = columns or tuple(rows[0])
+    return Table(header, [[row[column] for column in header] for row in rows if keep(row)])
+
+
+@functools.cache
+def _benchmark() -> Benchmark:
+    return benchmark()
+
+
+def _benchmark_scores() -> Table:
+    return _benchmark().table()._replace(caption="")
+
+
+def _benchmark_headline() -> Table:
+    """Every trained entry, and of the rules those that win a task, and two that readers know."""
+    table = _benchmark_scores()
+    rules = {"greedy", "esa", *(scale.best_rule_name for scale in _benchmark().scales.values())}
+    rows = [row[:4] for row in table.rows if row[1] != "rule" or row[0] in rules]
+    return Table(table.header[:4], rows)
+
+
+def _agent_origins() -> Table:
+    def kind(agent: AnyAgent) -> str:
+        corrects = getattr(agent, "correction", None) is not None
+        return agent.origin.algorithm + " correction" * corrects
+
+    def options(agent: AnyAgent) -> Sequence[str]:
+        words = shlex.split(agent.origin.command)[2:]
+        return words[:-2] if words[-2:] == ["--seed", "0"] else words
+
+    rows = [
+        [
+            shipped_agents.label(env_id, agent),
+            kind(agent),
+            f"{agent.origin.steps / 1e6:.1f}M",
+            f"`{shlex.join(options(agent))}`",
+        ]
+        for env_id, agent in shipped_agents.shipped()
+    ]
+    return Table(["Agent", "Kind", "Steps", "Options"], rows)
+
+
+def _papers_network() -> Table:
+    def is_shown(row: published.Row) -> bool:
+        return row[AGENT] in ("paper's 16/16", "paper's 204/103")
+
+    table = _stored("agents", AGENT, "ESA", "MESA", "tuned", "universal", "learned", "Bound", keep=is_shown)
+    rows = [[hardware.removeprefix("paper's "), *scores] for hardware, *scores in table.rows]
+    return Table(["Battery/buffer", *table.header[1:]], rows)
+
+
+def _speed() -> Table:
+    return _stored("speed", "Work", "Measured", "Detail")._replace(caption=published.load("speed").method)
+
+
+BUILT: dict[str, Callable[[], Table]] = {
+    "agents": lambda: _stored("agents").without("MESA", "Backlog", "Digest"),
+    "agent-origins": _agent_origins,
+    "benchmark": _benchmark_scores,
+    "benchmark-headline": _benchmark_headline,
+    "benchmark-scales": lambda: tasks_table(_benchmark().scales).without("scored at"),
+    "default-training": lambda: _stored("default-training", "Network", "Nodes", "Against the better, %"),
+    "papers-network": _papers_network,
+    "solar-deployment-headline": lambda: _stored(
+        "solar-deployment", keep=lambda row: row["policy"] in ("forward", "reserve")
+    ),
+    "speed": _speed,
+    "universal": lambda: _stored("universal", "Network", "Nodes", "Against tuned, %"),
+}
+
+
+def main() -> None:
+    for page in PAGES:
+        text = page.read_text(encoding="utf-8")
+        if (new := filled(text)) != text:
+            page.write_text(new, encoding="utf-8")
+            print(f"wrote {page}")
+
+
+if __name__ == "__main__":
+    main()
