@@ -1,20 +1,25 @@
 """Sphinx's settings for `make docs`. The front page and the two references are made here, from the source."""
 
 import importlib
+import inspect
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from sphinx.application import Sphinx
+from sphinx.ext.napoleon.docstring import GoogleDocstring
+from sphinx.util.inspect import signature, stringify_signature
 
 from harvest_gym.cli.main import COMMANDS, build_app
 
 project = html_title = "harvest-gym"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
 html_theme = "furo"
 html_show_copyright = html_show_sphinx = html_copy_source = False
 myst_heading_anchors = 3
 default_role = "literal"
+smartquotes = False  # which would turn --option into a dash
 add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
@@ -41,7 +46,7 @@ RECORDS = (
     "harvest_baselines.agents.lookahead_record.LookaheadRecord",
     "harvest_train.recipes.model.Recipe",
 )
-SHOWN_WITH_THEIR_BASES = {"Evaluation": "object", "AgentRecord": "Table", "LookaheadRecord": "AgentHeader"}
+SHOWN_WITH_THEIR_BASES = ("Evaluation", "Situation", "AgentRecord", "LookaheadRecord")
 
 
 def front_page() -> str:
@@ -78,7 +83,7 @@ def _entry(module: str, name: str) -> str:
         return f"```{{eval-rst}}\n.. autofunction:: {module}.{name}\n```"
     options = [":members:", ":exclude-members: model_config, model_post_init"]
     if name in SHOWN_WITH_THEIR_BASES:
-        options.append(f":inherited-members: {SHOWN_WITH_THEIR_BASES[name]}, BaseModel")
+        options.append(":inherited-members: Table, BaseModel, object")
     return "\n".join(
         ["```{eval-rst}", f".. autoclass:: {module}.{name}", *(f"   {o}" for o in options), "```"]
     )
@@ -86,6 +91,7 @@ def _entry(module: str, name: str) -> str:
 
 def generate(_app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = source[0].replace("../README.md", "index.md")
+    source[0] = re.sub(r"\[`(\w+)`\]\(api\.md\)", r"{py:obj}`~.\1`", source[0])
     if page == "index":
         source[0] = front_page()
     elif page == "reference/commands":
@@ -94,5 +100,20 @@ def generate(_app: Sphinx, page: str, source: list[str]) -> None:
         source[0] = "\n\n".join([source[0], *api_reference()])
 
 
+def read_docstring(_app: Sphinx, kind: Any, _name: str, _thing: Any, _options: Any, lines: list[str]) -> None:
+    """Not a field's, where Napoleon would take the words before a colon for its type."""
+    if kind not in ("attribute", "property"):
+        lines[:] = GoogleDocstring(lines, what=kind).lines()
+
+
+def own_signature(_app: Sphinx, kind: str, _name: str, thing: Any, *more: Any) -> tuple[str, None] | None:
+    """A mocked base class hides that of `__init__`."""
+    if kind != "class" or "(*args, **kwargs)" not in more or not inspect.isfunction(thing.__init__):
+        return None
+    return stringify_signature(signature(thing.__init__, bound_method=True), show_annotation=False), None
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", read_docstring)
+    app.connect("autodoc-process-signature", own_signature)
     app.connect("source-read", generate)

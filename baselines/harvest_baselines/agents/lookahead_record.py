@@ -74,10 +74,10 @@ class LookaheadRecord(AgentHeader):
     """An agent that chooses against a value function."""
 
     version: int = LOOKAHEAD_VERSION
-    sweeps: Repeats
-    amounts: Repeats
-    payoff: StoredPayoff = Field(repr=False)
-    value: StoredValue = Field(repr=False)
+    sweeps: Repeats  #: over the nodes, in a slot's search
+    amounts: Repeats  #: tried for an admission, and for a continuous power
+    payoff: StoredPayoff = Field(repr=False)  #: what a slot's admissions, deliveries and losses earn
+    value: StoredValue = Field(repr=False)  #: the learned value of the state after a decision
 
     def strategy(self) -> Strategy:
         payoff = Payoff(**{name: array.values() for name, array in self.payoff})
