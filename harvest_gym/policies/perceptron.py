@@ -59,11 +59,6 @@ def build_perceptron(
     )
 
 
-def set_layers(perceptron: LanePerceptron, layers: Layers) -> None:
-    """Put other weights of the same shapes in place, as training does."""
-    perceptron.weights[...], perceptron.biases[...] = _flat(layers, perceptron.units)
-
-
 @kernel
 def forward(perceptron: LanePerceptron) -> None:
     inputs, outputs, neurons = perceptron.inputs, perceptron.outputs, perceptron.neurons

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from harvest_gym.policies.perceptron import build_perceptron, forward, set_layers
+from harvest_gym.policies.perceptron import build_perceptron, forward
 from harvest_gym.simd.bundle import BatchShape
 
 pytestmark = pytest.mark.kernels
@@ -30,12 +30,7 @@ def outputs_of(perceptron, inputs):
 @pytest.mark.parametrize("widths", [(1, 1), (27, 64, 64, 9), (5, 255, 31, 2)])
 def test_a_block_agrees_with_numpy_and_exactly_with_one_lane(activation, widths):
     layers = random_layers(widths, seed=0)
-    block, single = (
-        build_perceptron(random_layers(widths, seed=1), activation, BatchShape.of(size), UNITS)
-        for size in (16, 1)
-    )
-    for perceptron in (block, single):
-        set_layers(perceptron, layers)
+    block, single = (build_perceptron(layers, activation, BatchShape.of(size), UNITS) for size in (16, 1))
     expected = inputs = np.random.default_rng(2).normal(size=(16, UNITS, widths[0])) * 4
     for weights, bias in layers[:-1]:
         sums = expected @ weights + bias
