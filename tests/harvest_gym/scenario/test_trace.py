@@ -45,6 +45,7 @@ def test_energy_does_not_depend_on_the_slot_length(log, slot_seconds, days):
     assert Trace(file=log, scale=1, days=days).replay(slot_seconds, 1).values.sum() == pytest.approx(joules)
 
 
+@pytest.mark.filterwarnings("ignore:.*the column never falls")
 def test_split_days_are_whole_and_start_at_midnight(tmp_path):
     file = write_log(
         tmp_path / "sun.csv", [(hour + 12) // 24 for hour in range(24 * 6)], dt.datetime(2024, 5, 13, 12)

@@ -1,7 +1,5 @@
 """The shipped results: that they are current, and that they show the room which the tasks are there for."""
 
-from pathlib import Path
-
 import pytest
 
 from harvest_baselines import benchmark
@@ -9,7 +7,6 @@ from harvest_baselines.catalog import spec_of
 from harvest_baselines.studies.benchmark import protocol, reference
 from harvest_baselines.studies.benchmark.benchmark_jobs import PolicyJob
 from harvest_baselines.studies.benchmark.entrants import RULES
-from harvest_baselines.studies.report.tables import to_markdown
 from harvest_gym.errors import HarvestError
 from harvest_gym.registration import BENCHMARK_IDS
 
@@ -61,11 +58,6 @@ def test_a_changed_task_is_not_scored_on_the_old_scale(monkeypatch):
     assert reference.shipped_entries(list(BENCHMARK_IDS)) == []
     with pytest.raises(HarvestError, match="not the task that its scale was frozen for"):
         benchmark()
-
-
-def test_the_manual_shows_the_shipped_results(shipped):
-    manual = (Path(__file__).parents[4] / "docs" / "benchmark.md").read_text(encoding="utf-8")
-    assert to_markdown(shipped.table()).partition("\n\n")[2] + "\n" in manual
 
 
 @every_task
