@@ -9,8 +9,7 @@ import gymnasium as gym
 
 import harvest_gym
 from harvest_baselines import Learned, Universal
-from harvest_baselines.agents import shipped_agents
-from harvest_gym.registration import BENCHMARK_IDS, ENV_IDS
+from harvest_gym.registration import ENV_IDS
 
 checkout = Path(sys.argv[1])
 for package in ("harvest_gym", "baselines/harvest_baselines", "train/harvest_train"):
@@ -22,8 +21,7 @@ for package in ("harvest_gym", "baselines/harvest_baselines", "train/harvest_tra
 
 for env_id in ENV_IDS:
     env = gym.make(env_id)
-    has_agent = env_id not in BENCHMARK_IDS or shipped_agents(env)
-    for policy in (Universal(env), Learned(env)) if has_agent else (Universal(env),):
+    for policy in (Universal(env), Learned(env)):
         assert harvest_gym.evaluate(policy, env, slots=1000, seeds=2).utility > 0, (env_id, policy)
 
 for command, extra in (("train --out run", "train"), ("compare --scheduler 127.0.0.1:0", "cluster")):

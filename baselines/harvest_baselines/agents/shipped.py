@@ -12,7 +12,7 @@ from harvest_gym.errors import HarvestWarning, InputError, require_number
 from harvest_gym.scenario import Scenario, load_scenario
 from harvest_gym.simulator.codec import Codec
 
-# One folder for each network, named after an id that has it.
+# One folder for each network, named after the first id that has it: Tight's agent is in Mesh's.
 WEIGHTS_FOLDER = Path(__file__).parent / "weights"
 # What may differ between scenarios of one network.
 CIRCUMSTANCES = {

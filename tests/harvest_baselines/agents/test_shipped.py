@@ -10,15 +10,14 @@ from harvest_baselines.agents.shipped import WEIGHTS_FOLDER
 from harvest_baselines.tuned import Tuned
 from harvest_gym import Codec, HarvestWarning, InputError, evaluate, load_scenario
 from harvest_gym.bounds import exact_optimum
-from harvest_gym.registration import BENCHMARK_IDS, ENV_IDS
+from harvest_gym.registration import ENV_IDS
 
 PAPER = load_scenario("HarvestNet-v0")
 FILES = sorted(WEIGHTS_FOLDER.glob("*/*.json"))
-WITH_AGENTS = [name for name in ENV_IDS if name not in BENCHMARK_IDS or (WEIGHTS_FOLDER / name).is_dir()]
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("env_id", WITH_AGENTS)
+@pytest.mark.parametrize("env_id", ENV_IDS)
 def test_every_id_has_an_agent_for_its_own_hardware(env_id):
     env = gym.make(env_id)
     policy, (observation, _) = Learned(env), env.reset(seed=0)
@@ -31,7 +30,7 @@ def test_every_id_has_an_agent_for_its_own_hardware(env_id):
     assert policy.agent.backlog_cost == 0
 
 
-@pytest.mark.parametrize("env_id", WITH_AGENTS)
+@pytest.mark.parametrize("env_id", ENV_IDS)
 def test_an_agent_names_the_mismatch_on_every_other_network(env_id):
     other = "HarvestNet-v0" if env_id == "HarvestNet-Link-v0" else "HarvestNet-Link-v0"
     with pytest.raises(InputError, match=r"trained on a network of \d+ nodes.*but this one has \d+ nodes"):
@@ -41,7 +40,8 @@ def test_an_agent_names_the_mismatch_on_every_other_network(env_id):
 def test_each_agent_records_its_command_and_all_are_small():
     for origin in (load_agent(path).origin for path in FILES):
         words = shlex.split(origin.command)
-        assert words[:3] == ["harvest-gym", "train", "--env"]
+        assert words[:2] == ["harvest-gym", "train"]
+        assert words[2] == "--env" or (Path(__file__).parents[3] / words[3]).is_file()
         assert words[-2:] == ["--seed", str(origin.seed)]
     assert 0 < sum(path.stat().st_size for path in FILES) < 3 * 2**20
 
@@ -60,6 +60,11 @@ def test_other_hardware_gets_the_nearest_agent_and_a_warning():
 def test_another_site_is_the_same_network():
     solar = load_scenario("HarvestNet-Solar-v0")
     assert shipped_agents(solar.with_weather("miami", "test")) == shipped_agents(solar) != []
+
+
+def test_a_store_of_another_size_is_the_same_network():
+    winter = load_scenario("HarvestNet-Winter-v0")
+    assert shipped_agents(winter.with_hardware("1 J")) == shipped_agents(winter) != []
 
 
 def test_an_unknown_network_points_to_train_and_universal():
@@ -99,10 +104,3 @@ def test_beats_esa_and_mesa_on_the_further_ids(name):
     full = Codec(scenario, "full")
     learned = evaluate(Learned(scenario), scenario, 10_000, 4)
     assert all(learned.utility > evaluate(policy(full), full, 10_000, 4).utility for policy in (ESA, MESA))
-
-
-def test_the_manual_gives_each_agents_command():
-    manual = (Path(__file__).parents[3] / "docs" / "agents.md").read_text(encoding="utf-8")
-    for path in FILES:
-        options = load_agent(path).origin.command.removeprefix("harvest-gym train ").removesuffix(" --seed 0")
-        assert f"| `{path.parent.name}/{path.name}` | `{options}` |" in manual

@@ -38,7 +38,7 @@ class Rewarding(NamedTuple):
         flow_loss = (1 - late) * slope if window else worth
 
         def total(by_flow: Floats) -> Floats:
-            return np.bincount(network.commodity, by_flow)
+            return np.bincount(network.commodity, by_flow).astype(np.float64)
 
         # One curve for a commodity, whose flows cannot be told apart once they share a queue.
         payoff = Payoff(
