@@ -66,7 +66,7 @@ def benchmark(
 
 def _trained_and_scored(scenario: Scenario, folder: Path, slots: int, seeds: int) -> tuple[str, ...]:
     began = sum(os.times()[:4])
-    train(scenario, folder, workers=1)
+    train(scenario, folder, workers=1, algorithm="lookahead")  # as the command does by default
     seconds = sum(os.times()[:4]) - began
     rules = [parse_policy(name).score(scenario, slots, seeds)[0] for name in RULES]
     ours = evaluate(load_agent(folder).policy(scenario), scenario, slots, seeds)

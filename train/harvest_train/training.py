@@ -20,6 +20,7 @@ from harvest_gym.sweeps import Executor, Job
 from harvest_train.folder import Plan, RunFolder, best_of
 from harvest_train.jobs import ReferenceJob, TrainJob
 from harvest_train.planning import RecipeSource, Request, checked_seeds, save_plans, settle_plan
+from harvest_train.recipes import keeping_ppo
 from harvest_train.seeds import validation_seeds
 
 REFERENCES = ("bound", "tuned", "esa", "mesa")
@@ -41,6 +42,9 @@ def train(
 ) -> dict[str, Any]:
     """Do what `harvest-gym train` does, and return the summary that it prints with `--json`.
 
+    Unlike the command, it trains with lookahead only when asked, so that `load_model` by default gives a
+    Stable-Baselines3 model.
+
     Args:
         scenario: a `Scenario`, a scenario file or an id.
         out: the run's folder.
@@ -57,8 +61,11 @@ def train(
         seeds = range(seeds)
     options = ("--env", scenario) if isinstance(scenario, str) and scenario in ENV_IDS else SAVED_SCENARIO
     chosen = None if seeds is None else checked_seeds(seeds)
-    request = Request(load_scenario(scenario), options, recipe, settings, chosen)
-    return run_request(request, RunFolder(Path(out)), resume, workers, scheduler, progress)
+    network, folder = load_scenario(scenario), RunFolder(Path(out))
+    if recipe is None and not (resume and folder.has_plan()):
+        settings = keeping_ppo(network, settings)
+    request = Request(network, options, recipe, settings, chosen)
+    return run_request(request, folder, resume, workers, scheduler, progress)
 
 
 def run_request(

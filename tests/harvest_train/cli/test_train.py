@@ -9,10 +9,12 @@ import pytest
 from harvest_baselines.agents import load_agent
 from harvest_gym import InputError
 from harvest_gym.cli.main import main
+from harvest_gym.scenario import line
 from harvest_train import train
 from harvest_train.folder import RunFolder
 from harvest_train.jobs import TrainJob
 from harvest_train.learning import session
+from harvest_train.planning import settle_plan
 
 SMALL = ["--env", "HarvestNet-Small-v0"]
 
@@ -163,3 +165,12 @@ def test_without_torch_the_extra_is_named():
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.returncode == 2
     assert "[train]" in result.stderr
+
+
+def test_the_function_keeps_ppo_unless_lookahead_is_asked_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "harvest_train.training.run_request", lambda request, folder, *_: settle_plan(folder, request, False)
+    )
+    asked = [{}, {"steps": 5000}, {"algorithm": "lookahead"}, {"sweeps": 1}, {"recipe": "lookahead"}]
+    chosen = [train(line(3), tmp_path, **keys).recipe.algorithm for keys in asked]
+    assert chosen == ["ppo", "ppo", "lookahead", "lookahead", "lookahead"]

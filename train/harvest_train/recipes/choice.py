@@ -41,6 +41,14 @@ def find_recipe(
         return Recipe.model_validate(_keys_in(FOLDER / "algorithms" / f"{algorithm}.toml") | keys | settings)
 
 
+def keeping_ppo(scenario: Scenario, settings: dict[str, Any]) -> dict[str, Any]:
+    """`settings`, with PPO named where lookahead would be chosen unasked."""
+    unasked = "algorithm" not in settings and LOOKAHEADS_KEYS.isdisjoint(settings)
+    if unasked and find_recipe(scenario, **settings).algorithm == LOOKAHEAD:
+        return settings | {"algorithm": "ppo"}
+    return settings
+
+
 def read_recipe(path: Path) -> Recipe:
     """A recipe that was saved whole, so that later changes to the defaults do not reach it."""
     keys = _keys_in(path)
