@@ -155,6 +155,8 @@ class PolicySpec:
         """Those that a policy built from this spec was given or found for itself."""
         if self.kind == "tuned":
             return dataclasses.asdict(policy.parameters)
+        if getattr(policy, "model_based", False) is True:
+            return {"model_based": 1}
         names = BUILT_IN[self.kind].options if self.kind in BUILT_IN else ()
         return {name: getattr(policy, name) for name in names}
 

@@ -7,7 +7,8 @@ import pytest
 
 from harvest_baselines.agents import load_agent
 from harvest_baselines.agents.layers import Array
-from harvest_gym import InputError, evaluate
+from harvest_baselines.catalog import parse_policy
+from harvest_gym import InputError, evaluate, load_scenario
 
 SAMPLE, SMALL = Path(__file__).parents[2] / "fixtures" / "agent-v2.json", "HarvestNet-Small-v0"
 AGENT = load_agent(SAMPLE)
@@ -19,6 +20,10 @@ def test_the_sample_still_plays_well_and_is_marked():
     assert evaluate(policy, SMALL, 2000, 4).utility > 1.9
     assert policy.model_based
     assert not load_agent(SAMPLE.with_name("run-v1")).policy(SMALL).model_based
+
+
+def test_a_score_says_that_it_is_model_based():
+    assert parse_policy(str(SAMPLE)).score(load_scenario(SMALL), 10, 2)[1] == {"model_based": 1}
 
 
 def test_survives_saving(tmp_path):

@@ -30,6 +30,8 @@ class Row:
     @property
     def label(self) -> str:
         """Tells apart the rows of one hardware."""
+        if self.parameters.get("model_based"):
+            return f"{self.policy} (model-based)"
         is_swept = self.kind != "tuned" and "V" in self.parameters and "v=" not in self.policy.lower()
         return f"{self.policy} V={self.parameters['V']:.4g}" if is_swept else self.policy
 
