@@ -65,3 +65,13 @@ def test_no_entry_passes_the_bound_and_greedy_is_far_from_the_best(shipped, task
     utilities = means(shipped, task)
     assert utilities["greedy"] <= 0.7 * max(utilities.values())
     assert max(utilities.values()) < shipped.scales[task].bound
+
+
+def test_a_shipped_policy_is_a_tenth_above_plain_ppo(shipped):
+    (ppo,) = (entry for entry in shipped.entries if entry.name == "ppo")
+    for task in ppo.results:
+        utilities = means(shipped, task)
+        assert (
+            max(utilities[name] for name in utilities if name in (*RULES, "learned"))
+            >= 1.1 * utilities["ppo"]
+        )
