@@ -48,10 +48,11 @@ def _benchmark_scores() -> Table:
 
 
 def _benchmark_headline() -> Table:
-    """Every trained entry, and of the rules those that win a task, and two that readers know."""
+    """Every trained entry with an IQM; of the rules, those that win a task and two that readers know."""
     table = _benchmark_scores()
     rules = {"greedy", "esa", *(scale.best_rule_name for scale in _benchmark().scales.values())}
-    rows = [row[:4] for row in table.rows if row[1] != "rule" or row[0] in rules]
+    complete = (row for row in table.rows if row[0] in _benchmark().matrices())
+    rows = [row[:4] for row in complete if row[1] != "rule" or row[0] in rules]
     return Table(table.header[:4], rows)
 
 
