@@ -12,6 +12,7 @@ from harvest_baselines.agents.agent import SCENARIO_FILE
 from harvest_gym.errors import HarvestWarning, require_count
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import load_scenario
+from harvest_gym.scenario.coverage import dates_covered
 from harvest_gym.scenario.files import ScenarioSource
 from harvest_gym.support.atomic_files import write_text
 from harvest_gym.support.json_text import to_json
@@ -150,6 +151,7 @@ def _conclude(
         "utility": bests[winner].utility,
         "share_of_bound": _share(bests[winner].utility, references["bound"]),
         "references": references,
+        "dates": dates_covered(plan.scenario, plan.recipe.validation_slots),
         "per_seed": [{"seed": seed} | best._asdict() for seed, best in bests.items()],
     }
     write_text(folder.path / "summary.json", to_json(summary) + "\n")

@@ -174,3 +174,11 @@ def test_the_function_keeps_ppo_unless_lookahead_is_asked_for(tmp_path, monkeypa
     asked = [{}, {"steps": 5000}, {"algorithm": "lookahead"}, {"sweeps": 1}, {"recipe": "lookahead"}]
     chosen = [train(line(3), tmp_path, **keys).recipe.algorithm for keys in asked]
     assert chosen == ["ppo", "ppo", "lookahead", "lookahead", "lookahead"]
+
+
+@pytest.mark.usefixtures("in_this_process", "no_curve")
+def test_a_run_on_a_trace_states_the_dates_of_its_validation(command, capsys):
+    command[command.index("HarvestNet-Small-v0")] = "HarvestNet-Solar-v0"
+    assert main([*command, "--workers", "1"]) == 0
+    (stated,) = [row for row in capsys.readouterr().out.splitlines() if "validation run covers" in row]
+    assert "greensboro" in stated

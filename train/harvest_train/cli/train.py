@@ -103,4 +103,6 @@ def _print_summary(summary: dict[str, Any], folder: Path) -> None:
         title += "; ± is the standard deviation over training seeds"
         agent += f" of seed {summary['seed']}, the best one,"
     print_table(("", "utility", "share of bound", "best at step"), rows, title)
+    if summary["dates"]:
+        print(printable(f"Each validation run covers {summary['dates']}."))
     print(f"\nTo score {agent} on unseen seeds: harvest-gym run {printable(shlex.quote(str(folder)))}")
