@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from harvest_gym.cli.main import build_app
 from harvest_gym.errors import HarvestWarning, InputError
 from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import (
@@ -83,11 +84,16 @@ def test_the_version_1_sample_keeps_its_meaning():
 def test_the_sample_uses_and_the_manual_names_every_key(table):
     samples = "".join(path.read_text("utf-8") for path in SAMPLE.parent.glob("scenario-*.toml"))
     written = set(re.findall(r"(\w+)(?= =|\]|\.)", samples))
-    docs = SAMPLE.parents[2] / "docs"
-    manual = "".join((docs / page).read_text("utf-8") for page in ("scenarios.md", "data-files.md"))
+    docs = SAMPLE.parents[2] / "docs" / "reference"
+    manual = "".join(
+        (docs / page).read_text("utf-8") for page in ("scenarios.md", "model.md", "data-files.md")
+    )
     keys = {field.alias or name for name, field in table.model_fields.items()}
     assert keys <= written
-    assert keys <= set(re.findall(r"`\[*(\w+)", manual))
+    # A trace's reading keys stand in the command reference, which is made from the options of `trace`.
+    options = build_app()["trace"].assemble_argument_collection() if table is Trace else ()
+    described = {one.name[2:].replace("-", "_") for one in options if one.parameter.help}
+    assert keys <= described | set(re.findall(r"`\[*(\w+)", manual))
 
 
 @pytest.mark.parametrize("source", [SAMPLE, *ENV_IDS], ids=str)

@@ -97,4 +97,4 @@ def test_the_benchmark_prints_a_row_and_counts_it(capsys):
     benchmark(rows=[0], slots=2000, seeds=4)
     printed = capsys.readouterr().out
     assert "| 0 | line, on-off, bursty | 5 | 4 |" in printed
-    assert "universal against esa: win 1, tie 0, loss 0" in printed
+    assert "universal against esa: 1, 0, 0 (wins, ties, losses)" in printed
