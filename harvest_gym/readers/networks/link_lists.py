@@ -26,7 +26,7 @@ from harvest_gym.readers.networks.node_tables import (
     warn_about,
 )
 from harvest_gym.readers.tables.cells import Kind, tidy
-from harvest_gym.readers.tables.table import Row, Table
+from harvest_gym.readers.tables.table import Row, TextTable
 from harvest_gym.support import limits
 
 MOST_LINK_ROWS = 5 * limits.MAX_LINKS
@@ -75,7 +75,7 @@ def _means(path: Path, measured: dict[Ends, list[int]], values: list[float], wha
     return {ends: fmean(each) for ends, each in of_link.items()}
 
 
-def _link_roles(path: Path, table: Table, rows: list[Row], options: TableOptions) -> dict[str, int]:
+def _link_roles(path: Path, table: TextTable, rows: list[Row], options: TableOptions) -> dict[str, int]:
     roles, columns = column_roles(table, options, LINK_ROLES), filled_columns(table)
     if not {"from", "to"} <= roles.keys() and options.columns is None:
         require_other_header(table, "links")
@@ -117,7 +117,7 @@ def _require_links(rows: list[Row], sender: int, receiver: int) -> None:
 
 
 def _gains(
-    table: Table, rows: list[Row], roles: dict[str, int], options: TableOptions
+    table: TextTable, rows: list[Row], roles: dict[str, int], options: TableOptions
 ) -> NDArray[np.float64] | None:
     """In dB. Beside probabilities they count only if a threshold is given."""
     if "probability" in roles and options.min_gain is None:
@@ -128,7 +128,7 @@ def _gains(
 
 
 def _probabilities(
-    path: Path, table: Table, rows: list[Row], column: int | None, options: TableOptions
+    path: Path, table: TextTable, rows: list[Row], column: int | None, options: TableOptions
 ) -> NDArray[np.float64]:
     if column is None:
         return np.ones(len(rows))

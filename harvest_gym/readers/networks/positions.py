@@ -27,7 +27,7 @@ from harvest_gym.readers.networks.node_tables import (
     warn_about,
 )
 from harvest_gym.readers.tables.cells import Kind, kind_of, words
-from harvest_gym.readers.tables.table import Row, Table
+from harvest_gym.readers.tables.table import Row, TextTable
 from harvest_gym.support import limits
 
 METRES_PER_UNIT = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "km": 1000, "ft": 0.3048}
@@ -128,7 +128,7 @@ def _with_heights(path: Path, points: NDArray[np.float64], usable: NDArray[np.bo
 
 
 def _question_degrees(
-    path: Path, table: Table, roles: dict[str, int], points: NDArray[np.float64], reach: float | None
+    path: Path, table: TextTable, roles: dict[str, int], points: NDArray[np.float64], reach: float | None
 ) -> None:
     if not look_like_degrees(points, reach):
         return
@@ -176,7 +176,7 @@ def _could_be_ids(rows: list[Row], column: int) -> bool:
     return not is_coordinate and len(set(names)) == len(names)
 
 
-def _unnamed_position_roles(path: Path, table: Table, rows: list[Row]) -> dict[str, int]:
+def _unnamed_position_roles(path: Path, table: TextTable, rows: list[Row]) -> dict[str, int]:
     require_names(
         {cell.strip() for _, cells in rows for cell in cells if kind_of(cell) is Kind.TEXT}, "positions"
     )
@@ -204,7 +204,7 @@ def _unnamed_position_roles(path: Path, table: Table, rows: list[Row]) -> dict[s
     raise unclear_columns(table, "the id and the coordinates", "id,x,y or x,y,z")
 
 
-def _spare_id_column(table: Table, rows: list[Row], roles: dict[str, int]) -> int | None:
+def _spare_id_column(table: TextTable, rows: list[Row], roles: dict[str, int]) -> int | None:
     """Ids under a name that we do not know, in the first column."""
     return 0 if 0 not in roles.values() and any(table.names) and _could_be_ids(rows, 0) else None
 
@@ -222,7 +222,7 @@ def _node_names(rows: list[Row], column: int | None) -> dict[str, int]:
     return lines
 
 
-def _stated_unit(table: Table, column: int) -> float | None:
+def _stated_unit(table: TextTable, column: int) -> float | None:
     """In metres."""
     heading = words(f"{table.names[column]} {table.units[column]}")
     return next((METRES_PER_UNIT[word] for word in heading if word in METRES_PER_UNIT), None)

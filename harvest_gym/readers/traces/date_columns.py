@@ -19,7 +19,7 @@ from harvest_gym.readers.tables.date_spellings import (
     is_stamp,
     split_stamp,
 )
-from harvest_gym.readers.tables.table import Table
+from harvest_gym.readers.tables.table import TextTable
 from harvest_gym.readers.traces.row_clock import Stamp, TimeColumns
 from harvest_gym.readers.traces.stamp_columns import (
     END_WORDS,
@@ -64,7 +64,7 @@ SHORT_YEAR_STAMP = re.compile(r"(2[1-9]|3\d)\d{8}|[0-3]\d{11}")
 YEAR_AND_MONTH = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
 
 
-def find_times(table: Table, wanted: str | int | None) -> TimeColumns | None:
+def find_times(table: TextTable, wanted: str | int | None) -> TimeColumns | None:
     parts, every = _named_parts(table), range(len(table.names))
     stamps = [column for column in every if table.kind(column) is Kind.STAMP]
     dates = [
@@ -108,18 +108,18 @@ def names_time(name: str) -> bool:
     return is_part or is_only_time or bool({"timestamp", "date", "datum"} & set(named))
 
 
-def _refuse(table: Table, column: int) -> TimeColumns:
+def _refuse(table: TextTable, column: int) -> TimeColumns:
     raise InputError(
         f"column {table.label(column)} holds no dates or times that can be read; "
         f"if the rows are evenly spaced, give {option('step_seconds', 'S')}"
     )
 
 
-def _time_named(table: Table) -> list[int]:
+def _time_named(table: TextTable) -> list[int]:
     return [column for column, name in enumerate(table.names) if names_time(name)]
 
 
-def _compact_times(table: Table, column: int, may_lack_clock: bool) -> bool:
+def _compact_times(table: TextTable, column: int, may_lack_clock: bool) -> bool:
     """Under any name, since numbers that all happen to be dates are hardly readings."""
     if not is_compact(table, column):
         return False
@@ -129,19 +129,19 @@ def _compact_times(table: Table, column: int, may_lack_clock: bool) -> bool:
     return names_time(table.names[column]) or (varies(table, column) and (has_clock or may_lack_clock))
 
 
-def _unnamed_hhmm(table: Table, column: int) -> bool:
+def _unnamed_hhmm(table: TextTable, column: int) -> bool:
     if table.names[column : column + 1] != [""] or not varies(table, column):
         return False
     return all(HHMM.fullmatch(cells[column].strip()) for cells in table.sample)
 
 
-def _has_short_years(table: Table, column: int) -> bool:
+def _has_short_years(table: TextTable, column: int) -> bool:
     """Numbers like 2305021100, which as Unix times would lie decades ahead."""
     cells = [cells[column].strip() for cells in table.sample]
     return all(SHORT_YEAR_STAMP.fullmatch(cell) and is_stamp(f"20{cell}") for cell in cells)
 
 
-def _by_month(table: Table, parts: dict[str, int]) -> bool:
+def _by_month(table: TextTable, parts: dict[str, int]) -> bool:
     """One row for each month."""
     if "month" not in parts or "hour" in parts or not 1 <= _month(table.sample[0][parts["month"]]) <= 12:
         return False
@@ -149,7 +149,7 @@ def _by_month(table: Table, parts: dict[str, int]) -> bool:
     return "year" in parts or len({cells[columns[0]] for cells in table.sample}) == len(table.sample)
 
 
-def _named_parts(table: Table) -> dict[str, int]:
+def _named_parts(table: TextTable) -> dict[str, int]:
     return {
         part: column
         for column, name in reversed(list(enumerate(table.names)))
@@ -171,7 +171,7 @@ def _number(cell: str) -> float:
     return number if number is not None and math.isfinite(number) else math.nan
 
 
-def _from_parts(table: Table, parts: dict[str, int]) -> TimeColumns:
+def _from_parts(table: TextTable, parts: dict[str, int]) -> TimeColumns:
     """A date, or its parts, beside a time of day, or its parts."""
     if parts.get("hhmm") == parts.get("date") or "hour" in parts:
         parts.pop("hhmm", None)
@@ -223,7 +223,7 @@ def _date_text(year: str | None, month: str | None, day: str | None, day_of_year
     return str(np.datetime64(f"{full_year:04.0f}-01-01") + int(count) - 1)
 
 
-def _single_column(table: Table, column: int, clocks: list[int]) -> TimeColumns | None:
+def _single_column(table: TextTable, column: int, clocks: list[int]) -> TimeColumns | None:
     """Times of day without dates, or a count of seconds, days or the like."""
     if column in clocks:
         return TimeColumns(table, [column], stamp_reader(table, column), dated=False)
@@ -253,7 +253,7 @@ def _single_column(table: Table, column: int, clocks: list[int]) -> TimeColumns 
     return TimeColumns(table, [column], stamp_of, dated=False, counts_from_1970=is_date)
 
 
-def _seconds_per_count(table: Table, column: int) -> float | None:
+def _seconds_per_count(table: TextTable, column: int) -> float | None:
     counts = np.array([_number(cells[column]) for cells in table.sample])
     counts = counts[np.isfinite(counts)]
     if len(counts) < 2:

@@ -9,7 +9,7 @@ from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import option, quoted
 from harvest_gym.readers.tables.cells import Kind, to_number, words
 from harvest_gym.readers.tables.date_spellings import CLOCK, SECONDS_PER_DAY
-from harvest_gym.readers.tables.table import Table
+from harvest_gym.readers.tables.table import TextTable
 from harvest_gym.readers.traces.cell_values import read_values
 from harvest_gym.readers.traces.conventions import stamps_end
 from harvest_gym.readers.traces.date_columns import find_times, names_time
@@ -150,7 +150,7 @@ def _unit(selection: Selection, column: int, options: ReadingOptions) -> Unit | 
     return next(filter(None, found), None)
 
 
-def _require_no_times(table: Table, columns: list[int], findings: Findings) -> None:
+def _require_no_times(table: TextTable, columns: list[int], findings: Findings) -> None:
     """Times that could not be understood must not pass for a file without times."""
     remedy = f"if the rows are evenly spaced, give {option('step_seconds', 'S')}"
     for column, name in enumerate(table.names):
