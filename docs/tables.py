@@ -14,7 +14,7 @@ from docs.following import PAGES
 from harvest_baselines import Benchmark, benchmark
 from harvest_baselines.agents.agent import AnyAgent
 from harvest_baselines.studies.benchmark.benchmark_tables import tasks_table
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 
 PLACE = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", flags=re.S)
 AGENT = "Network, battery/buffer"
@@ -32,10 +32,10 @@ def markdown(name: str) -> str:
     return "\n".join(["", *caption, header, "|" + "---|" * len(table.header), *rows, "", ""])
 
 
-def _stored(name: str, *columns: str, keep: Callable[[published.Row], bool] = lambda _: True) -> Table:
+def _stored(name: str, *columns: str, keep: Callable[[published.Row], bool] = lambda _: True) -> TextTable:
     rows = published.load(name).rows
     header = columns or tuple(rows[0])
-    return Table(header, [[row[column] for column in header] for row in rows if keep(row)])
+    return TextTable(header, [[row[column] for column in header] for row in rows if keep(row)])
 
 
 @functools.cache
@@ -43,20 +43,20 @@ def _benchmark() -> Benchmark:
     return benchmark()
 
 
-def _benchmark_scores() -> Table:
+def _benchmark_scores() -> TextTable:
     return _benchmark().table()._replace(caption="")
 
 
-def _benchmark_headline() -> Table:
+def _benchmark_headline() -> TextTable:
     """Every trained entry with an IQM; of the rules, those that win a task and two that readers know."""
     table = _benchmark_scores()
     rules = {"greedy", "esa", *(scale.best_rule_name for scale in _benchmark().scales.values())}
     complete = (row for row in table.rows if row[0] in _benchmark().matrices())
     rows = [row[:4] for row in complete if row[1] != "rule" or row[0] in rules]
-    return Table(table.header[:4], rows)
+    return TextTable(table.header[:4], rows)
 
 
-def _agent_origins() -> Table:
+def _agent_origins() -> TextTable:
     def kind(agent: AnyAgent) -> str:
         corrects = getattr(agent, "correction", None) is not None
         return agent.origin.algorithm + " correction" * corrects
@@ -74,23 +74,23 @@ def _agent_origins() -> Table:
         ]
         for env_id, agent in shipped_agents.shipped()
     ]
-    return Table(["Agent", "Kind", "Steps", "Options"], rows)
+    return TextTable(["Agent", "Kind", "Steps", "Options"], rows)
 
 
-def _papers_network() -> Table:
+def _papers_network() -> TextTable:
     def is_shown(row: published.Row) -> bool:
         return row[AGENT] in ("paper's 16/16", "paper's 204/103")
 
     table = _stored("agents", AGENT, "ESA", "MESA", "tuned", "universal", "learned", "Bound", keep=is_shown)
     rows = [[hardware.removeprefix("paper's "), *scores] for hardware, *scores in table.rows]
-    return Table(["Battery/buffer", *table.header[1:]], rows)
+    return TextTable(["Battery/buffer", *table.header[1:]], rows)
 
 
-def _speed() -> Table:
+def _speed() -> TextTable:
     return _stored("speed", "Work", "Measured", "Detail")._replace(caption=published.load("speed").method)
 
 
-BUILT: dict[str, Callable[[], Table]] = {
+BUILT: dict[str, Callable[[], TextTable]] = {
     "agents": lambda: _stored("agents").without("MESA", "Backlog", "Digest"),
     "agent-origins": _agent_origins,
     "benchmark": _benchmark_scores,

@@ -49,8 +49,8 @@ if TYPE_CHECKING:
     from harvest_baselines.studies.reproduction.reproducing import reproduce
     from harvest_baselines.studies.reproduction.reproduction_result import Reproduction
     from harvest_baselines.studies.sizing.deployment.deployment_result import DeploymentSizing
+    from harvest_baselines.studies.sizing.sizing import size
     from harvest_baselines.studies.sizing.sizing_result import Sizing
-    from harvest_baselines.studies.sizing.target_search import size
     from harvest_baselines.tuned import Tuned, TunedParameters
     from harvest_baselines.universal import Universal
 else:
@@ -74,7 +74,7 @@ else:
             "studies.reproduction.reproducing": ["reproduce"],
             "studies.reproduction.reproduction_result": ["Reproduction"],
             "studies.sizing.sizing_result": ["Sizing"],
-            "studies.sizing.target_search": ["size"],
+            "studies.sizing.sizing": ["size"],
             "tuned": ["Tuned", "TunedParameters"],
             "universal": ["Universal"],
         },

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from harvest_baselines.cli.options import MaxLoss, ScaledSeeds, ScaledSlots, command_line, scenario_for
+from harvest_baselines.cli.options import MaxLoss, ScaledSeeds, ScaledSlots, chosen_scenario, command_line
 from harvest_baselines.cli.printing import show
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Out
 from harvest_gym.cli.sweep_options import DEFAULT_SWEEP, SweepOptions
@@ -47,6 +47,6 @@ def compare(
     options |= {"max_loss": max_loss}
     command = command_line("compare", policies, **vars(network), **options)
     comparison = comparing.compare(
-        scenario_for(named, network), named, **options, **network.fixed(), **sweep.settings(out, command)
+        chosen_scenario(named, network), named, **options, **network.fixed(), **sweep.settings(out, command)
     )
     show(comparison, json, out, comparison.whole_summary() if every_row else None)

@@ -29,7 +29,7 @@ MaxLoss = Annotated[
 ]
 
 
-def scenario_for(policies: Sequence["PolicySpec"], network: NetworkOptions) -> "Scenario":
+def chosen_scenario(policies: Sequence["PolicySpec"], network: NetworkOptions) -> "Scenario":
     """The scenario that the options name; failing that, the one of the first training run."""
     from harvest_baselines.studies import arguments
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter, validators
 
-from harvest_baselines.cli.options import scenario_for
+from harvest_baselines.cli.options import chosen_scenario
 from harvest_baselines.studies.wording import amount, flow_labels, interval, loss_percentage, percentage
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Seeds, at_least_one
 from harvest_gym.errors import InputError
@@ -60,7 +60,7 @@ def run(
     from harvest_gym.simulator.codec import Codec
 
     spec = parse_policy(policy)
-    scenario = scenario_for([spec], network)
+    scenario = chosen_scenario([spec], network)
     slots = slots or whole_trace_slots(scenario) or DEFAULT_SLOTS
     _require_writable({"--gif": gif, "--history": history})
     if history is not None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from harvest_baselines.cli.options import MaxLoss, ScaledSeeds, ScaledSlots, command_line, scenario_for
+from harvest_baselines.cli.options import MaxLoss, ScaledSeeds, ScaledSlots, chosen_scenario, command_line
 from harvest_baselines.cli.printing import show
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Out
 from harvest_gym.cli.sweep_options import DEFAULT_SWEEP, SweepOptions
@@ -63,6 +63,6 @@ def size(
     }
     command = command_line("size", policies, **vars(network), **options)
     sizing = harvest_baselines.size(
-        scenario_for(named, network), named, **options, **network.fixed(), **sweep.settings(out, command)
+        chosen_scenario(named, network), named, **options, **network.fixed(), **sweep.settings(out, command)
     )
     show(sizing, json, out)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import Any
+from typing import Any, ClassVar
 
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.esa.lyapunov import cost_in_links
@@ -16,18 +16,15 @@ from harvest_gym.sweeps import Job, Progress
 BATTERY_BOUND_SIZE = 300_000
 HINDSIGHT_SIZE = 3_000
 # Rough seconds, as weights for a progress bar: per link and run in a slot, per slot of a run that calls
-# Python, per search of `tuned` and root of the links, and per bound.
-LINK_SECONDS, PYTHON_SECONDS, SEARCH_SECONDS, BOUND_SECONDS = 1e-8, 1.5e-5, 0.25, 0.5
+# Python, and per search of `tuned` and root of the links.
+LINK_SECONDS, PYTHON_SECONDS, SEARCH_SECONDS = 1e-8, 1.5e-5, 0.25
 
 
 @dataclasses.dataclass(frozen=True)
-class ScoreJob(Job):
-    """Scores a policy. The result holds `evaluation`, for `Evaluation.from_dict`, and `parameters`."""
+class JobOfPolicy(Job):
+    """Runs a policy, whose kind decides where that can be done."""
 
     policy: PolicySpec
-    scenario: Scenario
-    slots: int
-    seeds: tuple[int, ...]
 
     @property
     def isolated(self) -> bool:
@@ -36,6 +33,29 @@ class ScoreJob(Job):
     @property
     def stays_with_caller(self) -> bool:
         return isinstance(self.policy.code, UserObject)
+
+
+class SolverJob(Job):
+    """Calls a solver, which holds the GIL."""
+
+    SECONDS: ClassVar[float] = 0.5
+
+    @property
+    def isolated(self) -> bool:
+        return True
+
+    @property
+    def cost(self) -> float:
+        return self.SECONDS
+
+
+@dataclasses.dataclass(frozen=True)
+class ScoreJob(JobOfPolicy):
+    """Scores a policy. The result holds `evaluation`, for `Evaluation.from_dict`, and `parameters`."""
+
+    scenario: Scenario
+    slots: int
+    seeds: tuple[int, ...]
 
     @functools.cached_property
     def cost(self) -> float:
@@ -56,21 +76,13 @@ class ScoreJob(Job):
 
 
 @dataclasses.dataclass(frozen=True)
-class BoundJob(Job):
+class BoundJob(SolverJob):
     """Solves a bound. The result holds the fields of `Bound`, or `unavailable` with the reason."""
 
     kind: str  # "average", "battery" or "hindsight"
     scenario: Scenario
     seed: int = 0  # of the run that a hindsight bound is for
     slots: int = 0
-
-    @property
-    def isolated(self) -> bool:
-        return True
-
-    @property
-    def cost(self) -> float:
-        return BOUND_SECONDS
 
     def key(self) -> Any:
         return [self.kind, self.scenario.fingerprint(), self.seed, self.slots]

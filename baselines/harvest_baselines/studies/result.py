@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from harvest_baselines.studies.report.page import Page, to_document, to_fragment
-from harvest_baselines.studies.report.tables import Table, to_csv, to_latex, to_markdown
+from harvest_baselines.studies.report.tables import TextTable, to_csv, to_latex, to_markdown
 from harvest_gym.errors import InputError, require_choice
 from harvest_gym.readers.messages import blaming
 from harvest_gym.readers.text import read_text
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 Document = dict[str, Any]
 Drawings = dict[str, Callable[[], "Figure"]]
-Summary = Sequence[str | Table]
+Summary = Sequence[str | TextTable]
 
 TEXT_WIDTH = 110
 
@@ -51,7 +51,7 @@ class StudyResult(ABC):
         """The rows of the frame and of the CSV file."""
 
     @abstractmethod
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         """The table for a paper."""
 
     @abstractmethod
@@ -132,7 +132,7 @@ def as_text(summary: Summary) -> str:
     """Paragraphs are wrapped, and an empty line comes before each table."""
     lines: list[str] = []
     for block in summary:
-        if isinstance(block, Table):
+        if isinstance(block, TextTable):
             lines += [""] * bool(lines) + _wrapped(block.caption) + [table_text(block.header, block.rows)]
         else:
             lines += _wrapped(block)

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from harvest_baselines.catalog import BUILT_IN, PolicySpec
+from harvest_baselines.catalog import BUILT_IN
 from harvest_baselines.studies.benchmark import protocol
 from harvest_baselines.studies.benchmark.entrants import Trainer
 from harvest_baselines.studies.benchmark.protocol import Effort
 from harvest_baselines.studies.benchmark.task import Task
 from harvest_baselines.studies.benchmark.training_inputs import inputs_read
+from harvest_baselines.studies.jobs import JobOfPolicy, SolverJob
 from harvest_baselines.studies.runner import software_versions
 from harvest_baselines.user_code.objects import UserObject
 from harvest_gym.errors import InputError
@@ -29,7 +30,7 @@ from harvest_gym.sweeps import Job, Progress
 CONTROLS: tuple[Control, ...] = ("default", "full", "discrete")
 LEARNING_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
 # Rough seconds, as weights for a progress bar.
-TRAINING_STEP_SECONDS, SCORING_SECONDS, BOUND_SECONDS = 3e-5, 2, 20
+TRAINING_STEP_SECONDS, SCORING_SECONDS = 3e-5, 2
 REPORT_SECONDS = 1
 
 
@@ -79,24 +80,15 @@ class TrainingJob(Job):
 
 
 @dataclasses.dataclass(frozen=True)
-class PolicyJob(Job):
+class FinishedPolicyJob(JobOfPolicy):
     """Scores a finished policy on the weather of some training seeds. It is built for the training site.
 
     For a built-in policy that does not run on the task, the result holds only `unavailable`, the reason.
     """
 
-    policy: PolicySpec
     task: str
     seeds: tuple[int, ...]
     effort: Effort
-
-    @property
-    def isolated(self) -> bool:
-        return not self.policy.compiled
-
-    @property
-    def stays_with_caller(self) -> bool:
-        return isinstance(self.policy.code, UserObject)
 
     @property
     def cost(self) -> float:
@@ -125,18 +117,12 @@ class PolicyJob(Job):
 
 
 @dataclasses.dataclass(frozen=True)
-class TaskBoundJob(Job):
+class TaskBoundJob(SolverJob):
     """An upper bound on the expected utility of a scored episode."""
 
+    SECONDS = 20
+
     task: str
-
-    @property
-    def isolated(self) -> bool:
-        return True
-
-    @property
-    def cost(self) -> float:
-        return BOUND_SECONDS
 
     def key(self) -> Any:
         return self.task

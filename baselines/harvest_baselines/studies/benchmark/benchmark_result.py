@@ -25,7 +25,7 @@ from harvest_baselines.studies.report.page import (
     Picture,
     provenance,
 )
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.result import Document, Drawings, StudyResult, Summary, require_version
 from harvest_baselines.studies.runner import software_versions
 from harvest_gym.errors import InputError, require_choice
@@ -134,7 +134,7 @@ class Benchmark(StudyResult):
             for seed, outcome in enumerate(each.entry.results[task].outcomes)
         ]
 
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         return tables.scores_table(self._ranked, self.tasks, f"{self._warning} {SCORES_CAPTION}".strip())
 
     def drawings(self) -> Drawings:

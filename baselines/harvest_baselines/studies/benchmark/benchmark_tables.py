@@ -9,7 +9,7 @@ from harvest_baselines.studies.benchmark.protocol import SCORING_SITES, short_na
 from harvest_baselines.studies.benchmark.scores import Scale
 from harvest_baselines.studies.benchmark.standings import Standing
 from harvest_baselines.studies.benchmark.statistics import Estimate
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.wording import NOTHING, percentage
 from harvest_gym.evaluation.results import confidence_half_width
 from harvest_gym.registration import BENCHMARK_IDS
@@ -27,7 +27,7 @@ def span(estimate: Estimate, digits: int = 3) -> str:
     )
 
 
-def scores_table(standings: Sequence[Standing], tasks: Sequence[str], caption: str) -> Table:
+def scores_table(standings: Sequence[Standing], tasks: Sequence[str], caption: str) -> TextTable:
     rows = [
         [
             each.name,
@@ -38,10 +38,10 @@ def scores_table(standings: Sequence[Standing], tasks: Sequence[str], caption: s
         ]
         for each in standings
     ]
-    return Table(["entry", "kind", "IQM", "95% interval", *map(short_name, tasks)], rows, caption)
+    return TextTable(["entry", "kind", "IQM", "95% interval", *map(short_name, tasks)], rows, caption)
 
 
-def utilities_table(standings: Sequence[Standing], scales: Mapping[str, Scale]) -> Table:
+def utilities_table(standings: Sequence[Standing], scales: Mapping[str, Scale]) -> TextTable:
     def cell(standing: Standing, task: str) -> str:
         utilities = standing.entry.utilities([task])[:, 0]
         half_width = confidence_half_width(utilities)
@@ -51,7 +51,7 @@ def utilities_table(standings: Sequence[Standing], scales: Mapping[str, Scale]) 
     return _by_task(standings, list(scales), cell, caption)
 
 
-def losses_table(standings: Sequence[Standing], tasks: Sequence[str]) -> Table:
+def losses_table(standings: Sequence[Standing], tasks: Sequence[str]) -> TextTable:
     def cell(standing: Standing, task: str) -> str:
         result = standing.entry.results.get(task)
         return (
@@ -61,7 +61,7 @@ def losses_table(standings: Sequence[Standing], tasks: Sequence[str]) -> Table:
     return _by_task(standings, tasks, cell, "The share of admitted data that was dropped or expired.")
 
 
-def improvement_table(standings: Sequence[Standing]) -> Table:
+def improvement_table(standings: Sequence[Standing]) -> TextTable:
     rows = [
         [
             one.label,
@@ -72,19 +72,19 @@ def improvement_table(standings: Sequence[Standing]) -> Table:
     caption = (
         "The chance that a run of the row's entry beats one of the column's, on a random task that both have."
     )
-    return Table(["entry", *(each.name for each in standings)], rows, caption)
+    return TextTable(["entry", *(each.name for each in standings)], rows, caption)
 
 
-def own_improvement_table(one: Standing, standings: Sequence[Standing]) -> Table:
+def own_improvement_table(one: Standing, standings: Sequence[Standing]) -> TextTable:
     chances = [(other, one.chance_of_beating(other)) for other in standings if other is not one]
     rows = [[other.label, number(chance.value), span(chance, 2)] for other, chance in chances]
     caption = (
         f"The chance that a run of {one.name} beats a run of another entry, on a random task that both have."
     )
-    return Table(["against", "chance", "95% interval"], rows, caption)
+    return TextTable(["against", "chance", "95% interval"], rows, caption)
 
 
-def tasks_table(scales: Mapping[str, Scale]) -> Table:
+def tasks_table(scales: Mapping[str, Scale]) -> TextTable:
     rows = [
         [
             task,
@@ -106,20 +106,20 @@ def tasks_table(scales: Mapping[str, Scale]) -> Table:
         "best rule",
         "upper bound",
     ]
-    return Table(header, rows).without_empty("scored at", "upper bound")
+    return TextTable(header, rows).without_empty("scored at", "upper bound")
 
 
-def commands_table(standings: Sequence[Standing]) -> Table:
+def commands_table(standings: Sequence[Standing]) -> TextTable:
     rows = [
         [each.name, command]
         for each in standings
         for command in dict.fromkeys(result.command for result in each.entry.results.values())
     ]
-    return Table(["entry", "made by"], rows)
+    return TextTable(["entry", "made by"], rows)
 
 
 def _by_task(
     standings: Sequence[Standing], tasks: Sequence[str], cell: Callable[[Standing, str], str], caption: str
-) -> Table:
+) -> TextTable:
     rows = [[each.label, *(cell(each, task) for task in tasks)] for each in standings]
-    return Table(["entry", *map(short_name, tasks)], rows, caption)
+    return TextTable(["entry", *map(short_name, tasks)], rows, caption)

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.studies.benchmark import protocol, reference
-from harvest_baselines.studies.benchmark.benchmark_jobs import PolicyJob, TaskBoundJob, TrainingJob
+from harvest_baselines.studies.benchmark.benchmark_jobs import FinishedPolicyJob, TaskBoundJob, TrainingJob
 from harvest_baselines.studies.benchmark.benchmark_result import Benchmark
 from harvest_baselines.studies.benchmark.entrants import (
     ALGORITHMS,
@@ -24,7 +24,7 @@ from harvest_gym.readers.messages import blaming
 
 MOST_SEEDS, MOST_STEPS = 100, 10**12
 
-BenchmarkJob = TrainingJob | PolicyJob
+BenchmarkJob = TrainingJob | FinishedPolicyJob
 
 
 def benchmark(
@@ -111,9 +111,9 @@ def _jobs_of(name: str, entrant: Entrant, tasks: Sequence[str], effort: Effort) 
     raise InputError(f"{name} has nothing for {', '.join(tasks)}")
 
 
-def _policy_job(policy: PolicySpec, task: str, seeds: tuple[int, ...], effort: Effort) -> PolicyJob:
+def _policy_job(policy: PolicySpec, task: str, seeds: tuple[int, ...], effort: Effort) -> FinishedPolicyJob:
     with blaming(f"{policy.name} on {short_name(task)}"):
-        return PolicyJob(policy.checked_on(protocol.training_scenario(task)), task, seeds, effort)
+        return FinishedPolicyJob(policy.checked_on(protocol.training_scenario(task)), task, seeds, effort)
 
 
 def _entry(

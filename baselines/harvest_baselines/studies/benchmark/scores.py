@@ -33,7 +33,7 @@ class Scale(Table):
         return (utility - self.random) / (self.best_rule - self.random)
 
 
-class Outcome(Table):
+class SeedResult(Table):
     """One training seed on one task: means over its scored episodes."""
 
     utility: Finite
@@ -47,7 +47,7 @@ class TaskResult(Table):
     command: str
     software: dict[str, str]
     model_based: bool = False
-    outcomes: tuple[Outcome, ...] = Field(min_length=1)
+    outcomes: tuple[SeedResult, ...] = Field(min_length=1)
 
 
 class Entry(Table):

@@ -11,7 +11,7 @@ import numpy as np
 from harvest_baselines.esa.lyapunov import too_short_for_esa
 from harvest_baselines.studies.arguments import Policies, policy_specs, python_call, scenario_for
 from harvest_baselines.studies.comparison.comparison_result import Comparison
-from harvest_baselines.studies.comparison.plan import HardwareChoice, Plan, Point
+from harvest_baselines.studies.comparison.plan import ComparisonPlan, HardwareChoice, Point
 from harvest_baselines.studies.comparison.ranked_rows import Row
 from harvest_baselines.studies.grid import Hardware, chosen_effort
 from harvest_baselines.studies.jobs import BoundJob, ScoreJob
@@ -64,7 +64,7 @@ def compare(
     network = scenario_for(scenario, named, days)
     slots, seeds = chosen_effort(network, slots, seeds)
     fixed = None if battery is None else network.energy_units(battery)
-    plan = Plan(network, named, HardwareChoice(fixed, buffer, sizes), only=only)
+    plan = ComparisonPlan(network, named, HardwareChoice(fixed, buffer, sizes), only=only)
     options = {"only": only or None, "max_loss": max_loss, "battery": battery, "buffer": buffer, "days": days}
     call = python_call(
         "compare", scenario, named, slots=slots, seeds=seeds, batteries=sizes or None, **options
@@ -79,7 +79,7 @@ def compare(
 
 
 def _carried_out(
-    plan: Plan, runner: Runner, slots: int, seeds: int, max_loss: float | None, command: str
+    plan: ComparisonPlan, runner: Runner, slots: int, seeds: int, max_loss: float | None, command: str
 ) -> Comparison:
     scenario, has_traces = plan.scenario, bool(plan.scenario.traces())
     largest = max(point.hardware.battery for point in plan.points)
@@ -146,7 +146,7 @@ def _row(point: Point, score: dict[str, Any]) -> Row:
     )
 
 
-def _notes_on_length(plan: Plan, rows: list[Row], slots: int, average: Solved) -> list[str]:
+def _notes_on_length(plan: ComparisonPlan, rows: list[Row], slots: int, average: Solved) -> list[str]:
     values_of_V = [row.parameters["V"] for row in rows if row.kind == "esa"]
     notes = [too_short_for_esa(plan.network, values_of_V, slots)]
     if any(row.evaluation.utility > average.get("utility", math.inf) for row in rows):

@@ -17,7 +17,7 @@ from harvest_baselines.studies.report.page import (
     Picture,
     provenance,
 )
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.result import (
     Document,
     Drawings,
@@ -94,7 +94,7 @@ class Comparison(Standings, StudyResult):
     def records(self) -> list[Document]:
         return [self._record(row) for row in self.rows]
 
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         return tables.results_table(
             self, caption=f"Results on {tables.method(self)}; {tables.bounds_line(self)}."
         )

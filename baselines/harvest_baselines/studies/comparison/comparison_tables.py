@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from harvest_baselines.studies.comparison.findings import GOAL
 from harvest_baselines.studies.comparison.ranked_rows import Difference, Row, Standings
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.wording import (
     NOTHING,
     amount,
@@ -19,7 +19,7 @@ MOST_FLOWS_LISTED = 200
 COLUMNS = ("policy", "battery", "buffer", "utility", "of optimum", "backlog", "delay", "loss")
 
 
-def results_table(standings: Standings, rows: Sequence[Row] | None = None, caption: str = "") -> Table:
+def results_table(standings: Standings, rows: Sequence[Row] | None = None, caption: str = "") -> TextTable:
     """Every row unless `rows` are given. Those over the limit on loss are marked, and come last."""
     cells = [
         [
@@ -38,15 +38,15 @@ def results_table(standings: Standings, rows: Sequence[Row] | None = None, capti
         for row in sorted(standings.rows if rows is None else rows, key=standings.loses_too_much)
     ]
     optional = ("delivery", "vs tuned", "loss limit")
-    return Table([*COLUMNS, *optional], cells, caption).without_empty(*optional)
+    return TextTable([*COLUMNS, *optional], cells, caption).without_empty(*optional)
 
 
-def head_to_head_table(standings: Standings, caption: str = "") -> Table:
+def head_to_head_table(standings: Standings, caption: str = "") -> TextTable:
     rows = standings.ranked_on(standings.hardware)
     return results_table(standings, rows, caption).without("battery", "buffer")
 
 
-def least_hardware_table(standings: Standings) -> Table | None:
+def least_hardware_table(standings: Standings) -> TextTable | None:
     """A column per policy. None if no policy reaches the goal."""
     least = standings.least_hardware(GOAL)
     if not any(least.values()):
@@ -58,11 +58,11 @@ def least_hardware_table(standings: Standings) -> Table | None:
     ]
     within = "" if standings.max_loss is None else " within the limit"
     caption = f"The least hardware tried that gives {GOAL:.0%} of the optimum{within}"
-    return Table(["", *least], lines, f"{caption}; the size command searches more finely")
+    return TextTable(["", *least], lines, f"{caption}; the size command searches more finely")
 
 
-def differences_table(differences: Sequence[Difference]) -> Table:
-    return Table(
+def differences_table(differences: Sequence[Difference]) -> TextTable:
+    return TextTable(
         ["policy", "against", "battery", "buffer", "difference", "verdict"],
         [
             [each.row.label, each.other.label, *map(amount, each.row.hardware), _signed(each), each.verdict]
@@ -71,7 +71,7 @@ def differences_table(differences: Sequence[Difference]) -> Table:
     )
 
 
-def rates_table(standings: Standings) -> Table:
+def rates_table(standings: Standings) -> TextTable:
     columns = {row.label: row.evaluation.rates for row in standings.ranked_on(standings.hardware)}
     if standings.optimal_rates is not None:
         columns = {"optimum": tuple(standings.optimal_rates)} | columns
@@ -81,7 +81,7 @@ def rates_table(standings: Standings) -> Table:
     ]
     if len(standings.flows) > MOST_FLOWS_LISTED:
         rows.append(["the JSON file has the rest"])
-    return Table(["flow", *columns], rows)
+    return TextTable(["flow", *columns], rows)
 
 
 def method(standings: Standings, name: str | None = None) -> str:

@@ -43,7 +43,7 @@ class HardwareChoice:
             require_number("each of --batteries", battery, least=MIN_QUANTITY)
 
 
-class Plan:
+class ComparisonPlan:
     """The points of a comparison, and notes on what it leaves out."""
 
     def __init__(

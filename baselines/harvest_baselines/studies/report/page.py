@@ -5,7 +5,7 @@ import html
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 from harvest_gym.support.terminal import printable
 
 CONTENT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -66,7 +66,7 @@ class Folded(NamedTuple):
     blocks: Sequence["Block"]
 
 
-Block = str | Lead | Heading | Code | Bullets | Picture | Table | Folded  # a str is a paragraph
+Block = str | Lead | Heading | Code | Bullets | Picture | TextTable | Folded  # a str is a paragraph
 
 
 class Page(NamedTuple):
@@ -96,7 +96,12 @@ def to_fragment(page: Page, pictures: Mapping[str, bytes]) -> str:
 
 def provenance(command: str, method: str, facts: Mapping[str, str]) -> list[Block]:
     """The section that ends a report."""
-    return [Heading("To repeat this"), Code(command), method, Table(["part", "version"], list(facts.items()))]
+    return [
+        Heading("To repeat this"),
+        Code(command),
+        method,
+        TextTable(["part", "version"], list(facts.items())),
+    ]
 
 
 def _html(block: Block, pictures: Mapping[str, bytes]) -> str:
@@ -115,12 +120,12 @@ def _html(block: Block, pictures: Mapping[str, bytes]) -> str:
         case Folded(summary, blocks):
             content = "\n".join(_html(each, pictures) for each in blocks)
             return f"<details>{_tag('summary', summary)}{content}</details>"
-        case Table():
+        case TextTable():
             return _table(block)
     return _tag("p", block)
 
 
-def _table(table: Table) -> str:
+def _table(table: TextTable) -> str:
     wordy = {place for row in table.rows for place, cell in enumerate(row) if len(cell) > LONGEST_FIGURE}
 
     def line(tag: str, cells: Sequence[str]) -> str:

@@ -35,17 +35,17 @@ LATEX_ACCENTS = dict(
 )
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     caption: str = ""
 
-    def without(self, *columns: str) -> "Table":
+    def without(self, *columns: str) -> "TextTable":
         kept = [place for place, name in enumerate(self.header) if name not in columns]
         header, *rows = ([line[place] for place in kept] for line in (self.header, *self.rows))
-        return Table(header, rows, self.caption)
+        return TextTable(header, rows, self.caption)
 
-    def without_empty(self, *columns: str) -> "Table":
+    def without_empty(self, *columns: str) -> "TextTable":
         """Leaves out those of `columns` that have nothing in any row."""
         cells = (pair for row in self.rows for pair in zip(self.header, row, strict=True))
         return self.without(*set(columns) - {name for name, cell in cells if cell not in (NOTHING, "")})
@@ -60,7 +60,7 @@ def to_csv(records: Sequence[Mapping[str, Any]]) -> str:
     return text.getvalue()
 
 
-def to_markdown(table: Table) -> str:
+def to_markdown(table: TextTable) -> str:
     def line(cells: Sequence[str]) -> str:
         return f"| {' | '.join(map(_markdown_text, cells))} |"
 
@@ -70,7 +70,7 @@ def to_markdown(table: Table) -> str:
     )
 
 
-def to_latex(table: Table) -> str:
+def to_latex(table: TextTable) -> str:
     """A float that needs no package. One wider than the text reaches evenly into both margins."""
 
     def line(cells: Sequence[str]) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from harvest_baselines.studies.reproduction.claims import Claim, Outcome, growth_exponent
+from harvest_baselines.studies.reproduction.claims import Claim, Verdict, growth_exponent
 from harvest_baselines.studies.reproduction.experiments import (
     LONGER_PHASE_ONE,
     TREATED_V,
@@ -23,9 +23,9 @@ def judge_explanations(document: Document) -> list[dict[str, Any]]:
     ]
 
 
-def _cured(cause: Document, treated: Document) -> Outcome:
+def _cured(cause: Document, treated: Document) -> Verdict:
     before, after = cause["treatments"]["none"]["median_dropped"], treated["median_dropped"]
-    return Outcome(f"{before:,.0f} drops become {after:,.0f}", after < CURED * before)
+    return Verdict(f"{before:,.0f} drops become {after:,.0f}", after < CURED * before)
 
 
 def _control(cause: Document, name: str) -> Document:
@@ -36,32 +36,32 @@ def _flat_width(cause: Document, name: str) -> float:
     return float(np.ptp(list(cause["multiplier_ranges"][name].values()), axis=1).max())
 
 
-def _dual_is_flat(cause: Document) -> Outcome:
+def _dual_is_flat(cause: Document) -> Verdict:
     width = _flat_width(cause, "paper")
     M = cause["treatments"]["none"]["M"]
-    return Outcome(f"{width:.2f} V wide: {width * TREATED_V:.0f}, against M={M:.0f}", width * TREATED_V > M)
+    return Verdict(f"{width:.2f} V wide: {width * TREATED_V:.0f}, against M={M:.0f}", width * TREATED_V > M)
 
 
-def _batteries_wander(cause: Document) -> Outcome:
+def _batteries_wander(cause: Document) -> Verdict:
     spread, window = (growth_exponent(cause["networks"]["paper"], key) for key in ("battery_spread", "M"))
     outside = cause["treatments"]["none"]["time_outside"]
     measured = f"spread V^{spread:.2f}, M V^{window:.2f}; outside {outside:.0%} of the time"
-    return Outcome(measured, spread > max(FAST_GROWTH, window) and outside > 0)
+    return Verdict(measured, spread > max(FAST_GROWTH, window) and outside > 0)
 
 
-def _unique_cures(cause: Document) -> Outcome:
+def _unique_cures(cause: Document) -> Verdict:
     cured, width = _cured(cause, _control(cause, "unique")), _flat_width(cause, "unique")
-    return Outcome(f"{width:.3f} V wide; {cured.measured}", cured.holds and width < UNIQUE)
+    return Verdict(f"{width:.3f} V wide; {cured.measured}", cured.holds and width < UNIQUE)
 
 
-def _sharp_holds_still(cause: Document) -> Outcome:
+def _sharp_holds_still(cause: Document) -> Verdict:
     exponent = growth_exponent(cause["networks"]["sharp"], "battery_spread")
-    return Outcome(f"spread V^{exponent:.2f}", exponent < NO_GROWTH)
+    return Verdict(f"spread V^{exponent:.2f}", exponent < NO_GROWTH)
 
 
-def _rest_is_start_up(cause: Document) -> Outcome:
+def _rest_is_start_up(cause: Document) -> Verdict:
     late = max(row["median_late_drops"] for name in ("unique", "sharp") for row in cause["networks"][name])
-    return Outcome(f"{late:,.0f} drops later on", late < 1)
+    return Verdict(f"{late:,.0f} drops later on", late < 1)
 
 
 _CURES = f"removes {1 - CURED:.0%} of the drops"

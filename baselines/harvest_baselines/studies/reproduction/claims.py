@@ -17,7 +17,7 @@ GROWTH_FROM_V, LINEAR_SLACK, POLYLOG_SLACK, ALIKE = 100, 0.1, 1.25, 0.05
 ATTRACTED, BURST, MITIGATED = 0.1, 1.25, 0.5
 
 
-class Outcome(NamedTuple):
+class Verdict(NamedTuple):
     measured: str
     holds: bool
 
@@ -26,7 +26,7 @@ class Claim(NamedTuple):
     key: str
     statement: str
     test: str
-    judge: Callable[[Document], Outcome]
+    judge: Callable[[Document], Verdict]
 
 
 def judge_claims(document: Document) -> list[dict[str, Any]]:
@@ -43,46 +43,46 @@ def growth_exponent(rows: list[Document], key: str) -> float:
     return float(np.polyfit(V, level, 1)[0])
 
 
-def _constants(reading: Document) -> Outcome:
+def _constants(reading: Document) -> Verdict:
     differing = [name for name, value in CONSTANTS.items() if reading["constants"][name] != value]
-    return Outcome(f"differ: {', '.join(differing)}" if differing else "all equal", not differing)
+    return Verdict(f"differ: {', '.join(differing)}" if differing else "all equal", not differing)
 
 
-def _optimum(reading: Document) -> Outcome:
+def _optimum(reading: Document) -> Verdict:
     optimum = reading["theory"]["optimum"]
-    return Outcome(f"{optimum:.4f}", abs(optimum - OPTIMUM) <= ROUGHLY)
+    return Verdict(f"{optimum:.4f}", abs(optimum - OPTIMUM) <= ROUGHLY)
 
 
-def _converges(policy: str, key: str) -> Callable[[Document], Outcome]:
-    def judge(reading: Document) -> Outcome:
+def _converges(policy: str, key: str) -> Callable[[Document], Verdict]:
+    def judge(reading: Document) -> Verdict:
         worst = min((row for row in reading[policy] if row["V"] >= LARGE_V), key=lambda row: row[key])
         share = worst[key] / reading["theory"]["optimum"]
-        return Outcome(f"{share:.1%} at V={worst['V']:g}", share >= CLOSE_SHARE)
+        return Verdict(f"{share:.1%} at V={worst['V']:g}", share >= CLOSE_SHARE)
 
     return judge
 
 
-def _linear(policy: str, *keys: str) -> Callable[[Document], Outcome]:
-    def judge(reading: Document) -> Outcome:
+def _linear(policy: str, *keys: str) -> Callable[[Document], Verdict]:
+    def judge(reading: Document) -> Verdict:
         exponents = [growth_exponent(reading[policy], key) for key in keys]
         measured = ", ".join(f"V^{exponent:.2f}" for exponent in exponents)
-        return Outcome(measured, all(abs(exponent - 1) <= LINEAR_SLACK for exponent in exponents))
+        return Verdict(measured, all(abs(exponent - 1) <= LINEAR_SLACK for exponent in exponents))
 
     return judge
 
 
-def _within_bounds(reading: Document) -> Outcome:
+def _within_bounds(reading: Document) -> Verdict:
     queue = max(row["peak_queue"] / row["queue_bound"] for row in reading["esa"])
     battery = max(row["peak_energy"] / row["battery_bound"] for row in reading["esa"])
-    return Outcome(f"peaks {queue:.1%}, {battery:.1%}", max(queue, battery) <= 1)
+    return Verdict(f"peaks {queue:.1%}, {battery:.1%}", max(queue, battery) <= 1)
 
 
-def _attracted(reading: Document) -> Outcome:
+def _attracted(reading: Document) -> Verdict:
     paths, distances = reading["paths"]["empty"], []
     for part, bound in (("queues", "queue_bound"), ("batteries", "battery_bound")):
         offset = np.subtract(paths[part]["settled_mean"], reading["theory"][part])
         distances.append(np.hypot(offset, paths[part]["settled_spread"]).max() / paths[bound])
-    return Outcome(f"{max(distances):.1%} of the bound", bool(max(distances) <= ATTRACTED))
+    return Verdict(f"{max(distances):.1%} of the bound", bool(max(distances) <= ATTRACTED))
 
 
 def _first_queue_peaks(reading: Document, start: str) -> tuple[float, float]:
@@ -90,39 +90,39 @@ def _first_queue_peaks(reading: Document, start: str) -> tuple[float, float]:
     return queues["early_peak"][0], queues["settled_peak"][0]
 
 
-def _bursts(reading: Document) -> Outcome:
+def _bursts(reading: Document) -> Verdict:
     early, settled = _first_queue_peaks(reading, "empty")
-    return Outcome(f"peak {early:.0f}, later {settled:.0f}", early >= BURST * settled)
+    return Verdict(f"peak {early:.0f}, later {settled:.0f}", early >= BURST * settled)
 
 
-def _mitigated(reading: Document) -> Outcome:
+def _mitigated(reading: Document) -> Verdict:
     empty, charged = (np.subtract(*_first_queue_peaks(reading, start)) for start in ("empty", "charged"))
     mitigated = empty > 0 and charged <= MITIGATED * empty
-    return Outcome(f"{empty:.0f} falls to {max(charged, 0):.0f}", bool(mitigated))
+    return Verdict(f"{empty:.0f} falls to {max(charged, 0):.0f}", bool(mitigated))
 
 
-def _few_drops(reading: Document) -> Outcome:
+def _few_drops(reading: Document) -> Verdict:
     rows = reading["mesa"]
     worst = max(rows, key=lambda row: row["median_dropped"])
     measured = f"{worst['median_dropped']:,.0f} at V={worst['V']:g}"
     failing = [row["V"] for row in rows if row["median_dropped"] > MOST_DROPPED]
-    return Outcome(measured + (f"; too many from V={failing[0]:g}" if failing else ""), not failing)
+    return Verdict(measured + (f"; too many from V={failing[0]:g}" if failing else ""), not failing)
 
 
-def _polylogarithmic(reading: Document) -> Outcome:
+def _polylogarithmic(reading: Document) -> Verdict:
     first, *_, last = (row for row in reading["mesa"] if row["V"] >= GROWTH_FROM_V)
     backlog, energy, window = (last[key] / first[key] for key in ("mean_backlog", "mean_energy", "M"))
     measured = f"x{backlog:.2f}, x{energy:.2f}; ln(V)^2 x{window:.2f}"
-    return Outcome(measured, max(backlog, energy) <= POLYLOG_SLACK * window)
+    return Verdict(measured, max(backlog, energy) <= POLYLOG_SLACK * window)
 
 
-def _virtual_like_esa(reading: Document) -> Outcome:
+def _virtual_like_esa(reading: Document) -> Verdict:
     apart = max(
         abs(mesa[f"virtual_{part}"] / esa[f"mean_{part}"] - 1)
         for mesa, esa in zip(reading["mesa"], reading["esa"], strict=True)
         for part in ("backlog", "energy")
     )
-    return Outcome(f"{apart:.1%} apart", apart <= ALIKE)
+    return Verdict(f"{apart:.1%} apart", apart <= ALIKE)
 
 
 _CLOSE = f"at least {CLOSE_SHARE:.0%} of the optimum at every V from {LARGE_V}"

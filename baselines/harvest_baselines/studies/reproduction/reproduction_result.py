@@ -5,7 +5,7 @@ import functools
 from typing import Self
 
 from harvest_baselines.studies.report.page import Block, Bullets, Folded, Heading, Lead, Page, Picture
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.reproduction.experiments import FORMAT_VERSION
 from harvest_baselines.studies.reproduction.paper_networks import READINGS
 from harvest_baselines.studies.result import Document, Drawings, StudyResult, Summary, require_version
@@ -62,13 +62,13 @@ class Reproduction(StudyResult):
             for name in READINGS
         ]
 
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         rows = [
             [str(number), claim["claim"], *(_verdict(claim[name], "holds", "FAILS") for name in READINGS)]
             for number, claim in enumerate(self.claims, 1)
         ]
         caption = f"The paper's claims, on {self.document['slots']:,} slots x {self.document['seeds']} seeds"
-        return Table(["", "claim", *(f"if {meaning}" for meaning in READINGS.values())], rows, caption)
+        return TextTable(["", "claim", *(f"if {meaning}" for meaning in READINGS.values())], rows, caption)
 
     def caveats(self) -> list[str]:
         short = f"under {DEFAULT_SLOTS:,} slots, a claim may fail only because the runs are short"
@@ -108,12 +108,12 @@ class Reproduction(StudyResult):
         ]
         return Page("The paper, reproduced", blocks)
 
-    def _tests(self) -> Table:
-        return Table(
+    def _tests(self) -> TextTable:
+        return TextTable(
             ["", "test"], [[str(number), each["test"]] for number, each in enumerate(self.claims, 1)]
         )
 
-    def _drops(self) -> Table:
+    def _drops(self) -> TextTable:
         rows = [
             [
                 name,
@@ -127,14 +127,16 @@ class Reproduction(StudyResult):
             for mesa, keep in zip(reading["mesa"], reading["mesa-keep"], strict=True)
         ]
         header = ["rho", "V", "M", "admitted", "mesa utility", "dropped", "backlog"]
-        return Table([*header, "mesa-keep utility", "dropped", "backlog"], rows, "MESA (drops are medians)")
+        return TextTable(
+            [*header, "mesa-keep utility", "dropped", "backlog"], rows, "MESA (drops are medians)"
+        )
 
-    def _explanations(self) -> Table:
+    def _explanations(self) -> TextTable:
         rows = [
             [each["explanation"], _verdict(each, "yes", "no"), each["test"]] for each in self.explanations
         ]
         V = self.document["cause"]["treatments"]["none"]["V"]
-        return Table(["explanation", "found", "test"], rows, f"Why MESA drops packets, at V={V:g}")
+        return TextTable(["explanation", "found", "test"], rows, f"Why MESA drops packets, at V={V:g}")
 
 
 def _cells(row: Document) -> tuple[str, str, str]:

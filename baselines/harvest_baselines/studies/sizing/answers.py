@@ -4,7 +4,7 @@ from typing import Any
 
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.studies.searching import Search
-from harvest_baselines.studies.sizing.designs import FIRST_SPARE_SEED, Score, Trials
+from harvest_baselines.studies.sizing.designs import FIRST_SPARE_SEED, DesignScores, Score
 from harvest_baselines.studies.sizing.problem import Problem
 from harvest_baselines.studies.sizing.strategies import search_for
 
@@ -18,7 +18,7 @@ CONFIRMATION_SEEDS = (0, FIRST_SPARE_SEED)
 
 
 def size_policy(problem: Problem, policy: PolicySpec) -> Search[dict[str, Any]]:
-    trials = Trials(problem, policy)
+    trials = DesignScores(problem, policy)
     search = search_for(trials)
     for margin in SEARCH_MARGINS:
         if design := (yield from search.least(margin)):
@@ -36,7 +36,7 @@ def size_policy(problem: Problem, policy: PolicySpec) -> Search[dict[str, Any]]:
     return _answer(trials, UNCONFIRMED, score, reached)
 
 
-def _closest(trials: Trials) -> Search[dict[str, Any]]:
+def _closest(trials: DesignScores) -> Search[dict[str, Any]]:
     """For a policy that reached the target nowhere: what it does reach, on the least hardware tried."""
     scores, needed = list(trials.searched.values()), trials.problem.needed
     if not scores:
@@ -59,7 +59,9 @@ def _closest(trials: Trials) -> Search[dict[str, Any]]:
     return _answer(trials, status, fresh, reached)
 
 
-def _answer(trials: Trials, status: str, score: Score | None, reached: float | None = None) -> dict[str, Any]:
+def _answer(
+    trials: DesignScores, status: str, score: Score | None, reached: float | None = None
+) -> dict[str, Any]:
     """`battery` and `buffer` are given only if confirmed. `score` tells what came closest otherwise."""
     design = score.design if score and status == CONFIRMED else None
     return {

@@ -37,7 +37,7 @@ class Score(NamedTuple):
         return self.utility - margin * self.utility_ci95
 
 
-class Trials:
+class DesignScores:
     def __init__(self, problem: Problem, policy: PolicySpec) -> None:
         self.problem, self.policy = problem, held_to(policy, problem.max_loss)
         self.searched: dict[Design, Score] = {}

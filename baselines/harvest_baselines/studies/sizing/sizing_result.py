@@ -5,7 +5,7 @@ import functools
 from typing import Self
 
 from harvest_baselines.studies.report.page import Block, Bullets, Lead, Page, Picture, provenance
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.result import Document, Drawings, StudyResult, Summary, require_version
 from harvest_baselines.studies.sizing import sizing_text
 
@@ -56,7 +56,7 @@ class Sizing(StudyResult):
     def records(self) -> list[Document]:
         return [self._record(answer) for answer in self.policies]
 
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         table = sizing_text.sizes_table(self.document)
         return table._replace(caption=" ".join([f"{table.caption}.", *sizing_text.footnotes(self.document)]))
 

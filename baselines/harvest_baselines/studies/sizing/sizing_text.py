@@ -2,7 +2,7 @@
 
 import math
 
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.result import Document
 from harvest_baselines.studies.sizing.answers import OVER_MAX_LOSS
 from harvest_baselines.studies.wording import NOTHING, amount, exact_percentage, loss_percentage, percentage
@@ -67,9 +67,9 @@ def method(document: Document) -> str:
     ) + (f"; {dates}" if (dates := document.get("dates")) else "")
 
 
-def sizes_table(document: Document) -> Table:
+def sizes_table(document: Document) -> TextTable:
     rows = [*(_policy_row(answer, document) for answer in ranked(document)), _bound_row(document)]
-    return Table([*COLUMNS, "result"], rows, method(document)).without_empty(*COLUMNS_IF_KNOWN)
+    return TextTable([*COLUMNS, "result"], rows, method(document)).without_empty(*COLUMNS_IF_KNOWN)
 
 
 def footnotes(document: Document) -> list[str]:

@@ -6,7 +6,7 @@ import math
 from harvest_baselines.esa.lyapunov import ROUNDING, blocking_V
 from harvest_baselines.mesa.policy import LARGEST_DEFAULT_V, SMALLEST_V
 from harvest_baselines.studies.searching import Search, at_least, growing, ladder, least_passing
-from harvest_baselines.studies.sizing.designs import Design, Trials
+from harvest_baselines.studies.sizing.designs import Design, DesignScores
 from harvest_gym.simulator.codec import Codec
 from harvest_gym.support.limits import MAX_QUANTITY
 
@@ -18,7 +18,7 @@ ROOMY_BUFFER, ONE_SIZE_UP = 4, 1.05
 class SearchOverV:
     """Each V gets the hardware that the paper prescribes for it."""
 
-    def __init__(self, trials: Trials) -> None:
+    def __init__(self, trials: DesignScores) -> None:
         self._trials, problem = trials, trials.problem
         codec = Codec(problem.scenario)
         self._designs = {}
@@ -51,7 +51,7 @@ class SearchOverV:
 class SearchOverHardware:
     """Doubles battery and buffer until they are enough, then shrinks the battery, then the buffer."""
 
-    def __init__(self, trials: Trials) -> None:
+    def __init__(self, trials: DesignScores) -> None:
         self._trials = trials
         self._batteries, self._buffers = trials.problem.batteries, trials.problem.buffers
 
@@ -88,6 +88,6 @@ class SearchOverHardware:
         ]
 
 
-def search_for(trials: Trials) -> SearchOverV | SearchOverHardware:
+def search_for(trials: DesignScores) -> SearchOverV | SearchOverHardware:
     follows_V = trials.policy.takes_V and "V" not in trials.policy.options
     return SearchOverV(trials) if follows_V else SearchOverHardware(trials)

@@ -1,4 +1,4 @@
-"""`size`: all the searches for one target, side by side."""
+"""`size` for a share of the optimum: the searches, and the document that holds what they found."""
 
 import warnings
 from collections.abc import Sequence
@@ -21,8 +21,6 @@ from harvest_baselines.studies.loss_limit import check_limit
 from harvest_baselines.studies.result import Document
 from harvest_baselines.studies.runner import Runner, Sweep, software_versions
 from harvest_baselines.studies.sizing.answers import size_policy
-from harvest_baselines.studies.sizing.deployment.delivery_search import size_for_delivery
-from harvest_baselines.studies.sizing.deployment.deployment_result import DeploymentSizing
 from harvest_baselines.studies.sizing.floor import least_battery
 from harvest_baselines.studies.sizing.problem import Problem
 from harvest_baselines.studies.sizing.sizing_result import FORMAT_VERSION, Sizing
@@ -31,62 +29,23 @@ from harvest_gym.scenario import Scenario
 from harvest_gym.scenario.coverage import calendar_of, dates_covered
 
 DEFAULT_POLICIES = ("esa", "mesa", "mesa-keep", "tuned", "greedy")
-DEFAULT_TARGET = 0.95
 NEGLIGIBLE_UTILITY = 1e-12
 
 
-def size(
-    scenario: Any = None,
-    policies: Policies = (),
-    slots: int | None = None,
-    seeds: int | None = None,
+def size_for_target(
+    scenario: Any,
+    policies: Policies,
+    target: float,
     *,
-    target: float | None = None,
-    max_loss: float | None = None,
-    delivery: float | None = None,
-    max_delay: float | str | None = None,
-    search_panel: bool = False,
-    battery: float | str | None = None,
-    buffer: float | None = None,
-    days: str | None = None,
+    max_loss: float | None,
+    slots: int | None,
+    seeds: int | None,
+    battery: float | str | None,
+    buffer: float | None,
+    days: str | None,
     **sweep: Unpack[Sweep],
-) -> Sizing | DeploymentSizing:
-    """Find each policy's least hardware that reaches a target, as `harvest-gym size` does.
-
-    Args:
-        scenario: as for `compare`, and so are `slots`, `seeds`, `days` and `**sweep`.
-        policies: those to size, in any form that `compare` takes. By default ESA, MESA, `tuned`, `greedy`
-            and any shipped agent; for a `delivery`, `forward`, `reserve`, `ewma` and `preact`.
-        target: the share of the optimum to reach with the least battery and buffer; 0.95 by default.
-        max_loss: the share of its admitted data that a policy may lose on the hardware found.
-        delivery: in place of `target`, the share of each source's readings that must arrive in the worst
-            week, with no node ever down. The least store is found on all days of the trace.
-        max_delay: with `delivery`, the longest that a reading may wait: like "1 h", or in seconds.
-        search_panel: with `delivery`, also find the least panel for the scenario's own store.
-        battery: in units or like "15 J". Fixes the battery, so that only the buffer is searched; with
-            `delivery`, it is the store that the least panel is found for.
-        buffer: fixes the buffer, so that only the battery is searched.
-    """
-    if delivery is not None:
-        if target is not None or max_loss is not None:
-            raise InputError(f"give {'--max-loss' if target is None else '--target'} or --delivery, not both")
-        if slots is not None:
-            raise InputError("--slots does not go with --delivery, whose runs cover the whole trace")
-        return size_for_delivery(
-            scenario,
-            policies,
-            delivery,
-            max_delay=max_delay,
-            search_panel=search_panel,
-            seeds=seeds,
-            battery=battery,
-            buffer=buffer,
-            days=days,
-            **sweep,
-        )
-    if max_delay is not None or search_panel:
-        raise InputError(f"{'--search-panel' if search_panel else '--max-delay'} needs --delivery")
-    target = DEFAULT_TARGET if target is None else target
+) -> Sizing:
+    """`size` with a `target`, which explains the arguments."""
     require_share("--target", target, "the optimum")
     check_limit(max_loss)
     named = policy_specs(policies)

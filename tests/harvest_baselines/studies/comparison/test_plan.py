@@ -5,7 +5,7 @@ from harvest_baselines import ESA, MESA, Greedy
 from harvest_baselines.agents import shipped_agents
 from harvest_baselines.catalog import spec_of
 from harvest_baselines.esa.lyapunov import blocking_V
-from harvest_baselines.studies.comparison.plan import HardwareChoice, Plan
+from harvest_baselines.studies.comparison.plan import ComparisonPlan, HardwareChoice
 from harvest_baselines.studies.grid import Hardware, default_effort, values_of_V
 from harvest_gym import Codec, InputError, load_scenario
 from harvest_gym.registration import ENV_IDS
@@ -17,7 +17,7 @@ PAPER = load_scenario("HarvestNet-v0")
 
 
 def plan_of(*names, scenario=PAPER, only=False, **choice):
-    return Plan(scenario, [spec_of(name) for name in names], HardwareChoice(**choice), only=only)
+    return ComparisonPlan(scenario, [spec_of(name) for name in names], HardwareChoice(**choice), only=only)
 
 
 def sizes_of(plan, name):

@@ -30,7 +30,7 @@ from harvest_baselines.studies.sizing.deployment.entries import (
     tried_sizes,
 )
 from harvest_baselines.studies.sizing.deployment.request import Request, has_chance, require_sizable
-from harvest_baselines.studies.sizing.deployment.searches import StoreSearch, least_passing
+from harvest_baselines.studies.sizing.deployment.searches import StoreSearch, least_safe
 from harvest_baselines.studies.sizing.deployment.shortfall import Shortfalls
 from harvest_baselines.studies.sizing.deployment.trials import TREE_POLICIES
 from harvest_gym.errors import HarvestWarning, InputError, require_count, require_number
@@ -189,7 +189,7 @@ def _other_panels(
 
 def _least_panel(policy: PolicySpec, request: Request, shortfalls: Shortfalls) -> Search[Document]:
     tried = yield from searches.least_panel(policy, request, shortfalls, request.own_store)
-    factor = least_passing(tried)
+    factor = least_safe(tried)
     return {
         "factor": factor,
         "panel_area": factor and request.panel_area and float(f"{factor * request.panel_area:.12g}"),

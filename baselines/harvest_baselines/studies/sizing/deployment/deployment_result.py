@@ -5,7 +5,7 @@ import functools
 from typing import Self
 
 from harvest_baselines.studies.report.page import Block, Bullets, Code, Folded, Heading, Lead, Page, Picture
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.result import Document, Drawings, StudyResult, Summary, require_version
 from harvest_baselines.studies.sizing.deployment import deployment_text as text
 from harvest_gym.scenario.quantities import duration_text
@@ -51,7 +51,7 @@ class DeploymentSizing(StudyResult):
             for answer in self._document["policies"]
         ]
 
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         return text.policies_table(self._document)
 
     def caveats(self) -> list[str]:
@@ -64,7 +64,7 @@ class DeploymentSizing(StudyResult):
             caption = (
                 f"{nodes.caption}. The {MOST_NODES_PRINTED} busiest of {len(nodes.rows)}; the report has all"
             )
-            nodes = Table(nodes.header, nodes.rows[:MOST_NODES_PRINTED], caption)
+            nodes = TextTable(nodes.header, nodes.rows[:MOST_NODES_PRINTED], caption)
         return [
             *text.headlines(document),
             self.table(),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from harvest_baselines.studies.report.tables import Table
+from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.result import Document
 from harvest_baselines.studies.wording import NOTHING
 from harvest_gym.scenario.devices import Storage
@@ -122,7 +122,7 @@ def caveats(document: Document) -> Iterator[str]:
         yield "the trace is shorter than a year; a darker season needs a larger store"
 
 
-def policies_table(document: Document) -> Table:
+def policies_table(document: Document) -> TextTable:
     def row(name: str, size: Document, *others: str) -> list[str]:
         return [
             name,
@@ -155,10 +155,10 @@ def policies_table(document: Document) -> Table:
         "result",
     ]
     caption = f"{document['scenario'] or 'scenario'}: one size for all nodes, on {document['dates']}"
-    return Table(header, rows, caption).without_empty(*header[2:-1])
+    return TextTable(header, rows, caption).without_empty(*header[2:-1])
 
 
-def nodes_table(document: Document) -> Table:
+def nodes_table(document: Document) -> TextTable:
     """The neediest first."""
     answers = [answer for answer in document["policies"] if answer["nodes"]]
     rows = [
@@ -178,15 +178,15 @@ def nodes_table(document: Document) -> Table:
         "hand formula",
         "at least",
     ]
-    return Table(header, rows, "Node by node" + "; each policy's sizes passed together" * bool(answers))
+    return TextTable(header, rows, "Node by node" + "; each policy's sizes passed together" * bool(answers))
 
 
-def tried_table(answer: Document) -> Table:
+def tried_table(answer: Document) -> TextTable:
     rows = [
         [joules_text(one["battery_joules"]), one["failure"]["text"] if one["failure"] else "passes"]
         for one in answer["tried"]
     ]
-    return Table(["store", answer["policy"]], rows)
+    return TextTable(["store", answer["policy"]], rows)
 
 
 def store_text(size: Document) -> str:

@@ -10,7 +10,7 @@ from harvest_baselines.studies.sizing.deployment import explaining
 from harvest_baselines.studies.sizing.deployment.assumptions import window_text
 from harvest_baselines.studies.sizing.deployment.deployment_result import FORMAT_VERSION
 from harvest_baselines.studies.sizing.deployment.request import Request
-from harvest_baselines.studies.sizing.deployment.searches import Outcome, Tried
+from harvest_baselines.studies.sizing.deployment.searches import TrialResult, Tried
 from harvest_baselines.studies.sizing.deployment.shortfall import Shortfalls
 from harvest_gym.scenario.coverage import dates_covered
 
@@ -76,7 +76,7 @@ def size_entries(request: Request, joules: float | None, node: int | None = None
     }
 
 
-def followed_run(request: Request, joules: float, outcome: Outcome) -> Document:
+def followed_run(request: Request, joules: float, outcome: TrialResult) -> Document:
     node = outcome.get("weakest_node")
     return {
         "battery_joules": joules,

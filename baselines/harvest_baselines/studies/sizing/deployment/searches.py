@@ -17,8 +17,8 @@ from harvest_baselines.studies.sizing.deployment.shortfall import Shortfalls
 from harvest_baselines.studies.sizing.deployment.trials import TrialJob, sizes_at_once
 from harvest_gym.support.limits import MAX_QUANTITY
 
-Outcome = dict[str, Any]
-Tried = dict[float, Outcome]  # by joules, or by the factor on the panel
+TrialResult = dict[str, Any]
+Tried = dict[float, TrialResult]  # by joules, or by the factor on the panel
 
 # A search ends when a size fails that is this close below one that passes.
 CLOSE, CLOSE_FOR_A_CURVE, CLOSE_FOR_A_PANEL = 1.025, 1.08, 1.05
@@ -51,9 +51,9 @@ class StoreSearch:
             yield from self._try(max(guess * factor, self._bottom) for factor in AROUND_A_GUESS)
         else:
             yield from self._try(np.geomspace(self._bottom, usual, self._width))
-        if least_passing(self.tried) is None and max(self.tried) < self._top:
+        if least_safe(self.tried) is None and max(self.tried) < self._top:
             yield from self._try(np.geomspace(max(self.tried), self._top, max(self._width, 8) + 1)[1:])
-        while (passed := least_passing(self.tried)) is not None:
+        while (passed := least_safe(self.tried)) is not None:
             failed = max((size for size in self.tried if size < passed), default=self._bottom)
             between = np.geomspace(failed, passed, self._width + 2)[1:-1]
             if passed <= close * failed or not (yield from self._try(between)):
@@ -74,7 +74,7 @@ class StoreSearch:
         followed = {name: (rows[row][0], outcomes[row]) for row, name in enumerate(("answer", "smaller"))}
         return followed | {"by_node": next(passing, rows[0])}
 
-    def explain(self) -> Search[tuple[float, Outcome]]:
+    def explain(self) -> Search[tuple[float, TrialResult]]:
         """Where no size passes: the size whose failure says most, followed day by day."""
         size = max(self.tried)
         # A store that drains for years, or leaks more than any harvest, fails on no particular day.
@@ -83,13 +83,8 @@ class StoreSearch:
                 size for size, one in self.tried.items() if one["failure"]["cause"] in ("missed", "late")
             ]
             size = max(dated, default=self.request.own_store)
-        return size, (yield from self.follow(size))
-
-    def follow(self, size: float) -> Search[Outcome]:
-        outcome: Outcome = (yield TrialJob(self.policy, self.request, (self._for_all(size),), 1))["outcomes"][
-            0
-        ]
-        return outcome
+        result = yield TrialJob(self.policy, self.request, (self._for_all(size),), diaries=1)
+        return size, result["outcomes"][0]
 
     def _try(self, sizes: Iterable[float]) -> Search[bool]:
         """Whether any of them was new."""
@@ -113,7 +108,7 @@ class StoreSearch:
         return np.maximum(need * size / need[sized].max(), self._floors)
 
 
-def least_passing(tried: Tried) -> float | None:
+def least_safe(tried: Tried) -> float | None:
     """A size that passes just below one that fails is luck, and is given only if there is no other."""
     failed = [size for size, outcome in tried.items() if outcome["failure"]]
     passed = sorted(tried.keys() - failed)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harvest_baselines.catalog import PolicySpec
+from harvest_baselines.studies.jobs import JobOfPolicy
 from harvest_baselines.studies.sizing.deployment.outcomes import Diary, may_yet_serve, outcome_of, serving
 from harvest_baselines.studies.sizing.deployment.request import Floats, Request
 from harvest_gym.errors import InputError
@@ -19,7 +20,7 @@ from harvest_gym.simd.bundle import LANES_PER_BLOCK
 from harvest_gym.simulator.codec import Codec
 from harvest_gym.simulator.simulation import Simulation
 from harvest_gym.simulator.start import Start
-from harvest_gym.sweeps import Job, Progress
+from harvest_gym.sweeps import Progress
 
 # These read their store's size in each slot, so each lane of a batch can have another.
 TREE_POLICIES = ("forward", "reserve", "ewma", "preact")
@@ -44,17 +45,12 @@ def sizes_at_once(policy: PolicySpec) -> int:
 
 
 @dataclasses.dataclass(frozen=True)
-class TrialJob(Job):
+class TrialJob(JobOfPolicy):
     """The result has one of `outcomes` for each row of `stores`: that of its worst seed."""
 
-    policy: PolicySpec
     request: Request
     stores: tuple[tuple[float, ...], ...]  # joules, for each node
     diaries: int = 0  # so many rows, from the first, are also followed day by day
-
-    @property
-    def isolated(self) -> bool:
-        return not self.policy.compiled
 
     def key(self) -> Any:
         request = self.request

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from harvest_baselines import DeploymentSizing, Forward, load_result, size
-from harvest_baselines.studies.sizing.deployment.searches import least_passing
+from harvest_baselines.studies.sizing.deployment.searches import least_safe
 from harvest_baselines.studies.sizing.deployment.shortfall import worst_shortfall
 from harvest_baselines.studies.sizing.deployment.trials import TrialJob
 from harvest_gym import InputError, evaluate
@@ -142,9 +142,9 @@ def test_a_larger_store_that_leaks_too_much_is_flagged():
 
 def test_a_size_that_passes_by_luck_is_passed_over():
     passes, fails = {"failure": None}, {"failure": {"cause": "missed"}}
-    assert least_passing({10: passes, 11: fails, 12: passes, 90: fails}) == 12
-    assert least_passing({10: passes, 11: fails}) == 10
-    assert least_passing({10: fails}) is None
+    assert least_safe({10: passes, 11: fails, 12: passes, 90: fails}) == 12
+    assert least_safe({10: passes, 11: fails}) == 10
+    assert least_safe({10: fails}) is None
 
 
 def test_the_answer_is_also_in_farads():

@@ -1,0 +1,78 @@
+"""`size`, which asks one of two questions."""
+
+from typing import Any, Unpack
+
+from harvest_baselines.studies.arguments import Policies
+from harvest_baselines.studies.runner import Sweep
+from harvest_baselines.studies.sizing.deployment.delivery_search import size_for_delivery
+from harvest_baselines.studies.sizing.deployment.deployment_result import DeploymentSizing
+from harvest_baselines.studies.sizing.sizing_result import Sizing
+from harvest_baselines.studies.sizing.target_search import size_for_target
+from harvest_gym.errors import InputError
+
+DEFAULT_TARGET = 0.95
+
+
+def size(
+    scenario: Any = None,
+    policies: Policies = (),
+    slots: int | None = None,
+    seeds: int | None = None,
+    *,
+    target: float | None = None,
+    max_loss: float | None = None,
+    delivery: float | None = None,
+    max_delay: float | str | None = None,
+    search_panel: bool = False,
+    battery: float | str | None = None,
+    buffer: float | None = None,
+    days: str | None = None,
+    **sweep: Unpack[Sweep],
+) -> Sizing | DeploymentSizing:
+    """Find each policy's least hardware that reaches a target, as `harvest-gym size` does.
+
+    Args:
+        scenario: as for `compare`, and so are `slots`, `seeds`, `days` and `**sweep`.
+        policies: those to size, in any form that `compare` takes. By default ESA, MESA, `tuned`, `greedy`
+            and any shipped agent; for a `delivery`, `forward`, `reserve`, `ewma` and `preact`.
+        target: the share of the optimum to reach with the least battery and buffer; 0.95 by default.
+        max_loss: the share of its admitted data that a policy may lose on the hardware found.
+        delivery: in place of `target`, the share of each source's readings that must arrive in the worst
+            week, with no node ever down. The least store is found on all days of the trace.
+        max_delay: with `delivery`, the longest that a reading may wait: like "1 h", or in seconds.
+        search_panel: with `delivery`, also find the least panel for the scenario's own store.
+        battery: in units or like "15 J". Fixes the battery, so that only the buffer is searched; with
+            `delivery`, it is the store that the least panel is found for.
+        buffer: fixes the buffer, so that only the battery is searched.
+    """
+    if delivery is not None:
+        if target is not None or max_loss is not None:
+            raise InputError(f"give {'--max-loss' if target is None else '--target'} or --delivery, not both")
+        if slots is not None:
+            raise InputError("--slots does not go with --delivery, whose runs cover the whole trace")
+        return size_for_delivery(
+            scenario,
+            policies,
+            delivery,
+            max_delay=max_delay,
+            search_panel=search_panel,
+            seeds=seeds,
+            battery=battery,
+            buffer=buffer,
+            days=days,
+            **sweep,
+        )
+    if max_delay is not None or search_panel:
+        raise InputError(f"{'--search-panel' if search_panel else '--max-delay'} needs --delivery")
+    return size_for_target(
+        scenario,
+        policies,
+        DEFAULT_TARGET if target is None else target,
+        max_loss=max_loss,
+        slots=slots,
+        seeds=seeds,
+        battery=battery,
+        buffer=buffer,
+        days=days,
+        **sweep,
+    )
