@@ -1,6 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP_OPTIONS ?=
+
+# Many containers set this, and then each of the tests' many processes compiles all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: compare test lint typecheck docs unit boundscheck packaging benchmark
 
@@ -27,8 +31,8 @@ unit: $(VENV)/.installed-dev
 boundscheck: $(VENV)/.installed-dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -m kernels
 
-packaging: $(VENV)/.installed-dev
-	bash .ci/packaging $(BIN)/python
+packaging:
+	bash .ci/packaging $(PYTHON)
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.speed
@@ -41,5 +45,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints-dev.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints-dev.txt -e ".[dev]"
+	$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) -c constraints-dev.txt -e ".[dev]"
 	touch $@ $(VENV)/.installed
