@@ -1,7 +1,7 @@
 """The mean rates that links can reach for their mean powers, as menus for a programme.
 
 Links that constrain each other are planned together over their joint channel states. Where those are too
-many the links are planned apart, which can only raise the bound.
+many, or differ from run to run, the links are planned apart, which can only raise the bound.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from harvest_gym.bounds import affordable, power
 from harvest_gym.bounds.programme import Menu, Plan
 from harvest_gym.bounds.result import Floats, Ints
-from harvest_gym.bounds.states import States
+from harvest_gym.bounds.states import States, keep_in_step
 from harvest_gym.scenario import Scenario
 from harvest_gym.simulator.network import Network
 
@@ -71,7 +71,10 @@ class Radio:
 
     def _search(self, links: Ints, most_entries: int) -> tuple[power.Search | None, int]:
         """The search for a group's best powers if it fits, and its entries for each trial."""
-        entries = self._states.count([self._channels[link] for link in links]) * len(links)
+        channels = [self._channels[link] for link in links]
+        if not keep_in_step(channels):
+            return None, 0
+        entries = self._states.count(channels) * len(links)
         return power.joint_search(self._network, links, self._peak[links], most_entries // entries), entries
 
     def _nodes_to_plan(self) -> Ints:

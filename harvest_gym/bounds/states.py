@@ -94,6 +94,11 @@ class States:
         return trace.replay(self._scenario.slot_seconds, self._scenario.joules_per_unit).values
 
 
+def keep_in_step(processes: Sequence[Scaled]) -> bool:
+    """Whether they have one joint distribution. A trace that starts at random shifts against the others."""
+    return len({process.start for process, _ in processes if isinstance(process, Trace)}) <= 1
+
+
 def joint_transitions(processes: Sequence[Scaled]) -> Floats:
     """The transition matrix of chains, over the states of `States.joint`."""
     transitions: Floats = np.ones((1, 1))

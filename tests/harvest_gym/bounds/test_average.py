@@ -201,11 +201,14 @@ def test_a_trace_counts_by_its_distribution():
     assert "hindsight" in bound.relaxation
 
 
-@pytest.mark.parametrize(("second", "total"), [([1, 2], 1.5), ([2, 1], 2), ([1, 1, 2, 2], 1.75)])
-def test_traces_share_one_clock(second, total):
+@pytest.mark.parametrize(
+    ("second", "start", "total"),
+    [([1, 2], "first", 1.5), ([2, 1], "first", 2), ([1, 1, 2, 2], "first", 1.75), ([1, 2], "random", 2)],
+)
+def test_traces_share_one_clock_unless_only_some_start_at_random(second, start, total):
     links = [
         {"from": "a", "to": "b", "channel": Trace(values=[1, 2])},
-        {"from": "a", "to": "c", "channel": Trace(values=second)},
+        {"from": "a", "to": "c", "channel": Trace(values=second, start=start)},
     ]
     scenario = network("ab ac", "ab ac", max_node_power=1).replace(links=links)
     assert sum(average_bound(scenario).rates) == pytest.approx(total)
