@@ -16,6 +16,7 @@ import os
 import random
 import re
 import sys
+import threading
 import types
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -46,6 +47,7 @@ VALUES = (
 )
 WITHOUT_MEMORY = (Codec, Scenario, logging.Logger, re.Pattern, io.TextIOWrapper)
 PACKAGES_WITHOUT_MEMORY = ("_thread", "dataclasses", "datetime", "numba", "numpy", "operator", "typing")
+NUMBA_WITH_MEMORY = ("numba.experimental.", "numba.typed.")
 GENERATORS = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
 # What a Stable-Baselines3 model keeps for learning. It is large, and `predict` does not read it.
 TRAINING_PARTS = ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger")
@@ -106,6 +108,9 @@ class Snapshot:
                     self.hidden.append(thing)
 
     def _parts(self, thing: Any, vouched_for: bool) -> Iterable[Any]:
+        if _has_native_memory(thing):
+            self.hidden.append(thing)
+            return ()
         if isinstance(thing, WITHOUT_MEMORY):
             return ()
         if isinstance(thing, type):
@@ -218,6 +223,14 @@ def _called_by(thing: Any) -> list[Any] | None:
 
 def _is_env(thing: Any) -> bool:
     return is_a(thing, KNOWN, "Env", "VectorEnv", "VecEnv", "ParallelEnv")
+
+
+def _has_native_memory(thing: Any) -> bool:
+    """The exceptions among the kinds and packages that are taken to have none."""
+    if isinstance(thing, io.TextIOWrapper):
+        return not thing.closed and thing.readable()
+    is_numbas = str(type(thing).__module__).startswith(NUMBA_WITH_MEMORY) and not isinstance(thing, type)
+    return is_numbas or isinstance(thing, threading.local)
 
 
 def _is_harmless(thing: Any) -> bool:

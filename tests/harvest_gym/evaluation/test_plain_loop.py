@@ -1,13 +1,16 @@
 """The rule: a score is that of a plain loop over the env given, with a fresh policy for each seed."""
 
 import functools
+import io
 import itertools
 import random
+import threading
 import zlib
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from numba.experimental import jitclass
 from PIL import Image
 
 from harvest_baselines import ESA, MESA, Greedy, NodeESA
@@ -259,6 +262,29 @@ def with_a_clock():
     return lambda observation: paced(next(clock))
 
 
+def reading_a_file():
+    file = io.TextIOWrapper(io.BytesIO("\n".join(map(str, range(99))).encode()))
+    return lambda observation: paced(int(file.readline()))
+
+
+def counting_in(holder):
+    def policy(observation):
+        holder.count = getattr(holder, "count", 0) + 1
+        return paced(holder.count)
+
+    return policy
+
+
+def jitted_counter():
+    class Counter:
+        count: int
+
+        def __init__(self):
+            self.count = 0
+
+    return jitclass(Counter)()
+
+
 def watching_a_vector():
     envs = HarvestVectorEnv(2, SMALL)
     return lambda observation: paced(envs.state.slot[0]), envs
@@ -266,6 +292,9 @@ def watching_a_vector():
 
 REFUSED = {
     "its count keeps memory.*reset": lambda: (with_a_clock(), SMALL),
+    "its TextIOWrapper keeps memory": lambda: (reading_a_file(), SMALL),
+    "its _local keeps memory": lambda: (counting_in(threading.local()), SMALL),
+    "its Counter keeps memory": lambda: (counting_in(jitted_counter()), SMALL),
     "MaxAndSkipObservation reset the env or skipped": lambda: (
         of_observation,
         gym.wrappers.MaxAndSkipObservation(made()),
