@@ -15,7 +15,7 @@ import warnings
 from collections.abc import Callable
 from typing import IO, Any, cast
 
-from harvest_gym.errors import HarvestError, HarvestWarning
+from harvest_gym.errors import HarvestError
 from harvest_gym.sweeps.job import Job, Progress
 from harvest_gym.sweeps.store import encode
 
@@ -37,11 +37,6 @@ class ProcessEndedError(HarvestError):
         )
 
 
-def warn_again(message: str) -> None:
-    """Pass on a warning from another process."""
-    warnings.warn(message, HarvestWarning, stacklevel=1)
-
-
 class Child:
     def __init__(self) -> None:
         self._process = subprocess.Popen(
@@ -57,7 +52,7 @@ class Child:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def run(self, job: Job, progress: Progress, warn: Callable[[str], None] = warn_again) -> str:
+    def run(self, job: Job, progress: Progress, warn: Callable[[str], None]) -> str:
         """The job's encoded result."""
         kind, content = self._exchange(pickle.dumps(job))
         while kind != "result":

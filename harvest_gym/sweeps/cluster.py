@@ -2,13 +2,12 @@
 
 import uuid
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
 from harvest_gym.errors import HarvestError, HarvestWarning, InputError, MissingExtraError
-from harvest_gym.sweeps.child import warn_again
-from harvest_gym.sweeps.job import Job, KeyedProgress
+from harvest_gym.sweeps.job import Job, Listener
 from harvest_gym.sweeps.remote_job import RemoteJob, execute
 
 CONNECT_SECONDS = 4
@@ -37,9 +36,7 @@ class ClusterWorkers:
                 stacklevel=1,
             )
 
-    def run(
-        self, jobs: Mapping[str, Job], finish: Callable[[str, str], None], progress: KeyedProgress
-    ) -> None:
+    def run(self, jobs: Mapping[str, Job], listener: Listener) -> None:
         from distributed import KilledWorker, as_completed
 
         keys: dict[Any, str] = {}
@@ -48,11 +45,11 @@ class ClusterWorkers:
                 keys[self._submit(job, priority=-position)] = key
             for future in as_completed(list(keys), loop=self._client.loop):
                 encoded, messages = future.result()
-                finish(key := keys.pop(future), encoded)
-                future.release()  # or the loss of the worker that holds the result would run the job again
                 for message in messages:
-                    warn_again(message)
-                progress(key, 1)
+                    listener.warn(keys[future], message)
+                listener.finish(key := keys.pop(future), encoded)
+                future.release()  # or the loss of the worker that holds the result would run the job again
+                listener.progress(key, 1)
         except KilledWorker as error:
             raise HarvestError(f"a job killed every worker that tried it: {error}") from None
         except (CancelledError, ConnectionError):

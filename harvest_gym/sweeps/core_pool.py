@@ -3,11 +3,11 @@
 import collections
 import queue
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from harvest_gym.sweeps.child import Child
-from harvest_gym.sweeps.job import Job, KeyedProgress
+from harvest_gym.sweeps.job import Job, Listener
 from harvest_gym.sweeps.store import encode
 
 POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
@@ -24,9 +24,7 @@ class LocalWorkers:
         self._count = count
         self._children: dict[int, Child] = {}
 
-    def run(
-        self, jobs: Mapping[str, Job], finish: Callable[[str, str], None], progress: KeyedProgress
-    ) -> None:
+    def run(self, jobs: Mapping[str, Job], listener: Listener) -> None:
         sweep = _Sweep(jobs, self._children)
         # Daemons, so that Ctrl-C need not wait for a compilation.
         threads = [
@@ -36,7 +34,7 @@ class LocalWorkers:
         try:
             for thread in threads:
                 thread.start()
-            sweep.collect(finish, progress)
+            sweep.collect(listener)
         except BaseException:
             sweep.abandon()
             self.close()
@@ -59,7 +57,7 @@ class _Sweep:
         self._events: queue.SimpleQueue[tuple[str, str, Any]] = queue.SimpleQueue()
         self._lock, self._abandoned = threading.Lock(), False
 
-    def collect(self, finish: Callable[[str, str], None], progress: KeyedProgress) -> None:
+    def collect(self, listener: Listener) -> None:
         """Hand on what the threads report, in the caller's thread, until every job is done."""
         left = dict.fromkeys(self._jobs, 1.0)
         while left:
@@ -70,12 +68,14 @@ class _Sweep:
             if kind == "error":
                 raise content
             if kind == "result":
-                finish(key, content)
-                progress(key, left.pop(key))
+                listener.finish(key, content)
+                listener.progress(key, left.pop(key))
+            elif kind == "warning":
+                listener.warn(key, content)
             else:
                 share = min(content, left[key])
                 left[key] -= share
-                progress(key, share)
+                listener.progress(key, share)
 
     def abandon(self) -> None:
         with self._lock:
@@ -102,8 +102,11 @@ class _Sweep:
                 raise _Abandoned
             self._events.put(("progress", key, share))
 
+        def warn(message: str) -> None:
+            self._events.put(("warning", key, message))
+
         job = self._jobs[key]
-        return self._child(number).run(job, progress) if job.isolated else encode(job.run(progress))
+        return self._child(number).run(job, progress, warn) if job.isolated else encode(job.run(progress))
 
     def _child(self, number: int) -> Child:
         with self._lock:

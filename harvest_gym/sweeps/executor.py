@@ -2,15 +2,17 @@
 
 import contextlib
 import functools
+import warnings
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from harvest_gym.errors import InputError, require_count
+from harvest_gym.errors import HarvestWarning, InputError, require_count
 from harvest_gym.sweeps.cluster import ClusterWorkers
 from harvest_gym.sweeps.core_pool import LocalWorkers
-from harvest_gym.sweeps.job import Job, Progress, result_key
-from harvest_gym.sweeps.store import Store, decode, encode
+from harvest_gym.sweeps.job import Job, Listener, Progress, result_key
+from harvest_gym.sweeps.store import SavedJob, Store, decode, encode
 
 
 class Executor:
@@ -52,14 +54,20 @@ class Executor:
         """The jobs' results in order, as JSON gives them back. The first error ends the sweep.
 
         `progress` gets the work just done, out of the sum of the jobs' costs, and `on_result` each job's
-        index and result. Both are called in the caller's thread.
+        index and result. Both are called in the caller's thread. A result that is reused repeats the
+        warnings that its worker process gave.
         """
         report, keys = progress or (lambda _: None), [result_key(job) for job in jobs]
         positions: dict[str, list[int]] = {}
         for position, key in enumerate(keys):
             positions.setdefault(key, []).append(position)
-        results = self._saved(list(positions))
+        saved = self._saved(list(positions))
+        results, messages = {key: job.result for key, job in saved.items()}, defaultdict[str, list[str]](list)
         self.reused += len(results)
+
+        def warn(key: str, message: str) -> None:
+            messages[key].append(message)
+            warnings.warn(message, HarvestWarning, stacklevel=1)
 
         def announce(key: str) -> None:
             if on_result is not None:
@@ -69,19 +77,22 @@ class Executor:
         def finish(key: str, encoded: str) -> None:
             results[key] = decode(encoded)
             if self._store is not None and key not in own:
-                self._store.save(key, results[key])
+                self._store.save(key, results[key], *messages[key])
             announce(key)
 
         def advance(key: str, share: float) -> None:
             report(share * costs[key])
 
-        for key in results:
+        for key, job in saved.items():
+            for message in job.warnings:
+                warn(key, message)
             announce(key)
         missing = {key: jobs[first] for key, (first, *_) in positions.items() if key not in results}
         costs = {key: job.cost for key, job in missing.items()}
         report(sum(job.cost for job in jobs) - sum(costs.values()))
         own = [key for key, job in missing.items() if job.stays_with_caller]
-        self._workers.run({key: job for key, job in missing.items() if key not in own}, finish, advance)
+        sent = {key: job for key, job in missing.items() if key not in own}
+        self._workers.run(sent, Listener(advance, warn, finish))
         for key in own:
             finish(key, encode(missing[key].run(functools.partial(advance, key))))
         return [results[key] for key in keys]
@@ -92,7 +103,7 @@ class Executor:
     def __exit__(self, *_error: object) -> None:
         self._workers.close()
 
-    def _saved(self, keys: list[str]) -> dict[str, Any]:
+    def _saved(self, keys: list[str]) -> dict[str, SavedJob]:
         results = {}
         if self._store is not None and not self._fresh:
             for key in keys:

@@ -8,10 +8,9 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 Progress = Callable[[float], None]
-KeyedProgress = Callable[[str, float], None]  # a job's key, and the share of it just done
 
 PACKAGES = ("harvest_gym", "harvest_baselines", "harvest_train")
 NUMERICAL_LIBRARIES = ("numpy", "numba", "scipy", "highspy")
@@ -48,6 +47,14 @@ class Job(ABC):
     @abstractmethod
     def run(self, progress: Progress) -> Any:
         """Return JSON data, which may hold bytes. Call `progress` with each share of the job just done."""
+
+
+class Listener(NamedTuple):
+    """What workers tell of each job, after its key."""
+
+    progress: Callable[[str, float], None]  # the share of it just done
+    warn: Callable[[str, str], None]  # a warning from its own process
+    finish: Callable[[str, str], None]  # its encoded result, which comes after its warnings
 
 
 def result_key(job: Job) -> str:

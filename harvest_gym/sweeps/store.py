@@ -3,7 +3,7 @@
 import base64
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from harvest_gym.support.atomic_files import prepare_folder, write_text
 
@@ -11,22 +11,28 @@ STORE_VERSION = 1
 BYTES_TAG = "$bytes"
 
 
+class SavedJob(NamedTuple):
+    result: Any
+    warnings: list[str]
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
         self._folder = prepare_folder(folder)
 
-    def load(self, key: str) -> Any:
-        """The saved result. A file that is missing, damaged or of another version raises `KeyError`."""
+    def load(self, key: str) -> SavedJob:
+        """A file that is missing, damaged or of another version raises `KeyError`."""
         try:
             saved = decode(self._path(key).read_text(encoding="utf-8"))
             if (saved["version"], saved["key"]) == (STORE_VERSION, key):
-                return saved["result"]
+                return SavedJob(saved["result"], list(saved.get("warnings", ())))
         except (OSError, ValueError, TypeError, RecursionError):
             pass
         raise KeyError(key)
 
-    def save(self, key: str, result: Any) -> None:
-        write_text(self._path(key), encode({"version": STORE_VERSION, "key": key, "result": result}))
+    def save(self, key: str, result: Any, *warnings: str) -> None:
+        saved = {"version": STORE_VERSION, "key": key, "result": result, "warnings": warnings}
+        write_text(self._path(key), encode(saved))
 
     def _path(self, key: str) -> Path:
         return self._folder / f"{key[:32]}.json"

@@ -86,9 +86,9 @@ def test_a_damaged_or_foreign_result_is_made_again(tmp_path, damage):
 def test_the_stored_format_of_version_1(tmp_path):
     key = json.loads(FIXTURE.read_text())["key"]
     shutil.copy(FIXTURE, tmp_path / f"{key[:32]}.json")
-    assert Store(tmp_path).load(key) == {"utility": 0.1 + 0.2, "files": {"a.bin": b"\x00\xff"}}
+    assert Store(tmp_path).load(key) == ({"utility": 0.1 + 0.2, "files": {"a.bin": b"\x00\xff"}}, [])
     Store(tmp_path).save(key, [np.arange(2), math.nan])
-    array, missing = Store(tmp_path).load(key)
+    array, missing = Store(tmp_path).load(key).result
     assert array == [0, 1]
     assert math.isnan(missing)
 
@@ -102,9 +102,10 @@ def test_a_failure_ends_the_sweep_and_keeps_what_was_finished(tmp_path):
         run([Misbehaves("dies")])
 
 
-def test_an_isolated_job_can_warn_and_cannot_print_on_standard_output(capfd):
-    with pytest.warns(HarvestWarning, match="careful"):
-        assert run([Misbehaves("talks")]) == ["done"]
+def test_an_isolated_job_warns_also_when_reused_and_cannot_print_on_standard_output(capfd, tmp_path):
+    for _ in range(2):
+        with pytest.warns(HarvestWarning, match="careful"):
+            assert run([Misbehaves("talks")], tmp_path) == ["done"]
     printed = capfd.readouterr()
     assert (printed.out, printed.err) == ("", "chatter\n")
 
