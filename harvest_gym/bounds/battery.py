@@ -12,7 +12,7 @@ from harvest_gym.bounds import affordable
 from harvest_gym.bounds.average import AverageProblem
 from harvest_gym.bounds.decisions import DecisionProcess, common_step, whole_steps
 from harvest_gym.bounds.power import power_vectors, vector_rates
-from harvest_gym.bounds.programme import Menu, Plan
+from harvest_gym.bounds.programme import Menu, MenuPlan
 from harvest_gym.bounds.radio import links_of
 from harvest_gym.bounds.result import Bound, BoundUnavailableError, Flags, Floats, Ints, require_size
 from harvest_gym.bounds.states import Scaled, States, joint_transitions
@@ -121,17 +121,17 @@ def _battery_menu(network: Network, states: States, model: NodeModel, rows: Ints
     process = DecisionProcess(*moves, joint_transitions(model.weather), stationary)
     solved: dict[bytes, tuple[Floats, float]] = {}
 
-    def best(prices: Floats) -> Plan:
+    def best(prices: Floats) -> MenuPlan:
         scale = prices.max()
         if scale <= 0:
-            return Plan(np.zeros(len(prices)))
+            return MenuPlan(np.zeros(len(prices)))
         # Only the weights' ratios matter, so a node with one link is solved once.
         weight = prices.clip(min=0) / scale
         if weight.tobytes() not in solved:
-            outcome = process.solve(rates @ weight)
-            chosen = rates[np.arange(len(weather)), outcome.action]
-            solved[weight.tobytes()] = np.tensordot(outcome.occupancy, chosen), outcome.ceiling - outcome.gain
+            policy = process.solve(rates @ weight)
+            chosen = rates[np.arange(len(weather)), policy.action]
+            solved[weight.tobytes()] = np.tensordot(policy.occupancy, chosen), policy.ceiling - policy.gain
         mean_rates, regret = solved[weight.tobytes()]
-        return Plan(-mean_rates, regret=scale * regret)
+        return MenuPlan(-mean_rates, regret=scale * regret)
 
     return Menu(rows, np.zeros(len(rows), dtype=np.intp), best, np.ones((1, len(rows))))

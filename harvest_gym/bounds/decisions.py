@@ -17,7 +17,7 @@ MAX_IMPROVEMENTS = 1000
 MAX_DENOMINATOR = 10_000
 
 
-class Outcome(NamedTuple):
+class BestPolicy(NamedTuple):
     action: Ints  # (stocks, weathers): the best policy
     occupancy: Floats  # (stocks, weathers): its long-run share of slots in each state
     gain: float  # its mean reward
@@ -35,7 +35,7 @@ class DecisionProcess:
         self._transitions, self._stationary = transitions, stationary
         self._action: Ints | None = None
 
-    def solve(self, reward: Floats) -> Outcome:
+    def solve(self, reward: Floats) -> BestPolicy:
         """Policy iteration, from the last best policy. `reward` broadcasts to (stocks, weathers, actions)."""
         tolerance = TOLERANCE * reward.max()
         reward = np.broadcast_to(reward + self._forbidden, self._following.shape)
@@ -48,7 +48,8 @@ class DecisionProcess:
             improves = best > _at(worth, action) + tolerance + 1e-13 * np.abs(bias).max()
             if not improves.any():
                 self._action = action
-                return Outcome(action, occupancy, gain, float((best - bias).max(axis=0) @ self._stationary))
+                ceiling = float((best - bias).max(axis=0) @ self._stationary)
+                return BestPolicy(action, occupancy, gain, ceiling)
             action = np.where(improves, worth.argmax(axis=2), action)
         raise SolverError("policy iteration did not settle, so there is no bound")
 

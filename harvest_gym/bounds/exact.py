@@ -62,10 +62,10 @@ def exact_optimum(scenario: ScenarioSource, *, max_size: float = affordable.MAX_
         queue = _queue_moves(int(lengths), whole_steps(rate, step), whole_steps(admissible, step))
         following, allowed, sent = _side_by_side(following, allowed, queue[0], queue[1] * step)
 
-    outcome = DecisionProcess(following, allowed, joint_transitions(processes), stationary).solve(sent)
-    if not outcome.ceiling - outcome.gain <= ACCEPTED_GAP * rate.max():
+    policy = DecisionProcess(following, allowed, joint_transitions(processes), stationary).solve(sent)
+    if not policy.ceiling - policy.gain <= ACCEPTED_GAP * rate.max():
         raise SolverError("policy iteration could not prove its policy the best, so there is no optimum")
-    return Bound(float(network.flow_utilities(outcome.gain).sum()), (outcome.gain,), None)
+    return Bound(float(network.flow_utilities(policy.gain).sum()), (policy.gain,), None)
 
 
 def _queue_moves(lengths: int, rate: Floats, admissible: Floats) -> tuple[Ints, Floats]:

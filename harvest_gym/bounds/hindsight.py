@@ -46,11 +46,11 @@ def hindsight_bound(scenario: ScenarioSource, seed: int, slots: int, *, periods:
     from harvest_gym.simulator.climate import sample_weather
 
     weather = sample_weather(scenario, seed, slots)
-    run = Run(build_network(scenario), slots, math.ceil(slots / periods))
-    return run.bound(weather.channel, weather.harvest, weather.arrivals)
+    plan = PeriodPlan(build_network(scenario), slots, math.ceil(slots / periods))
+    return plan.bound(weather.channel, weather.harvest, weather.arrivals)
 
 
-class Run:
+class PeriodPlan:
     """The programme of one run."""
 
     def __init__(self, network: Network, slots: int, length: int) -> None:

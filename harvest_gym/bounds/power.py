@@ -22,7 +22,7 @@ BISECTIONS = 50
 DENSE_VALUES = 64  # channel values in a group, up to which a dense product is the faster
 
 
-class Search(NamedTuple):
+class PowerSearch(NamedTuple):
     """A way to find a group's best powers exactly."""
 
     trials: int  # in each channel state
@@ -98,24 +98,28 @@ def vector_rates(network: Network, links: Ints, channel: Floats, vectors: Floats
     return network.rate(channel[:, None, :] * (vectors / (1 + interference)))
 
 
-def joint_search(network: Network, links: Ints, peak: Floats, most: int) -> Search | None:
+def joint_search(network: Network, links: Ints, peak: Floats, most: int) -> PowerSearch | None:
     """The search for these links, or None if no exact one takes at most `most` trials."""
     limit = network.power_limit[network.sender[links]]
     if network.node_exclusive:
         on = power_vectors(network, links, [np.unique([0, top]) for top in peak], most)
-        return None if on is None else Search(len(on), partial(_among_matchings, network, peak, np.sign(on)))
+        if on is None:
+            return None
+        return PowerSearch(len(on), partial(_among_matchings, network, peak, np.sign(on)))
     levels = [network.power_levels] * len(links)
     if network.continuous_power:
         wanted = np.equal.outer(network.sender[links], network.sender[links]) @ peak
         if network.sinr and (network.shannon or (wanted > limit * ROUNDING).any()):
             return None
         if network.shannon:
-            search = Search(BISECTIONS, partial(_by_water_filling, network, peak, limit[0]))
+            search = PowerSearch(BISECTIONS, partial(_by_water_filling, network, peak, limit[0]))
             return search if search.trials <= most else None
         # Linear rates are convex in each link's power, so a corner of the feasible set is best.
         levels = [np.unique([0, rest, top]) for rest, top in zip(limit % peak, peak, strict=True)]
     vectors = power_vectors(network, links, levels, most)
-    return None if vectors is None else Search(len(vectors), partial(_among_vectors, network, links, vectors))
+    if vectors is None:
+        return None
+    return PowerSearch(len(vectors), partial(_among_vectors, network, links, vectors))
 
 
 def _among_vectors(network: Network, links: Ints, vectors: Floats, channel: Floats) -> Chooser:

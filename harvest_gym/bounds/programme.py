@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from harvest_gym.bounds.result import Floats, Ints, SolverError
-from harvest_gym.bounds.solver import Columns, Solver, spread
+from harvest_gym.bounds.solver import PlanColumns, Solver, spread
 
 MAX_ROUNDS = 2000
 PATIENT_ROUNDS = 30
@@ -22,7 +22,7 @@ EXACT_GAP = 1e-10
 ACCEPTED_GAP = 1e-5
 
 
-class Plan(NamedTuple):
+class MenuPlan(NamedTuple):
     """One choice for each owner on a menu."""
 
     usage: Floats  # what it adds to each of the menu's rows
@@ -35,7 +35,7 @@ class Menu(NamedTuple):
 
     rows: Ints
     owner: Ints  # for each row, numbered from 0
-    best: Callable[[Floats], Plan]  # maximises worth - prices * usage, given the prices of the rows
+    best: Callable[[Floats], MenuPlan]  # maximises worth - prices * usage, given the prices of the rows
     opening_prices: Floats  # (plans, rows): for the plans to start from
 
 
@@ -117,11 +117,13 @@ class Programme:
         return matrix, np.hstack(self._columns), np.hstack(self._rows)
 
 
-def _columns(menu: Menu, shares: Ints, prices: Floats, share_prices: Floats | float) -> tuple[Columns, float]:
+def _columns(
+    menu: Menu, shares: Ints, prices: Floats, share_prices: Floats | float
+) -> tuple[PlanColumns, float]:
     """The menu's best plans, and the most that any of its plans could add to the value."""
     plan, owners = menu.best(prices), len(shares)
     gain = plan.worth - np.bincount(menu.owner, prices * plan.usage, owners) - share_prices
-    columns = Columns(
+    columns = PlanColumns(
         worth=plan.worth + np.zeros(owners),
         gain=gain,
         row=np.append(menu.rows, shares),

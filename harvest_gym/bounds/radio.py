@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from harvest_gym.bounds import affordable, power
-from harvest_gym.bounds.programme import Menu, Plan
+from harvest_gym.bounds.programme import Menu, MenuPlan
 from harvest_gym.bounds.result import Floats, Ints
 from harvest_gym.bounds.states import States, keep_in_step
 from harvest_gym.scenario import Scenario
@@ -69,7 +69,7 @@ class Radio:
         most = affordable.MAX_JOINT_PLAN_ENTRIES
         return self._ignores_interference and self._search(np.array(links), most)[0] is not None
 
-    def _search(self, links: Ints, most_entries: int) -> tuple[power.Search | None, int]:
+    def _search(self, links: Ints, most_entries: int) -> tuple[power.PowerSearch | None, int]:
         """The search for a group's best powers if it fits, and its entries for each trial."""
         channels = [self._channels[link] for link in links]
         if not keep_in_step(channels):
@@ -95,9 +95,9 @@ class Radio:
         channel, probabilities = self._states.joint([self._channels[link] for link in links])
         choose = search.chooser(channel)
 
-        def best(prices: Floats) -> Plan:
+        def best(prices: Floats) -> MenuPlan:
             rate, spent = choose(*prices.clip(min=0).reshape(2, -1))
-            return Plan(np.append(-probabilities @ rate, probabilities @ spent))
+            return MenuPlan(np.append(-probabilities @ rate, probabilities @ spent))
 
         return self._menu(links, np.zeros(len(links), dtype=np.intp), best)
 
@@ -113,14 +113,14 @@ class Radio:
         channel, probabilities = np.concatenate(values) * np.array(scales)[owner], np.concatenate(chances)
         peak = self._peak[links][owner]
 
-        def best(prices: Floats) -> Plan:
+        def best(prices: Floats) -> MenuPlan:
             spent = power.best_power(network, channel, peak, *prices.clip(min=0).reshape(2, -1)[:, owner])
             rate = network.rate(channel * spent)
-            return Plan(np.hstack([np.bincount(owner, probabilities * part) for part in (-rate, spent)]))
+            return MenuPlan(np.hstack([np.bincount(owner, probabilities * part) for part in (-rate, spent)]))
 
         return self._menu(links, np.arange(len(links)), best)
 
-    def _menu(self, links: Ints, owner: Ints, best: Callable[[Floats], Plan]) -> Menu:
+    def _menu(self, links: Ints, owner: Ints, best: Callable[[Floats], MenuPlan]) -> Menu:
         prices = OPENING_PRICES[:, None] * self._best_yield[links]
         opening = np.hstack([np.ones(prices.shape), prices])
         return Menu(self._rows[:, links].ravel(), np.tile(owner, 2), best, opening)

@@ -14,7 +14,7 @@ DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
 
 
-class Columns(NamedTuple):
+class PlanColumns(NamedTuple):
     """Plans as columns, each with what it would gain at the prices that it was made for."""
 
     worth: Floats
@@ -48,7 +48,7 @@ class Solver:
         self._check(self._highs.addRows(len(lower), lower, upper, 0, [], [], []))
         self._add_columns(matrix, *columns)
 
-    def extend(self, offers: list[Columns]) -> bool:
+    def extend(self, offers: list[PlanColumns]) -> bool:
         """Add the plans that gain something, and say whether there were any."""
         from scipy.sparse import csc_array
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harvest_gym.bounds.power import crowded_nodes, peak_power
-from harvest_gym.bounds.programme import Menu, Plan, Programme
+from harvest_gym.bounds.programme import Menu, MenuPlan, Programme
 from harvest_gym.bounds.result import Floats, Ints
 from harvest_gym.simulator.network import Network, hops_to_destinations
 
@@ -31,7 +31,7 @@ class Units(NamedTuple):
     utility: float
 
 
-class Routes(NamedTuple):
+class RouteIndices(NamedTuple):
     """The indices of a programme's variables and rows for moving data."""
 
     carried: Ints  # variables (periods, links, commodities)
@@ -75,9 +75,9 @@ def add_utility(programme: Programme, network: Network, units: Units, most: Floa
     sendable = np.bincount(network.sender, peak_rate(network), network.nodes)[network.source]
     most = np.minimum(most, sendable + units.data)
 
-    def best(prices: Floats) -> Plan:
+    def best(prices: Floats) -> MenuPlan:
         rate = network.rates_at_prices(prices).clip(0, most)
-        return Plan(rate, network.flow_utilities(rate))
+        return MenuPlan(rate, network.flow_utilities(rate))
 
     opening_prices = network.marginal_utilities(OPENING_RATES[:, None] * most)
     programme.offer(Menu(rows, np.arange(network.flows), best, opening_prices))
@@ -86,7 +86,7 @@ def add_utility(programme: Programme, network: Network, units: Units, most: Floa
 
 def add_routes(
     programme: Programme, network: Network, units: Units, periods: int = 1, hop_cost: float = 0
-) -> Routes:
+) -> RouteIndices:
     arrived = np.arange(network.nodes)[:, None] == network.destination
     shape = periods, network.links, network.commodities
     carried = programme.variables(shape, units.data, np.where(arrived[network.sender], 0, np.inf), -hop_cost)
@@ -96,10 +96,10 @@ def add_routes(
     queue_rows = programme.rows((periods, *arrived.shape), units.data, np.where(arrived, np.inf, 0))
     programme.add(queue_rows[:, network.receiver], carried)
     programme.add(queue_rows[:, network.sender], carried, -1)
-    return Routes(carried, link_rows, queue_rows, sent)
+    return RouteIndices(carried, link_rows, queue_rows, sent)
 
 
-def add_reception(programme: Programme, network: Network, routes: Routes, energy_rows: Ints) -> None:
+def add_reception(programme: Programme, network: Network, routes: RouteIndices, energy_rows: Ints) -> None:
     """Charge the nodes that have a battery for what they receive, in rows of shape (periods, nodes)."""
     if network.costs.has_reception:
         cost = network.costs.reception[network.receiver]
@@ -107,7 +107,12 @@ def add_reception(programme: Programme, network: Network, routes: Routes, energy
 
 
 def add_upkeep(
-    programme: Programme, network: Network, units: Units, routes: Routes, energy_rows: Ints, admitted: Ints
+    programme: Programme,
+    network: Network,
+    units: Units,
+    routes: RouteIndices,
+    energy_rows: Ints,
+    admitted: Ints,
 ) -> None:
     """Charge for `admitted` data (periods, flows), and for idling.
 
@@ -132,7 +137,7 @@ def add_upkeep(
 
 
 def add_sharing(
-    programme: Programme, network: Network, units: Units, routes: Routes, link: Ints, power: Ints
+    programme: Programme, network: Network, units: Units, routes: RouteIndices, link: Ints, power: Ints
 ) -> None:
     """Hold node limits and node-exclusive interference on average over each period.
 

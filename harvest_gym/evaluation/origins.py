@@ -46,7 +46,7 @@ def is_unaltered(thing: Any, packages: Collection[str], apart_from: Collection[s
     return True
 
 
-def is_users(package: str) -> bool:
+def is_users_package(package: str) -> bool:
     """Whether it is a script, a notebook or a project of the user's, and not an installed library."""
     if package in KNOWN:
         return False

@@ -13,6 +13,7 @@ from harvest_gym.support.terminal import printable
 
 INK, PAPER = "#22272e", "#ffffff"
 MARGIN, LEAST_GAP, LONGEST_GAP = 2.4, 1.15, 2.6
+LEAST_DISTANCE, NUDGES = 3.6, 30  # between centres, and the rounds spent on reaching it
 LONGEST_LABEL = 14
 SMALLEST_FONT, LARGEST_FONT = 4.5, 11
 
@@ -85,12 +86,13 @@ def _node_radius(points: Floats) -> float:
     return float(np.clip(usual_gap / 4.2, 0.1 / np.sqrt(len(points)), 0.055))
 
 
-def _set_apart(centres: Floats, least: float = 3.6, rounds: int = 30) -> Floats:
+def _set_apart(centres: Floats) -> Floats:
     """Nudge nodes that would hide one another."""
     centres = centres + np.random.default_rng(0).normal(0, 1e-6, centres.shape)
-    for _ in range(rounds):
+    for _ in range(NUDGES):
         gap, nearest = (column[:, 1] for column in KDTree(centres).query(centres, k=2))
-        if gap.min() > 0.95 * least:
+        if gap.min() > 0.95 * LEAST_DISTANCE:
             break
-        centres = centres + (centres - centres[nearest]) * (0.4 * (least - gap).clip(min=0) / gap)[:, None]
+        push = 0.4 * (LEAST_DISTANCE - gap).clip(min=0) / gap
+        centres = centres + (centres - centres[nearest]) * push[:, None]
     return centres

@@ -26,7 +26,7 @@ import numpy as np
 
 from harvest_gym.evaluation.memory import places
 from harvest_gym.evaluation.memory.usage import Usage, imported_early
-from harvest_gym.evaluation.origins import KNOWN, OURS, STABLE_BASELINES, is_a, is_users, package_of
+from harvest_gym.evaluation.origins import KNOWN, OURS, STABLE_BASELINES, is_a, is_users_package, package_of
 from harvest_gym.policies.base import Policy
 from harvest_gym.scenario import Scenario
 from harvest_gym.simd.bundle import Bundle
@@ -114,12 +114,12 @@ class Snapshot:
         if isinstance(thing, WITHOUT_MEMORY):
             return ()
         if isinstance(thing, type):
-            if not is_users(package_of(thing)):
+            if not is_users_package(package_of(thing)):
                 self.values.append(thing.__qualname__)
                 return ()
             return [*self._keep(places.class_attributes(thing)), *thing.__bases__]
         if isinstance(thing, types.ModuleType):
-            names = vars(thing) if is_users(thing.__name__.partition(".")[0]) else ()
+            names = vars(thing) if is_users_package(thing.__name__.partition(".")[0]) else ()
             return self._variables(vars(thing), [name for name in names if not name.startswith("__")])
         if isinstance(thing, types.FunctionType):
             return self._function_parts(thing)
@@ -154,7 +154,7 @@ class Snapshot:
         """None for an object that is not opened: putting back the insides of a file or queue breaks it."""
         package = package_of(thing)
         opened = (
-            is_users(package)
+            is_users_package(package)
             or package in OURS | STABLE_BASELINES | (self._root_packages - KNOWN - {"builtins"})
             or isinstance(thing, types.SimpleNamespace | gym.Space)
             or is_a(thing, ["torch"], "Module", "Optimizer")
@@ -166,7 +166,8 @@ class Snapshot:
             self.policies.append(thing)
         if isinstance(thing, gym.Space):
             self.spaces.append(thing)
-        if is_a(thing, ["torch"], "ScriptModule") or not (is_users(package) or package in KNOWN | STANDARD):
+        is_readable = is_users_package(package) or package in KNOWN | STANDARD
+        if is_a(thing, ["torch"], "ScriptModule") or not is_readable:
             self.hidden.append(thing)
         if is_model := is_a(thing, STABLE_BASELINES, "BaseAlgorithm"):
             self.models.append(thing)
@@ -181,7 +182,7 @@ class Snapshot:
     def _function_parts(self, function: types.FunctionType) -> list[Any]:
         code, package = function.__code__, package_of(function)
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
-        if not is_users(package):
+        if not is_users_package(package):
             self.values.append(function.__qualname__)
             if package not in KNOWN | STANDARD:
                 self.hidden.append(function)
