@@ -1,9 +1,10 @@
 """Scenarios from networkx graphs."""
 
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from harvest_gym.errors import InputError
+from harvest_gym.errors import HarvestWarning, InputError
 from harvest_gym.scenario.model import Scenario
 from harvest_gym.scenario.parts import Node
 from harvest_gym.support import limits
@@ -73,6 +74,9 @@ def layout_of_graph(graph: "nx.Graph") -> Layout:
             layout.links.setdefault(ends, own)
             if not graph.is_directed():
                 layout.links.setdefault((ends[1], ends[0]), own)
+    if any("probability" in own and not own.keys() & LINK_ATTRIBUTES for *_, own in graph.edges(data=True)):
+        message = "the edges' `probability` is not used; to scale a link's channel, name it `channel_scale`"
+        warnings.warn(message, HarvestWarning, stacklevel=3)
     return layout
 
 

@@ -20,14 +20,16 @@ if TYPE_CHECKING:
     import networkx as nx
 
 NODE_NUMBERS = ("battery_capacity", "buffer_capacity", "initial_energy", "max_power", "harvest_scale")
+QUALITY_NAMES = ("etx", "lqi", "quality")
+NOT_QUALITIES = ("id", "key", "from", "to", "label")
 PARSING_FAILURES = (SyntaxError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 
 Attributes = dict[str, Any]
 
 
 def read_graph(file: NetworkFile) -> "nx.MultiGraph":
-    """Nodes keep their numeric keys, with `x`, `y` and `z` for any coordinates. Each edge keeps its
-    `probability` and `channel_scale`, and its `gain` in dB if it has one."""
+    """Nodes keep their numeric keys, with `x`, `y` and `z` for any coordinates. Each edge keeps any
+    `probability`, `channel_scale` and `gain` in dB, and under `unused` the keys that may be one of them."""
     import networkx as nx
 
     try:
@@ -142,14 +144,20 @@ def _node_keys(file: NetworkFile, node: Any, given: Attributes) -> Attributes:
 def _edge_keys(sender: Any, receiver: Any, given: Attributes) -> Attributes:
     edge = f"the edge {quoted(sender)} to {quoted(receiver)}"
     given = {role_of(str(key), LINK_ROLES) or key: value for key, value in given.items()}
-    keys = {key: _number(given.get(key, 1), f"{key} of {edge}") for key in ("probability", "channel_scale")}
-    if not 0 <= keys["probability"] <= 1:
+    keys: Attributes = {
+        key: _number(given[key], f"{key} of {edge}")
+        for key in ("probability", "channel_scale")
+        if key in given
+    }
+    if not 0 <= keys.get("probability", 1) <= 1:
         raise InputError(f"the probability of {edge} is not from 0 to 1")
-    for role, sign in (("gain", 1), ("loss", -1)):
-        number = to_number(str(given.get(role, "")), ".")
-        if number is not None and sign * number < 0 and "probability" not in given:
-            keys["gain"] = sign * number
-    return keys
+    found = {str(key): to_number(str(value), ".") for key, value in given.items() if key not in NOT_QUALITIES}
+    numbers = {key: number for key, number in found.items() if number is not None and math.isfinite(number)}
+    gain = -abs(numbers["loss"]) if "loss" in numbers else numbers.get("gain", 0)
+    if gain < 0 and "probability" not in keys:
+        keys["gain"] = gain
+    unused = [key for key, number in numbers.items() if number < 1 or key.lower() in ("gain", *QUALITY_NAMES)]
+    return keys or {"unused": unused}
 
 
 def _names(graph: "nx.Graph", file: NetworkFile) -> dict[Any, str]:

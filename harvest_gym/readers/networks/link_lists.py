@@ -22,15 +22,19 @@ from harvest_gym.readers.networks.node_tables import (
     read_rows,
     require_names,
     require_other_header,
+    role_of,
     unclear_columns,
     warn_about,
 )
 from harvest_gym.readers.tables.cells import Kind, tidy
-from harvest_gym.readers.tables.table import Row, TextTable
+from harvest_gym.readers.tables.locate import cells_of
+from harvest_gym.readers.tables.table import COMMENT, Row, TextTable
 from harvest_gym.support import limits
 
 MOST_LINK_ROWS = 5 * limits.MAX_LINKS
+BEST_REAL_GAIN = -10  # dB
 ARROWS = ("->", "-->", "=>", "\u2192")
+WITH_A_UNIT = re.compile(r"[-+]?[\d.,]+ ?(%|dbm?)", re.IGNORECASE)
 TOSSIM_COLUMNS = "-,from,to,gain"
 TOSSIM_GAIN, TOSSIM_NOISE = (re.compile(rf'(?im)^[ \t"]*{word}\W+\d.*$') for word in ("gain", "noise"))
 
@@ -63,13 +67,21 @@ def listed_links(file: NetworkFile, options: TableOptions) -> tuple[dict[Ends, f
         warn_about(
             file.path, f"left out {counted(len(incomplete), 'incomplete row')}, first on line {incomplete[0]}"
         )
-    _warn_of_lookalikes(file.path, {name for ends in measured for name in ends})
-    mean_gains = {} if gains is None else _means(file.path, measured, gains.tolist(), "gain")
-    return _means(file.path, measured, shares.tolist(), "probability"), mean_gains
+    names = {name for ends in measured for name in ends}
+    _warn_of_lookalikes(file.path, names)
+    _warn_of_rows_outside(file.path, table, (roles["from"], roles["to"]), names)
+
+    def means(column: NDArray[np.float64], what: str) -> dict[Ends, float]:
+        values = column.tolist()
+        return link_means(
+            file.path, {ends: [values[row] for row in own] for ends, own in measured.items()}, what
+        )
+
+    mean_gains = {} if gains is None else means(gains, "gain")
+    return means(shares, "probability"), mean_gains
 
 
-def _means(path: Path, measured: dict[Ends, list[int]], values: list[float], what: str) -> dict[Ends, float]:
-    of_link = {ends: [values[row] for row in rows] for ends, rows in measured.items()}
+def link_means(path: Path, of_link: dict[Ends, list[float]], what: str) -> dict[Ends, float]:
     if repeated := sum(len(set(each)) > 1 for each in of_link.values()):
         warn_about(path, f"took the mean {what} of {counted(repeated, 'link')} listed more than once")
     return {ends: fmean(each) for ends, each in of_link.items()}
@@ -91,14 +103,33 @@ def _link_roles(path: Path, table: TextTable, rows: list[Row], options: TableOpt
         _require_links(rows, roles["from"], roles["to"])
     if not {"from", "to"} <= roles.keys():
         raise unclear_columns(table, "the sender and the receiver", "from,to,probability")
-    unused = [column for column in others if table.kind(column) is not Kind.TEXT or not any(table.names)]
-    if unused and not roles.keys() & {"probability", "gain", "loss"} and options.columns is None:
+    if options.columns is None:
+        _question_unused(path, table, roles, others)
+    return roles
+
+
+def _question_unused(path: Path, table: TextTable, roles: dict[str, int], others: list[int]) -> None:
+    quality = next((role for role in ("probability", "gain", "loss") if role in roles), None)
+    unused = [
+        column
+        for column in others
+        if table.kind(column) is not Kind.TEXT
+        or not any(table.names)
+        or any(WITH_A_UNIT.fullmatch(tidy(cells[column])) for cells in table.sample)
+    ]
+    if quality is not None:
+        if rivals := [column for column in unused if role_of(table.names[column], LINK_ROLES) == quality]:
+            warn_about(
+                path,
+                f"took the {quality} from column {table.label(roles[quality])}, and not from "
+                f"{table.labels(rivals)}; choose with --columns",
+            )
+    elif unused:
         warn_about(
             path,
             f"every link counts as perfect; if one of the columns {table.labels(unused)} is a delivery "
             "probability, say so like --columns from,to,probability",
         )
-    return roles
 
 
 def _require_links(rows: list[Row], sender: int, receiver: int) -> None:
@@ -123,8 +154,14 @@ def _gains(
     if "probability" in roles and options.min_gain is None:
         return None
     if "gain" in roles:
-        return column_numbers(table, rows, roles["gain"], options)
-    return -np.abs(column_numbers(table, rows, roles["loss"], options)) if "loss" in roles else None
+        gains = column_numbers(table, rows, roles["gain"], options)
+    elif "loss" in roles:
+        gains = -np.abs(column_numbers(table, rows, roles["loss"], options))
+    else:
+        return None
+    # Among gains far below it, 0 is what a radio reports of a sender that it never heard.
+    is_far_below = (gains < 0).any() and not (gains[gains != 0] > BEST_REAL_GAIN).any()
+    return np.where(gains == 0, np.nan, gains) if is_far_below else gains
 
 
 def _probabilities(
@@ -147,6 +184,18 @@ def _probabilities(
             "it out like --columns from,to,-"
         )
     return shares
+
+
+def _warn_of_rows_outside(path: Path, table: TextTable, columns: tuple[int, int], names: set[str]) -> None:
+    """A first or last link that is unlike the others passes for a title or a footer."""
+    above = enumerate(table.preamble.split("\n"), 1)
+    for number, line in [*above, *enumerate(table.footer.split("\n"), table.last_line + 1)]:
+        cells = cells_of(line, table.separator)
+        if max(columns) < len(cells) <= len(table.names) and not COMMENT.match(line):
+            ends = [node_id(cells[column]) for column in columns]
+            if all(ends) and names.intersection(ends):
+                warn_about(path, f"line {number} names a node, but was not read as a link: {quoted(line)}")
+                return
 
 
 def _warn_of_lookalikes(path: Path, names: set[str]) -> None:

@@ -1,6 +1,7 @@
 """Reading links: from a list, a matrix or a graph."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harvest_gym.errors import InputError
-from harvest_gym.readers.messages import blaming, counted, quoted
+from harvest_gym.readers.messages import blaming, counted, listing, quoted
 from harvest_gym.readers.networks.graph_files import read_graph
-from harvest_gym.readers.networks.link_lists import listed_links
+from harvest_gym.readers.networks.link_lists import link_means, listed_links
 from harvest_gym.readers.networks.matrices import Matrix, find_matrix
 from harvest_gym.readers.networks.network_file import GRAPH_FORMATS, NetworkFile, open_network
 from harvest_gym.readers.networks.node_lists import table_text
@@ -56,6 +57,10 @@ def _heard(path: Path, shares: Links, gains: dict[Ends, float], min_gain: float 
     heard = {ends: share for ends, share in shares.items() if gains.get(ends, math.inf) >= least}
     if not heard:
         raise InputError(f"no link reaches --min-gain {least:g}; the best has {max(gains.values()):g} dB")
+    if min_gain is not None and min_gain < 0 <= min(gains.values()):
+        warn_about(
+            path, f"no gain is below 0 dB, so --min-gain {min_gain:g} keeps every link; is a sign left out?"
+        )
     if min_gain is None:
         warn_about(
             path,
@@ -67,18 +72,33 @@ def _heard(path: Path, shares: Links, gains: dict[Ends, float], min_gain: float 
 
 def _of_graph(file: NetworkFile, options: TableOptions) -> LinkFile:
     graph = read_graph(file)
-    edges = {
-        (sender, receiver): own for sender, receiver, own in graph.edges(data=True) if sender != receiver
-    }
-    if not graph.is_directed():
-        edges |= {ends[::-1]: own for ends, own in edges.items() if ends[::-1] not in edges}
-    shares = {ends: own["probability"] for ends, own in edges.items()}
-    gains = {ends: own["gain"] for ends, own in edges.items() if "gain" in own}
-    return LinkFile(
-        _heard(file.path, shares, gains, options.min_gain),
-        {ends: own["channel_scale"] for ends, own in edges.items()},
-        dict(graph.nodes(data=True)),
-    )
+    edges = [
+        ((sender, receiver), own) for sender, receiver, own in graph.edges(data=True) if sender != receiver
+    ]
+    _question_perfect_edges(file.path, [own for _, own in edges])
+
+    def means(key: str, default: float | None) -> dict[Ends, float]:
+        given = defaultdict(list)
+        for ends, own in edges:
+            if (value := own.get(key, default)) is not None:
+                given[ends].append(value)
+        found = link_means(file.path, given, key)
+        return found if graph.is_directed() else found | {ends[::-1]: each for ends, each in found.items()}
+
+    links = _heard(file.path, means("probability", 1), means("gain", None), options.min_gain)
+    return LinkFile(links, means("channel_scale", 1), dict(graph.nodes(data=True)))
+
+
+def _question_perfect_edges(path: Path, edges: list[dict[str, Any]]) -> None:
+    bare = [own["unused"] for own in edges if "unused" in own]
+    if bare and any(own.keys() & {"probability", "gain"} for own in edges):
+        warn_about(path, f"{counted(len(bare), 'edge')} without a probability or gain taken as perfect")
+    elif unused := dict.fromkeys(key for keys in bare for key in keys):
+        warn_about(
+            path,
+            f"every link counts as perfect, whatever its {listing(unused)}; name a delivery probability "
+            "`probability`, or a gain in dB below 0 `gain`",
+        )
 
 
 def _of_matrix(path: Path, matrix: Matrix, given: Sequence[str]) -> tuple[Links, dict[Ends, float]]:
@@ -90,6 +110,11 @@ def _of_matrix(path: Path, matrix: Matrix, given: Sequence[str]) -> tuple[Links,
     if len(names) != len(cells):
         raise InputError(
             f"the matrix has {len(cells)} rows without names, but there are {len(names)} positions"
+        )
+    if matrix.names_receiver_first:
+        warn_about(
+            path,
+            "took each row as a sender, though the corner names the receiver first; if not, transpose it",
         )
     if not (np.triu(cells).any() and np.tril(cells).any()):
         warn_about(

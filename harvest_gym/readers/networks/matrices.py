@@ -1,5 +1,6 @@
 """Adjacency matrices: a row for each sender and a column for each receiver."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ Rows = list[Row]
 class Matrix(NamedTuple):
     names: list[str] | None
     cells: NDArray[np.float64]  # (senders, receivers); NaN where empty
+    names_receiver_first: bool  # in its corner, like "to/from"
 
 
 def find_matrix(text: str, decimal: str | None) -> Matrix | None:
@@ -39,7 +41,12 @@ def find_matrix(text: str, decimal: str | None) -> Matrix | None:
             for number, cells in body:
                 column.add([cell.strip().removesuffix("%") for cell in cells], [number] * len(cells))
             per = 100 if any("%" in cell for _, cells in body for cell in cells) else 1
-            return Matrix(names, column.numbers().reshape(len(body), len(body)) / per)
+            first_line = min(number for number, _ in body)
+            corner = next((cells[0] for number, cells in reversed(rows) if number < first_line), "")
+            sides = [role_of(side, LINK_ROLES) for side in re.split(r"[\\/]", corner)]
+            return Matrix(
+                names, column.numbers().reshape(len(body), len(body)) / per, sides == ["to", "from"]
+            )
     return None
 
 

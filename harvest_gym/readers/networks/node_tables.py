@@ -41,6 +41,7 @@ POSITION_ROLES = {
     "lat": r"lat(itude)?( deg\w*)?",
     "lon": r"(lon|lng|long|longitude)( deg\w*)?",
 }
+OF_FAILURE = re.compile(r"loss|lost|error|drop|fail", re.IGNORECASE)  # as in "p (loss)"
 NOT_A_NAME = re.compile(r"[{}<>=]|^[\[\]]$")  # but a piece of markup or of a program
 
 Ends = tuple[str, str]  # a link's sender and receiver
@@ -64,7 +65,8 @@ def node_id(cell: str) -> str:
 
 def role_of(name: str, known: dict[str, str]) -> str | None:
     spelt = " ".join(words(re.split(r"[(\[]", name)[0]))
-    return next((role for role, pattern in known.items() if re.fullmatch(pattern, spelt)), None)
+    role = next((role for role, pattern in known.items() if re.fullmatch(pattern, spelt)), None)
+    return None if role == "probability" and OF_FAILURE.search(name) else role
 
 
 def read_rows(

@@ -30,9 +30,22 @@ from harvest_gym.readers.tables.cells import Kind, kind_of, words
 from harvest_gym.readers.tables.table import Row, TextTable
 from harvest_gym.support import limits
 
-METRES_PER_UNIT = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "km": 1000, "ft": 0.3048}
+METRES_PER_UNIT = {
+    "m": 1,
+    "metres": 1,
+    "meters": 1,
+    "mm": 0.001,
+    "cm": 0.01,
+    "km": 1000,
+    "ft": 0.3048,
+    "feet": 0.3048,
+}
 NO_DEGREES = (999, 9999)  # with either sign
 LEAST_DEGREES_FROM_NO_FIX = 1
+LIKE_DEGREES = (
+    "the coordinates look like degrees of latitude and longitude, but were taken as x and y in the unit of "
+    "--range, such as metres"
+)
 
 Positions = dict[str, tuple[float, ...]]
 
@@ -44,10 +57,10 @@ def read_positions(path: Path, options: TableOptions, reach: float | None = None
     """
     with blaming(path):
         file = open_network(path, options.encoding)
-        return _of_graph(file) if file.format in GRAPH_FORMATS else _of_table(file, options, reach)
+        return _of_graph(file, reach) if file.format in GRAPH_FORMATS else _of_table(file, options, reach)
 
 
-def _of_graph(file: NetworkFile) -> Positions:
+def _of_graph(file: NetworkFile, reach: float | None) -> Positions:
     nodes = read_graph(file).nodes(data=True)
     positions = {
         name: tuple(own[axis] for axis in "xyz" if axis in own)
@@ -58,6 +71,9 @@ def _of_graph(file: NetworkFile) -> Positions:
         raise InputError("the nodes of this graph have no coordinates; give it as --links")
     if lost := [name for name, _ in nodes if name not in positions]:
         warn_about(file.path, f"left out {counted(len(lost), 'node')} without coordinates: {listing(lost)}")
+    is_plain = not any("lat" in own for _, own in nodes)
+    if is_plain and look_like_degrees(np.array([position[:2] for position in positions.values()]), reach):
+        warn_about(file.path, f"{LIKE_DEGREES}; if they are degrees, name them lon and lat")
     axes = min(map(len, positions.values()))
     return {name: position[:axes] for name, position in positions.items()}
 
@@ -94,6 +110,8 @@ def _of_table(file: NetworkFile, options: TableOptions, reach: float | None) -> 
         points[:, :2], units[:2] = to_metres(points[:, 0], points[:, 1]), [1, 1]
     elif options.columns is None and not units[0] and file.format != "Cooja":
         _question_degrees(path, table, roles, points[:, :2], reach)
+    if units[0] not in (None, 1) and units[2:] == [None]:
+        warn_about(path, f"column {table.label(roles['z'])} states no unit, so it was taken in that of x")
     points *= [unit / units[0] if unit and units[0] else 1 for unit in units]
     kept_names = [name for name, kept in zip(names, placed, strict=True) if kept]
     return dict(zip(kept_names, map(tuple, points.tolist()), strict=True))
@@ -139,9 +157,7 @@ def _question_degrees(
     degrees = plain.replace("x", "lon" if east_first else "lat").replace("y", "lat" if east_first else "lon")
     warn_about(
         path,
-        f"the coordinates look like degrees of latitude and longitude, but were taken as x and y in the unit "
-        f"of --range, such as metres; give --columns {degrees} if they are degrees, or --columns {plain} "
-        "if not",
+        f"{LIKE_DEGREES}; give --columns {degrees} if they are degrees, or --columns {plain} if not",
     )
 
 

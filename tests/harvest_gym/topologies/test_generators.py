@@ -139,3 +139,8 @@ def test_importing_scenarios_loads_no_heavy_library():
 def test_flows_may_be_pairs_of_nodes():
     (flow,) = line(3, flows=[(2, "sink")]).flows
     assert (flow.source, flow.destination) == ("2", "sink")
+
+
+def test_a_graphs_unused_probabilities_are_pointed_out():
+    with pytest.warns(HarvestWarning, match="name it `channel_scale`"):
+        scenario_from_graph(nx.DiGraph([("a", "b", {"probability": 0.5})]), sink="b")

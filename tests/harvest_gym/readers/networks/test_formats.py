@@ -216,3 +216,50 @@ def test_an_archive_cannot_grow_past_the_limit(file, monkeypatch):
     monkeypatch.setattr(limits, "MAX_DATA_FILE_BYTES", 1000)
     with pytest.raises(InputError, match="once unpacked"):
         read_link_file(file(gzip.compress(b"1 2\n" * 1000)), TableOptions())
+
+
+def graph_of(*edges, directed=True):
+    links = [{"source": ends[0], "target": ends[1]} | own for ends, own in edges]
+    return json.dumps({"directed": directed, "nodes": list("abc"), "links": links})
+
+
+@pytest.mark.parametrize(
+    ("content", "min_gain", "says", "links"),
+    [
+        ("from,to,quality\na,b,90%\n", None, "counts as perfect", {"ab": 1}),
+        ("from,to,p (loss)\na,b,0.1\n", None, "counts as perfect", {"ab": 1}),
+        ("from,to,prr,pdr\na,b,0.9,0.2\n", None, "not from 4 'pdr'", {"ab": 0.9}),
+        ("from,to,rssi\na,b,80\n", -70, "is a sign left out", {"ab": 1}),
+        ("from,to,rssi\na,b,0\nb,c,-60\n", -70, "1 incomplete row", {"bc": 1}),
+        ("from,to,p\na,b,0.5\nmax,b,0.7\n", None, "line 3 names a node", {"ab": 0.5}),
+        ("from,to,p\nc,a\na,b,0.5\n", None, "line 2 names a node", {"ab": 0.5}),
+        ("to/from,a,b,c\na,0,1,0\nb,1,0,0\nc,0,0,0\n", None, "receiver first", {"ab": 1, "ba": 1}),
+        (graph_of(("ab", {"weight": 0.2})), None, "whatever its 'weight'", {"ab": 1}),
+        (graph_of(("ab", {"prr": 0.5}), ("bc", {})), None, "1 edge without", {"ab": 0.5, "bc": 1}),
+        (graph_of(("ab", {"prr": 1}), ("ab", {"prr": 0.5})), None, "took the mean", {"ab": 0.75}),
+        (
+            graph_of(("ab", {"prr": 1}), ("ba", {"prr": 0.5}), directed=False),
+            None,
+            "took the mean",
+            {"ab": 0.75, "ba": 0.75},
+        ),
+        (graph_of(("ab", {"pathloss": -80}), ("bc", {"pathloss": -99})), None, "kept the 1 of 2", {"ab": 1}),
+    ],
+)
+def test_no_measurement_is_passed_over_in_silence(file, content, min_gain, says, links):
+    with pytest.warns(HarvestWarning, match=says):
+        found = read_link_file(file(content), TableOptions(min_gain=min_gain)).links
+    assert {"".join(ends): share for ends, share in found.items()} == links
+
+
+def test_a_graph_whose_x_and_y_look_like_degrees_is_questioned(file):
+    nodes = [{"id": "a", "x": 13.4, "y": 52.52}, {"id": "b", "x": 13.41, "y": 52.53}]
+    with pytest.warns(HarvestWarning, match="look like degrees"):
+        read_positions(file(json.dumps({"nodes": nodes, "links": []})), TableOptions(), 100)
+
+
+def test_a_height_takes_the_unit_of_x(file):
+    text = "id,x (mm),y (mm),z (feet)\na,0,0,0\nb,5,0,10\n"
+    assert read_positions(file(text), TableOptions())["b"] == pytest.approx((5, 0, 3048))
+    with pytest.warns(HarvestWarning, match="'z' states no unit"):
+        read_positions(file(text.replace(" (feet)", "")), TableOptions())
