@@ -103,13 +103,19 @@ class NumberColumn:
         mark = next(iter(self._pieces))
         if len(self._pieces) == 2 and self._doubt is not None:
             line, cell = self._doubt
-            if self._likely is None and ("," in cell or self._suspect_points):
+            if self._likely is None and ("," in cell or self._suspect_points or self._has_hundreds()):
                 raise InputError(
                     f"line {line}: {quoted(cell)} in column {self._name} may have a decimal mark or a "
                     f"thousands mark; give the decimal mark, . or , with {option('decimal', 'MARK')}"
                 )
             mark = self._likely or "."
         return np.concatenate(self._pieces[mark])
+
+    def _has_hundreds(self) -> bool:
+        """Beside 987, and nothing larger, 1.234 may well be the next number up."""
+        by_point, by_comma = (np.concatenate(self._pieces[mark]) for mark in DECIMAL_MARKS)
+        whole = by_point[(by_point == by_comma) & (by_point < 999)].max(initial=0)
+        return bool(whole >= 100 and whole > by_point[by_point < by_comma].max(initial=0))
 
     def _unreadable(self, cell: str, line: int) -> InputError:
         where = f"line {line}: {quoted(cell)} in column {self._name}"

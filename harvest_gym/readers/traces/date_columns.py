@@ -86,7 +86,15 @@ def find_times(table: TextTable, wanted: str | int | None) -> TimeColumns | None
         parts = {"hhmm": dates[0] + 1}
     if dates and not clocks and not {"hour", "hhmm"} & parts.keys():
         return stamped_times(table, dates)
-    if dates or "day of year" in parts or {"month", "day"} <= parts.keys() or _by_month(table, parts):
+    day_numbers = [] if dates else [column for column in every if _holds_day_numbers(table, column)]
+    if day_numbers and (clocks or {"hour", "hhmm"} & parts.keys()):
+        parts["day number"] = day_numbers[0]
+    if (
+        dates
+        or {"day of year", "day number"} & parts.keys()
+        or {"month", "day"} <= parts.keys()
+        or _by_month(table, parts)
+    ):
         return _from_parts(
             table, parts | {key: found[0] for key, found in (("date", dates), ("clock", clocks)) if found}
         )
@@ -127,6 +135,14 @@ def _compact_times(table: TextTable, column: int, may_lack_clock: bool) -> bool:
         return True
     has_clock = split_stamp(table.sample[0][column])[1] is not None
     return names_time(table.names[column]) or (varies(table, column) and (has_clock or may_lack_clock))
+
+
+def _holds_day_numbers(table: TextTable, column: int) -> bool:
+    """Dates that a spreadsheet has saved as its count of days."""
+    if not {"date", "datum", "fecha"} & set(words(table.names[column])):
+        return False
+    numbers = (_number(cells[column]) for cells in table.sample)
+    return all(SPREADSHEET_DAYS[0] < number < SPREADSHEET_DAYS[1] and not number % 1 for number in numbers)
 
 
 def _unnamed_hhmm(table: TextTable, column: int) -> bool:
@@ -192,6 +208,8 @@ def _from_parts(table: TextTable, parts: dict[str, int]) -> TimeColumns:
     def stamp_of(cells: list[str]) -> Stamp:
         if "date" in parts:
             date, clock = split_stamp(cells[parts["date"]])
+        elif "day number" in parts:
+            date, clock = _date_of_number(cells[parts["day number"]]), None
         else:
             keys = ("year", "month", "day", "day of year")
             date, clock = _date_text(*(cells[parts[key]] if key in parts else None for key in keys)), MIDNIGHT
@@ -221,6 +239,12 @@ def _date_text(year: str | None, month: str | None, day: str | None, day_of_year
     if not (1 <= count <= 366 and 1000 <= full_year <= 9999):
         return NO_DATE
     return str(np.datetime64(f"{full_year:04.0f}-01-01") + int(count) - 1)
+
+
+@functools.lru_cache(maxsize=2**12)
+def _date_of_number(cell: str) -> str:
+    is_day = SPREADSHEET_DAYS[0] < (number := _number(cell)) < SPREADSHEET_DAYS[1]
+    return str(np.datetime64(int(number) - SPREADSHEET_DAY_OF_1970, "D")) if is_day else NO_DATE
 
 
 def _single_column(table: TextTable, column: int, clocks: list[int]) -> TimeColumns | None:
@@ -267,7 +291,8 @@ def _seconds_per_count(table: TextTable, column: int) -> float | None:
             unit == 1 and {"ms", "millis"} & set(named)
         ):
             return unit
-    if stated := [TIME_UNITS[word] for word in named if word in TIME_UNITS]:
+    counted_in = re.sub(r"\bof (the )?day\b", "", " ".join(named)).split()
+    if stated := [TIME_UNITS[word] for word in counted_in if word in TIME_UNITS]:
         return stated[-1]
     in_days = "date" in "".join(named) or (bool((counts % 1).any()) and np.median(np.diff(counts)) < 1)
     return SECONDS_PER_DAY if in_days and SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] else None

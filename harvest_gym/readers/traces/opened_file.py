@@ -1,8 +1,9 @@
 """A trace file that has been opened, and the choice of one table and one series in it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import MOST_ITEMS_LISTED, option, quoted
@@ -17,10 +18,14 @@ from harvest_gym.support import limits
 
 TABLE = "table"  # what `where` calls the number of a table, unless a column has this name
 
+Item = TypeVar("Item")
+
 
 class Selection(NamedTuple):
     source: Source  # with the chosen rows alone
     columns: list[int]  # those that chose them
+    # Which of the tables that may follow without a header: a number, ANY_VALUE for all, or None if left open.
+    table_number: str | None = ANY_VALUE
 
 
 class OpenedFile:
@@ -42,8 +47,12 @@ class OpenedFile:
         has_own = any(name.lower() == TABLE for source in self._sources for name in source.table.names)
         numbers = [value for column, value in conditions if column.lower() == TABLE and not has_own]
         conditions = [(column, value) for column, value in conditions if has_own or column.lower() != TABLE]
+        if len(self._sources) == 1:
+            selection = self._rows(self._sources[0], conditions, options)
+            takes_all = has_own or any(value == ANY_VALUE for _, value in conditions)
+            return selection._replace(table_number=next(iter(numbers), ANY_VALUE if takes_all else None))
         if numbers:
-            return self._rows(self._numbered(numbers[0]), conditions, options)
+            return self._rows(numbered(self._sources, numbers[0]), conditions, options)
         found, errors = {}, []
         for number, source in enumerate(self._sources, 1):
             try:
@@ -62,12 +71,6 @@ class OpenedFile:
             )
         return found[number]
 
-    def _numbered(self, number: str) -> Source:
-        known = {str(count): source for count, source in enumerate(self._sources, 1)}
-        if number not in known:
-            raise InputError(f"there is no table {quoted(number)}; they are numbered 1 to {len(known)}")
-        return known[number]
-
     def _rows(self, source: Source, conditions: list[tuple[str, str]], options: ReadingOptions) -> Selection:
         table, columns = source.table, []
         for name, value in conditions:
@@ -80,6 +83,13 @@ class OpenedFile:
         if len(self._sources) > 1 and options.column is not None and "+" not in str(options.column):
             table.find_column(options.column)
         return Selection(replace(source, table=table), columns)
+
+
+def numbered(tables: Sequence[Item], number: str) -> Item:
+    known = {str(count): table for count, table in enumerate(tables, 1)}
+    if number not in known:
+        raise InputError(f"there is no table {quoted(number)}; they are numbered 1 to {len(known)}")
+    return known[number]
 
 
 def _moved_down(source: Source, lines: int) -> Source:

@@ -40,7 +40,7 @@ class Readings:
     dates: NDArray[np.datetime64] | None = None  # of each day; they jump in a typical year and over gaps
     direct: Floats | None = None  # direct normal irradiance in W/m2, one per value
     diffuse: Floats | None = None  # diffuse horizontal irradiance; known only together with `direct`
-    tilted: bool = False  # the readings are of a tilted plane already
+    tilted: bool = False  # the readings are not all the light on level ground
 
     @functools.cached_property
     def digest(self) -> str:

@@ -44,6 +44,7 @@ class TimeColumns:
         self._end_dates, self._end_seconds = array("i"), array("d")
         self._first: Clock | None = None
         self.counts_hours_from_one = False  # its days run to 24:00 and lack 00:00; known after `periods`
+        self.date_doubt: str | None = None  # if the dates' order is open, but not the time between rows
 
     @property
     def utc_offset(self) -> float | None:
@@ -118,11 +119,13 @@ class TimeColumns:
         if stated in days:
             return days[stated]
         first = days[orders[0]]
+        doubt = f"dates like {quoted(dates[-1].strip())} can be read as {' or '.join(orders)}"
         if all(np.array_equal(np.diff(first), np.diff(other)) for other in days.values()):
+            if any(other[0] != first[0] for other in days.values()):
+                self.date_doubt = f"{doubt}; took {orders[0]}, or choose with {option('date_order', 'ORDER')}"
             return first
         # With several rows a day, days that follow each other are no coincidence.
         daily = [order for order in orders if np.median(np.abs(np.diff(np.unique(days[order])))) == 1]
-        doubt = f"dates like {quoted(dates[-1].strip())} can be read as {' or '.join(orders)}"
         if len(daily) != 1 or len(self._dates) < 2 * len(dates):
             raise InputError(f"{doubt}; choose with {option('date_order', 'ORDER')}")
         notes.append(f"{doubt}; took {daily[0]}, in which the days follow each other (see --date-order)")

@@ -4,6 +4,7 @@ import numpy as np
 
 from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import duration, option
+from harvest_gym.readers.tables.cells import words
 from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
 from harvest_gym.readers.traces.daylight import LONGEST_STEP_WITH_A_NIGHT, hourly_means
 from harvest_gym.readers.traces.options import ReadingOptions
@@ -21,6 +22,36 @@ LEAST_STATED_PEAK = 2  # a stated W/m2 may be indoors
 LIKELY_UNITS = ("kW/m2", "Wh/m2", "kWh/m2", "MJ/m2", "kJ/m2", "J/cm2", "J/m2", "kWh/m2/day", "MJ/m2/day")
 MOST_HOURS_OFF_NOON = 2
 POLAR_LATITUDE = 64
+LONGEST_STEADY_LIGHT = 18 * HOUR
+SPIKE_OVER_THE_REST, LEAST_SPIKE_SHARE, LEAST_OTHER_VALUES = 20, 0.1, 5
+AMOUNT_WORDS = {"irradiation", "insolation"}
+
+
+def check_heading(name: str, unit: Unit, step: float | None, doubts: dict[str, str]) -> None:
+    cause = unit.doubt
+    # By the hour, Wh/m2 and W/m2 are the same numbers.
+    if unit.assumed and AMOUNT_WORDS & set(words(name)) and step not in (None, HOUR):
+        cause = "that is a word for the energy in each row, as in Wh/m2"
+    if cause is not None:
+        doubts["unit"] = (
+            f"column {name!r} was read as {unit.text}, but {cause}; settle it with {option('unit', 'U')}, "
+            "or give a factor with --scale"
+        )
+
+
+def check_spike(values: Floats, doubts: dict[str, str]) -> None:
+    """One number far above all others, like a counter's 65535, with much of the whole harvest."""
+    peak = float(values.max())
+    rest = values[(values > 0) & (values < peak)]
+    if (
+        peak > SPIKE_OVER_THE_REST * rest.max(initial=0)
+        and (share := 1 - rest.sum() / values.sum()) > LEAST_SPIKE_SHARE
+        and len(np.unique(rest)) >= LEAST_OTHER_VALUES
+    ):
+        doubts["missing"] = (
+            f"the reading {peak:.10g} is far above all others, which reach {rest.max():.6g}, and makes up "
+            f"{share:.0%} of their sum; if it marks a fault, give {option('missing', f'{peak:.10g}')}"
+        )
 
 
 def check_sunlight(
@@ -49,6 +80,8 @@ def check_sunlight(
             f"the readings never fall below {levels.min() * factor:.3g} W/m2, but sunlight has nights; "
             f"if they are something else, choose another with {option('column', 'C')}"
         )
+    elif not by_day:
+        _check_stuck(edges, levels, doubts)
 
 
 def find_place(
@@ -69,16 +102,22 @@ def find_place(
         return None
     solar_offset = stated[1] / DEGREES_PER_HOUR
     noon = _middle_of_the_light(timeline) if on_the_level and step <= LONGEST_STEP_WITH_A_NIGHT / 2 else None
-    if options.utc_offset is not None:
-        utc_offset = options.utc_offset
+    own_offset, utc_offset = utc_offset, utc_offset if options.utc_offset is None else options.utc_offset
     if utc_offset is None:
         return Place(*stated, round(solar_offset + (0 if noon is None else noon - 12)))
-    late = 0 if noon is None else (noon - utc_offset + solar_offset) % 24 - 12
-    if abs(late) > MOST_HOURS_OFF_NOON:
+
+    def hours_late(offset: float) -> float:
+        return 0 if noon is None else (noon - offset + solar_offset) % 24 - 12
+
+    late = hours_late(utc_offset)
+    # The site's time zone is easily given for a file that keeps UTC.
+    own_fits_better = own_offset is not None and abs(hours_late(own_offset)) + 0.5 < abs(late)
+    if abs(late) > MOST_HOURS_OFF_NOON or own_fits_better:
         doubts["utc_offset"] = (
             f"the light peaks {abs(late):.1f} h {'after' if late > 0 else 'before'} the sun does at "
             f"longitude {stated[1]:g} on a clock of UTC{utc_offset:+g}; check --longitude and "
             f"{option('utc_offset', 'H')}"
+            + (f", since the file says that its clock is UTC{own_offset:+g}" if own_fits_better else "")
         )
     return Place(*stated, utc_offset)
 
@@ -93,6 +132,17 @@ def flat_days_doubt(step: float, has_dates: bool) -> str:
         f"rows of {duration(step)} are replayed as constant power with no night, which flatters every policy "
         f"and store; {remedy}; if the power is steady, give --day-shape flat"
     )
+
+
+def _check_stuck(edges: Floats, levels: Floats, doubts: dict[str, str]) -> None:
+    """A logger that has lost its sensor may repeat the last reading, through the night too."""
+    firsts = np.flatnonzero(np.diff(levels, prepend=-1))
+    lengths = np.diff(edges[np.append(firsts, len(levels))]) * (levels[firsts] > 0.1 * levels.max())
+    if len(firsts) > 1 and lengths.max() > LONGEST_STEADY_LIGHT:
+        doubts["missing"] = (
+            f"the readings stay at {levels[firsts[lengths.argmax()]]:.10g} for {duration(lengths.max())}, "
+            f"which sunlight does not; if the sensor was stuck, give that number as {option('missing', 'X')}"
+        )
 
 
 def _has_midday(edges: Floats) -> bool:

@@ -8,11 +8,16 @@ from harvest_gym.readers.tables.table import TextTable
 from harvest_gym.readers.traces.options import Stamps
 
 LOGGER = "table"
-_NUMBER = r"([-+]?\d+(?:[.,]\d+)?)"
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_ANGLE = (
+    rf"(?P<sign>[-+\u2212]?)(?P<degrees>{_NUMBER})(?: ?(?:[°º]|deg(?:rees)?\b\.?)"
+    rf"""(?: ?(?P<minutes>{_NUMBER}) ?['\u2032\u2019]"""
+    rf"""(?: ?(?P<seconds>{_NUMBER}) ?(?:''|["\u2033\u201d]+))?)?)?"""
+)
 _BETWEEN = r"""(?: ?\([^)]*\))?[ \t:=,;"]*"""
-LATITUDE = re.compile(rf"(?i)\blat(?:itude)?{_BETWEEN}{_NUMBER}(?: ?°? ?[NS]\b)?")
-LONGITUDE = re.compile(rf"(?i)\b(?:longitude|long?|lng){_BETWEEN}{_NUMBER}(?: ?°? ?[EW]\b)?")
-SOUTH_OR_WEST = re.compile(r"(?i)(deg\w* |°|positive )(s|w|south|west)[,)]|\d ?°? ?[sw]$")
+LATITUDE = re.compile(rf"(?i)\blat(?:itude)?{_BETWEEN}{_ANGLE}(?: ?(?P<side>n|s|north|south)\b)?")
+LONGITUDE = re.compile(rf"(?i)\b(?:longitude|long?|lng){_BETWEEN}{_ANGLE}(?: ?(?P<side>e|w|east|west)\b)?")
+COUNTS_SOUTH_OR_WEST = re.compile(r"(?i)(deg\w* |°|positive |\()(s|w|south|west)[,)]")
 
 Coordinates = tuple[float, float]  # latitude and longitude
 
@@ -45,11 +50,16 @@ def coordinates(latitude: object, longitude: object) -> Coordinates | None:
 
 def stated_coordinates(legend: str) -> Coordinates | None:
     """From lines like "Latitude (degrees): 45.0"."""
-    found = [part for part in (LATITUDE.search(legend), LONGITUDE.search(legend)) if part]
-    parts = [
-        float(part[1].replace(",", ".")) * (-1 if SOUTH_OR_WEST.search(part[0]) else 1) for part in found
-    ]
-    return coordinates(*parts) if len(parts) == 2 else None
+    north, east = LATITUDE.search(legend), LONGITUDE.search(legend)
+    return coordinates(_degrees(north), _degrees(east)) if north and east else None
+
+
+def _degrees(angle: re.Match[str]) -> float:
+    parts = (float((angle[part] or "0").replace(",", ".")) for part in ("degrees", "minutes", "seconds"))
+    size, is_negative = sum(part / 60**place for place, part in enumerate(parts)), angle["sign"] not in "+"
+    if (angle["side"] or "").lower().startswith(("s", "w")):
+        return -size
+    return -size if is_negative != bool(COUNTS_SOUTH_OR_WEST.search(angle[0])) else size
 
 
 def hours(cell: object, per_hour: float = 1) -> float | None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import option, quoted
-from harvest_gym.readers.tables.cells import Kind, to_number, words
+from harvest_gym.readers.tables.cells import Kind, to_number
 from harvest_gym.readers.tables.date_spellings import CLOCK, SECONDS_PER_DAY
 from harvest_gym.readers.tables.table import TextTable
 from harvest_gym.readers.traces.cell_values import read_values
+from harvest_gym.readers.traces.column_units import column_unit, unit_of_sum
 from harvest_gym.readers.traces.conventions import stamps_end
 from harvest_gym.readers.traces.date_columns import find_times, names_time
 from harvest_gym.readers.traces.harvest_column import choose_columns, component_columns
@@ -18,6 +19,7 @@ from harvest_gym.readers.traces.opened_file import Selection
 from harvest_gym.readers.traces.options import ReadingOptions, Stamps
 from harvest_gym.readers.traces.readings import Floats
 from harvest_gym.readers.traces.report import Findings
+from harvest_gym.readers.traces.restarts import rows_of_one_table
 from harvest_gym.readers.traces.row_clock import TimeColumns
 from harvest_gym.readers.traces.series import (
     SeriesWatch,
@@ -27,12 +29,10 @@ from harvest_gym.readers.traces.series import (
 )
 from harvest_gym.readers.traces.source import LOGGER, Source
 from harvest_gym.readers.traces.stamp_columns import names_end
-from harvest_gym.readers.traces.units import Unit, given_unit, stated_unit
+from harvest_gym.readers.traces.units import Unit
 
 # Every other format has one series to a file, and units that can be relied on.
 OPEN_FORMATS = (LOGGER, "Open-Meteo", "Solcast", "DWD")
-UNIT_COLUMN = re.compile(r"units?( of measure(ment)?)?|uom")
-VALUE_NAMES = ("value", "state", "reading", "mean", "")
 YEARS = (1950, 2100)
 
 
@@ -118,14 +118,18 @@ def _read_series(selection: Selection, options: ReadingOptions, findings: Findin
     seconds, lengths = times.periods(options.date_order, notes) if times else (None, None)
     if watch is not None:
         watch.judge(seconds, findings.doubts)
+    rows = rows_of_one_table(selection.table_number, seconds, values[:, 0], findings.doubts)
+    values, seconds, lengths = values[rows], _cut(seconds, rows), _cut(lengths, rows)
+    if np.isnan(values[:, 0]).all():
+        raise InputError(f"column {table.label(columns[0])} holds no valid readings in this table")
     if options.step_seconds is not None:
         seconds = options.step_seconds * np.arange(len(values), dtype=np.float64)
-    unit = _unit(selection, columns[0], options)
+    unit = unit_of_sum(selection, columns, options)
     return Series(
         source=replace(source, table=replace(table, text="")),  # a large text need not outlive its reading
         columns=columns,
         values=values,
-        units=[unit, *(_unit(selection, column, options) or unit for column in extras)],
+        units=[unit, *(column_unit(selection, column, options) or unit for column in extras)],
         times=times,
         seconds=seconds,
         lengths=lengths,
@@ -133,21 +137,8 @@ def _read_series(selection: Selection, options: ReadingOptions, findings: Findin
     )
 
 
-def _unit(selection: Selection, column: int, options: ReadingOptions) -> Unit | None:
-    source, table = selection.source, selection.source.table
-    name = table.names[column]
-    if options.unit is not None or name in source.units:
-        return given_unit(options.unit or source.units[name])
-    beside = [other for other, each in enumerate(table.names) if UNIT_COLUMN.fullmatch(" ".join(words(each)))]
-    remarks = " ".join([table.units[column], *(f"({table.sample[0][other]})" for other in beside)])
-    # In a long table the column is just "value", and what chose the rows says what they are.
-    labels = [
-        other for other, each in enumerate(table.names) if names_series(each) or other in selection.columns
-    ]
-    is_value = " ".join(words(name)) in VALUE_NAMES
-    chosen_by = [table.sample[0][other] for other in labels if is_value and table.kind(other) is Kind.TEXT]
-    found = (stated_unit(each, remarks, source.legend) for each in [name, *chosen_by])
-    return next(filter(None, found), None)
+def _cut(column: Floats | None, rows: slice) -> Floats | None:
+    return None if column is None else column[rows]
 
 
 def _require_no_times(table: TextTable, columns: list[int], findings: Findings) -> None:

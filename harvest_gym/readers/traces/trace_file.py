@@ -36,6 +36,7 @@ def read_trace(
         series, encoding = _series_in(path, options, opened, findings)
         reading = _Reading(series, options, findings)
         readings = reading.untimed() if series.seconds is None else reading.timed(series.seconds)
+        reading.question(readings)
         return readings, reading.report(readings, encoding)
 
 
@@ -105,6 +106,8 @@ class _Reading:
             options,
             findings.doubts,
         )
+        if place is not None and series.times is not None and series.times.date_doubt is not None:
+            findings.doubts["date_order"] = series.times.date_doubt  # the sun's path depends on the date
         if place is not None and series.source.instant is not None:
             place = place._replace(lag=step / 2 - seconds.min() % step - series.source.instant)
         if unit is not None and self._factor and is_sunlight and not beam:
@@ -112,10 +115,18 @@ class _Reading:
                 timeline, step, unit, self._factor, series.may_be_misnamed, place, findings.doubts
             )
         readings = self._readings(timeline.levels[:, 0], timeline.edges)
-        readings = replace(readings, place=place, dates=timeline.dates, tilted=tilted)
+        readings = replace(readings, place=place, dates=timeline.dates, tilted=tilted or beam)
         if step > 2 * daylight.LONGEST_STEP_WITH_A_NIGHT:
             return self._with_nights(readings, step, is_sunlight)
         return self._with_components(readings, timeline)
+
+    def question(self, readings: Readings) -> None:
+        """The doubts that need no times."""
+        stated, doubts = self._series.units[0], self._findings.doubts
+        if stated is not None and "unit" not in doubts:
+            sense.check_heading(self._series.name, stated, self._step, doubts)
+        if readings.to_irradiance is None:
+            sense.check_spike(readings.values, doubts)
 
     def report(self, readings: Readings, encoding: str) -> TraceReport:
         series, table = self._series, self._series.source.table

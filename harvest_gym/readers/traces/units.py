@@ -12,22 +12,32 @@ from harvest_gym.readers.traces.harvest_column import PVGIS_COMPONENTS, SUNLIGHT
 # Each other spelling, and the plain one that the patterns below know.
 SPELLINGS = {
     r"[ _]per[ _]": "/",
+    r"(?<=m)\^?[({]([-\u2013]?2)[)}]": r"\1",
+    r"(?<=[a-z^])\u2013(?=[12])": "-",
+    r"/ ?\((c?m\^?2)[ ·.*]?(day|d|hr|h|s)\)": r"/\1/\2",
+    r"/ ?\((c?m\^?2)\)": r"/\1",
+    r"(?<=[wjhr2]) ?[·⋅∙*] ?(?=[cmhds])|(?<=w)\.(?=hr?(?![a-z]))": " ",
     r"(sq\.?|square)[ _]?(met(er|re)|m)|(?<=/)qm|m ?\* ?m": "m2",
     r"(?<![a-z])(?:(k) |([km])_)(?=wh?(?![a-z]))": r"\1\2",
     r"(?<![a-z])watts?": "w",
     r"(?<![a-z])joules?": "j",
-    r"(?<=2)[ .](day|d|hr|h)\^?-1": r"/\1",
+    r"(?<=2)[ .](day|d|hr|h|s)\^?-1": r"/\1",
 }
 _AMOUNT = r"(?P<prefix>[kmuμ]?)(?P<base>w[- ]?hr?|w|j)"
-_PERIOD = r"( ?/ ?(?P<period>day|d|hour|hr|h|min)\b)?"
+_PERIOD = r"( ?/ ?(?P<period>day|d|hour|hr|h|min|s)\b)?"
 PER_AREA = re.compile(
     rf"(?<![a-z]){_AMOUNT} ?(/ ?(?P<area>c?m)(\^|\*\*)?2|[ ._]?(?P<inverse>c?m)\^?-?2|(?=/hr)){_PERIOD}",
     re.IGNORECASE,
 )
-PLAIN = re.compile(rf"(?<![^\W\d_]){_AMOUNT}{_PERIOD}(?![^\W_]|/)", re.IGNORECASE)
+PLAIN = re.compile(rf"(?<![^\W\d_]){_AMOUNT}{_PERIOD}(?![^\W_]| ?/)", re.IGNORECASE)
 # Beside one of these, a name like "irradiance" no longer implies W/m2.
 OTHER_UNIT = re.compile(r"[kmuμ]w|[kmuμ]?(wh|j|v|mol|lux|lx)|[muμ]a|btu|cal|ly|langleys?|ft|percent|counts?")
-PERIOD_SECONDS = {"d": SECONDS_PER_DAY, "h": 3600, "m": 60}
+OTHER_AREA = re.compile(r"(?<![a-z])(dm|mm|in)\^?-?2", re.IGNORECASE)
+FACTOR = re.compile(
+    r"[(\[] ?(0[.,]0*1|10+|1/10+) ?[kmuμ]?[wj]|(?<![a-z])[x\u00d7*] ?(10+|0[.,]0*1)\b|2 ?/ ?10+\b",
+    re.IGNORECASE,
+)
+PERIOD_SECONDS = {"d": SECONDS_PER_DAY, "h": 3600, "m": 60, "s": 1}
 PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3}
 
 
@@ -37,6 +47,12 @@ class Unit(NamedTuple):
     is_energy: bool
     per_area: bool
     assumed: bool = False  # from a name like "irradiance" alone
+    doubt: str | None = None  # why its heading may mean another
+
+    @property
+    def meaning(self) -> tuple[float, bool, bool]:
+        """The same however it is spelt."""
+        return self.size, self.is_energy, self.per_area
 
     def power(self, seconds: float | None) -> float | None:
         """One unit in W or W/m2, in rows of this length."""
@@ -63,10 +79,23 @@ def stated_unit(name: str, remarks: str, legend: str) -> Unit | None:
     """From a column's name, from `remarks` such as a row of units, or from the text around the table."""
     described = re.search(rf"(?im)^\W*(?:\d+\. )?{re.escape(name)}( {{2,}}|\. |\s*[:=] ).*$", legend)
     heading = _plain_spelling(f"{name} {remarks} {described[0] if name and described else ''}")
+    unit = _unit_in(name, heading)
+    if unit is not None and FACTOR.search(heading):
+        return unit._replace(doubt="its heading has a factor, which was not applied")
+    if unit is not None and unit.text.startswith("MW") and not unit.per_area and name.isupper():
+        return unit._replace(doubt="in capitals M may be mega or milli")
+    return unit
+
+
+def _unit_in(name: str, heading: str) -> Unit | None:
     if found := PER_AREA.search(heading):
         return _unit(found)
     if any(names_sunlight(name, pattern) for pattern in SUNLIGHT) or words(name) in PVGIS_COMPONENTS:
-        in_other_unit = "%" in heading or any(map(OTHER_UNIT.fullmatch, words(heading.lower())))
+        in_other_unit = (
+            "%" in heading
+            or OTHER_AREA.search(heading)
+            or any(map(OTHER_UNIT.fullmatch, words(heading.lower())))
+        )
         return None if in_other_unit else IRRADIANCE._replace(assumed=True)
     # A lone letter is a unit only at the end of a name or in brackets: "W roof" faces west.
     units = (

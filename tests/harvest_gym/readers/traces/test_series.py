@@ -140,3 +140,33 @@ def test_a_column_is_found_in_whichever_table_has_it(read):
     assert read(text, column="temp")[1].doubts == {}
     with pytest.raises(InputError, match="line 8: '0x1'"):
         read(text.replace("01:00:00,0,0", "01:00:00,0,0x1", 1))
+
+
+@pytest.mark.parametrize("shift", [dt.timedelta(0), LATER, 5 * HOUR])
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_a_table_without_a_header_is_known_by_its_times(read, shift, order):
+    half = [value / 2 for value in SUN]
+    first, second = (
+        text.splitlines()[1:][::order] for text in (log("", SUN), log("", half, start=START + shift))
+    )
+    text = "\n".join(["time,lux", *first, *second])
+    readings, report = read(text)
+    assert (readings.values.tolist(), report.repairs) == (SUN, [])
+    assert "at row 49, so the file holds 2 tables" in report.doubts["where"]
+    readings, report = read(text, where=("table=2",))
+    assert (readings.values.tolist(), report.doubts) == (half, {})
+    assert read(text, where=("table=*",))[1].rows == 96
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(minute, minute % 7) for minute in [*range(100), *range(20, 120)]],
+        [(minute, row % 7) for row, minute in enumerate([*range(180), *range(120, 200)])],
+        [(minute, minute % 7) for minute in [*range(100, 200), *range(100)]],
+    ],
+    ids=["a second download", "the end of summer time", "files joined in the wrong order"],
+)
+def test_other_times_that_go_back_begin_no_table(read, rows):
+    _, report = read("".join(f"{START + minute * HOUR / 60},{value}\n" for minute, value in rows))
+    assert (report.rows, report.doubts) == (len(rows), {})
