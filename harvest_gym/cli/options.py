@@ -53,14 +53,22 @@ DEFAULT_NETWORK = NetworkOptions()
 
 def check_battery(scenario: "Scenario", battery: float | str | None) -> None:
     """With a device, a plain number is easily taken for joules."""
-    from harvest_gym.scenario.quantities import with_prefix
+    from harvest_gym.scenario.quantities import Quantity, with_prefix
 
+    name, written = "--battery", scenario.written_keys()
+    if battery is None and "joules_per_unit" not in written:
+        name, battery = "battery_capacity =", written.get("battery_capacity")
     if isinstance(battery, str):
-        scenario.energy_units(battery, "--battery")
-    elif battery is not None and scenario.has_device() and scenario.joules_per_unit != 1:
+        scenario.energy_units(battery, name)
+    elif (
+        battery
+        and not isinstance(battery, Quantity)
+        and scenario.has_device()
+        and scenario.joules_per_unit != 1
+    ):
         joules = with_prefix(battery * (scenario.joules_per_unit or 0), "J")
         message = (
-            f'--battery {battery:g} is in the model\'s units, so {joules}; for joules write "{battery:g} J"'
+            f'{name} {battery:g} is in the model\'s units, so {joules}; for joules write "{battery:g} J"'
         )
         warnings.warn(message, HarvestWarning, stacklevel=2)
 

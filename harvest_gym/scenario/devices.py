@@ -61,7 +61,8 @@ class StoreLaw(NamedTuple):
 
 
 class Storage(Table):
-    """A supercapacitor or a cell. A key that is left out comes from the preset that `kind` names.
+    """A supercapacitor or a cell. A key that is left out comes from the preset that `kind` names,
+    or, in a node's own table, from the scenario's storage of the same kind.
 
     Its size is `capacitance` or `charge`, or else the scenario's `battery_capacity`.
     """
@@ -108,6 +109,15 @@ class Storage(Table):
     def figures(self) -> dict[str, Any]:
         """Its keys, with the preset's in place of those that are left out."""
         return STORES[self.kind].keys | _given(self.without_size())
+
+    def completed(self, common: "Storage | None") -> "Storage":
+        """A copy with the figures of `common`, but not its size, for the keys that are left out."""
+        if common is None or common.kind != self.kind:
+            return self
+        base = _given(common.without_size())
+        if self.leakage_current is not None:
+            base.pop("leakage_per_farad", None)
+        return Storage(**base | _given(self))
 
     def without_size(self) -> "Storage":
         keys = _given(self)

@@ -1,21 +1,24 @@
 """The description of one network, its traffic and its weather."""
 
 import hashlib
+import warnings
 from collections.abc import Callable
 from typing import Any, Literal, Self
 
 from pydantic import (
     PrivateAttr,
     SerializerFunctionWrapHandler,
+    ValidationInfo,
     field_validator,
     model_serializer,
     model_validator,
 )
 from pydantic_core import to_json
 
-from harvest_gym.errors import InputError
+from harvest_gym.errors import HarvestWarning, InputError
 from harvest_gym.scenario import checks
-from harvest_gym.scenario.fields import Table
+from harvest_gym.scenario.doubts import doubts_about
+from harvest_gym.scenario.fields import Table, readable_errors
 from harvest_gym.scenario.fingerprint import keys_as_json
 from harvest_gym.scenario.keys import FORMAT_VERSION, ScenarioKeys
 from harvest_gym.scenario.parts import Node
@@ -53,8 +56,14 @@ class Scenario(ScenarioKeys):
         vars(self).update(common)
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
+        """A copy does not repeat the warnings of its original."""
         checks.check_scenario(self)
+        if doubts := doubts_about(self):
+            original = (info.context or {}).get("original")
+            told = {} if original is None else doubts_about(original)
+            for kind in sorted(doubts.keys() - told.keys()):
+                warnings.warn(doubts[kind], HarvestWarning, stacklevel=2)
         return self
 
     @model_serializer(mode="wrap")
@@ -86,7 +95,8 @@ class Scenario(ScenarioKeys):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed. What follows from physical keys is worked out again."""
         kept = {key: value for key, value in self.written_keys().items() if key in self.model_fields_set}
-        return type(self)(**kept | changes)
+        with readable_errors():
+            return self.model_validate(kept | changes, context={"original": self})
 
     def energy_units(self, energy: float | str, key: str = "battery_capacity") -> float:
         """An energy like "15 J" in the model's units. A plain number is in them already."""

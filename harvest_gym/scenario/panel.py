@@ -31,7 +31,7 @@ def _transposed(level: Readings, tilt: float, azimuth: float | None) -> Readings
     from pvlib import irradiance, solarposition
 
     if level.to_irradiance is None or level.tilted:
-        raise KeyProblem("tilt", "needs readings that are known to be irradiance on level ground")
+        raise KeyProblem("tilt", "needs readings that are known to be irradiance, all of it on level ground")
     if level.edges is None or level.dates is None:
         raise KeyProblem("tilt", "needs readings with dates")
     if level.place is None:
@@ -59,4 +59,5 @@ def _transposed(level: Readings, tilt: float, azimuth: float | None) -> Readings
         model="haydavies",
     )
     received = np.where(total > 0, np.nan_to_num(plane["poa_global"]).clip(min=0), 0)
-    return dataclasses.replace(level, values=received, to_irradiance=1.0, tilted=True)
+    # In the readings' own unit, which is what a trace's `scale` multiplies.
+    return dataclasses.replace(level, values=received / level.to_irradiance, tilted=True)

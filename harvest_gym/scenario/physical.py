@@ -7,6 +7,7 @@ unit carries about one packet, as in the paper.
 import math
 from typing import Any, NamedTuple
 
+from harvest_gym.errors import InputError
 from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
 from harvest_gym.scenario.chains import Constant
 from harvest_gym.scenario.devices import Device, Storage
@@ -56,12 +57,14 @@ def model_keys(written: ScenarioKeys) -> ModelKeys:
             next(iter(devices.values())).transmit_energy or 0
         )
     units = _Units(*(common.get(key, getattr(written, key)) for key in ("slot_seconds", "joules_per_unit")))
-    common |= _table_keys(written, "", devices.get(None), units) | _traffic_keys(written, units)
-    by_node = {
-        name: keys
-        for name, node in written.node.items()
-        if (keys := _table_keys(node, f"node.{name}.", devices.get(name), units))
-    }
+    common |= _table_keys(written, "", devices.get(None), written.storage, units)
+    common |= _traffic_keys(written, units)
+    by_node = {}
+    for name, node in written.node.items():
+        storage = _completed_storage(name, node, written.storage)
+        keys = _table_keys(node, f"node.{name}.", devices.get(name), storage, units)
+        if keys:
+            by_node[name] = keys if storage == node.storage else keys | {"storage": storage}
     if devices:
         _add_defaults_of_a_device(written, ModelKeys(common, by_node), units)
     return ModelKeys(common, by_node)
@@ -82,7 +85,16 @@ def _completed_devices(written: ScenarioKeys) -> dict[str | None, Device]:
     return devices
 
 
-def _table_keys(table: ScenarioKeys | Node, place: str, device: Device | None, units: _Units) -> Keys:
+def _completed_storage(name: str, node: Node, common: Storage | None) -> Storage | None:
+    try:
+        return node.storage and node.storage.completed(common)
+    except InputError as error:
+        raise KeyProblem(f"node.{name}.storage", str(error)) from None
+
+
+def _table_keys(
+    table: ScenarioKeys | Node, place: str, device: Device | None, storage: Storage | None, units: _Units
+) -> Keys:
     keys = {
         key: _converted(key, place, value, units)
         for key in sorted(table.model_fields_set)
@@ -90,7 +102,7 @@ def _table_keys(table: ScenarioKeys | Node, place: str, device: Device | None, u
     }
     parts = {
         "device": device and _device_keys(device, f"{place}device", units),
-        "storage": table.storage and _storage_keys(table.storage, f"{place}storage", units),
+        "storage": storage and _storage_keys(storage, f"{place}storage", units),
     }
     for part, derived in parts.items():
         for key, value in (derived or {}).items():

@@ -14,6 +14,7 @@ from harvest_gym.readers.traces.report import TraceReport
 from harvest_gym.readers.traces.trace_file import OpenedFiles, read_trace
 
 NOT_ONLY_OF_HARVESTS = ("where", "step_seconds", "running_total")  # the doubts that a channel can share
+LEAST_LOSS_FACTOR = 0.1
 
 
 @functools.cache
@@ -32,6 +33,9 @@ def file_readings(
 ) -> Readings:
     """Warns once, of all that bears on how the trace is used."""
     if path.suffix == SAVED_SUFFIX:
+        if given := [key for key, value in vars(options).items() if value != getattr(ReadingOptions, key)]:
+            message = f"{path} holds readings that were read already, so it ignores {', '.join(given)}"
+            warnings.warn(message, HarvestWarning, stacklevel=3)
         with blaming(path):
             return Readings.load(path)
     readings, report = read_trace(path, options, opened)
@@ -60,6 +64,10 @@ def _scale_clash(readings: Readings, report: TraceReport, has_panel: bool, scale
     is_converted = left == 1 or (has_panel and readings.to_irradiance is not None)
     if is_converted and math.isclose(scale, report.conversion, rel_tol=0.05):
         return f"{report.unit} is converted already, and scale = {scale:g} converts it again; leave it out"
-    if not is_converted and scale == 1 and readings.to_watts is not None:
-        return f"scale = 1 takes {report.unit} for watts, but one is {left:.4g} W; leave it out to convert"
+    is_a_loss = LEAST_LOSS_FACTOR <= scale <= 1 and abs(math.log(scale)) < abs(math.log(scale / left))
+    if not is_converted and is_a_loss and readings.to_watts is not None:
+        return (
+            f"scale = {scale:g} takes {report.unit} for watts, but one is {left:.4g} W; leave it out to "
+            "convert, and give any loss as efficiency"
+        )
     return None

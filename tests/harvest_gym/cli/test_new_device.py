@@ -76,3 +76,11 @@ def test_a_run_covers_the_whole_trace_and_says_so(capsys):
     assert evaluate(Forward("lab.toml"), "lab.toml", seeds=2).slots == 1440
     assert main([*command, "--slots", "720"]) == 0
     assert "Each run covers day 1 only, the first 12 hours of the 24 hours" in capsys.readouterr().out
+
+
+def test_a_plain_battery_in_a_devices_file_is_questioned(capsys):
+    assert main(["new", *DEVICE, "--panel-area", "10 cm^2", "--battery", "15 J", "--out", "lab.toml"]) == 0
+    Path("plain.toml").write_text(Path("lab.toml").read_text().replace('"15 J"', "15"))
+    for file, is_questioned in (("lab.toml", False), ("plain.toml", True)):
+        assert main(["new", "--scenario", file]) == 0
+        assert ("battery_capacity = 15 is in the model's units" in capsys.readouterr().err) == is_questioned

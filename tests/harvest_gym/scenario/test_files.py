@@ -67,6 +67,7 @@ def load(tmp_path):
     return load
 
 
+@pytest.mark.filterwarnings("ignore:.*do not line up")
 def test_the_version_1_sample_keeps_its_meaning():
     scenario = load_scenario(SAMPLE)
     network = build_network(scenario)

@@ -6,6 +6,7 @@ import pytest
 from harvest_gym.errors import InputError
 from harvest_gym.scenario import Trace
 from harvest_gym.scenario.panel import on_panel
+from tests.sunny_files import log, sun
 
 DECEMBER = slice(334 * 24, None)
 
@@ -41,6 +42,19 @@ def test_without_the_direct_part_the_total_is_split():
     whole = Trace(site="greensboro").readings
     split = on_panel(dataclasses.replace(whole, direct=None, diffuse=None), 45, None)
     assert split.values.sum() == pytest.approx(on_panel(whole, 45, None).values.sum(), rel=0.03)
+
+
+def test_a_tilt_keeps_the_unit_that_scale_multiplies(tmp_path):
+    (tmp_path / "sun.csv").write_text(log("GHI (kW/m2)", [sun(hour) / 1000 for hour in range(24)]))
+    level = Trace(file=tmp_path / "sun.csv", scale=2, latitude=45, longitude=0)
+    joules = [trace.replay(3600, 1).values.sum() for trace in (level, level.replace(tilt=0.01))]
+    assert joules[1] == pytest.approx(joules[0], rel=0.01)
+
+
+def test_direct_light_alone_cannot_be_tilted(tmp_path):
+    (tmp_path / "sun.csv").write_text(log("DNI (W/m2)", map(sun, range(24))))
+    with pytest.raises(InputError, match="all of it on level ground"):
+        Trace(file=tmp_path / "sun.csv", scale=1, latitude=45, longitude=0, tilt=30).replay(3600, 1)
 
 
 def test_tilt_says_what_it_lacks():

@@ -97,6 +97,17 @@ def test_a_full_cell_loses_its_share_of_its_whole_charge(sample):
     assert watts == pytest.approx(-math.log(0.9) * 90 / (30 * 86_400))
 
 
+def test_a_nodes_store_takes_the_figures_of_the_scenarios_if_it_is_of_that_kind():
+    common = {"capacitance": "1 F", "max_voltage": "5 V", "min_voltage": "1 V", "leakage_current": "8 uA"}
+    own = {"a": {"storage": {"capacitance": "3 F"}}, "b": {"storage": {"kind": "nimh", "charge": "10 mAh"}}}
+    scenario = chain(battery_capacity=None, storage=common, node=own)
+    joules = [scenario.node_value(name, "battery_capacity") * 200e-6 for name in "ab"]
+    assert joules == pytest.approx([3 * (25 - 1) / 2, 36 * 1.2 * 0.8])
+    for each in (scenario, scenario.with_hardware("5 J")):
+        assert each.node_value("a", "storage").law() == scenario.storage.law()
+    assert Scenario(**tomllib.loads(scenario_to_toml(scenario))).fingerprint() == scenario.fingerprint()
+
+
 def test_copies_keep_their_units(sample, tmp_path):
     text = scenario_to_toml(sample)
     assert all(line in text for line in ('slot_seconds = "10 min"', 'battery_capacity = "5 J"', '"20 uA"'))

@@ -124,6 +124,12 @@ def test_a_damaged_saved_trace_is_refused(tmp_path, changes):
         Trace(file=tmp_path / "t.npz")
 
 
+def test_a_saved_trace_says_that_it_ignores_reading_keys(log, tmp_path):
+    Trace(file=log).readings.save(tmp_path / "t.npz")
+    with pytest.warns(HarvestWarning, match="ignores period"):
+        Trace(file=tmp_path / "t.npz", period="2024-05-13/2024-05-14")
+
+
 def test_repairs_are_reported_once(tmp_path):
     write_log(tmp_path / "sun.csv", [5, -999, -1, 5])
     keys = 'kind = "trace"\nfile = "sun.csv"\nscale = {}\n'
@@ -167,9 +173,11 @@ def test_other_days_spare_a_trace_that_sets_none_apart():
 
 
 def test_the_samples_of_the_reading_keys_and_of_saved_version_2_keep_their_meaning(tmp_path):
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         sample = load_scenario(Path(__file__).parents[2] / "fixtures" / "scenario-v1-reading.toml")
-    for scenario in (sample, load_scenario(save_scenario(sample, tmp_path))):
+        saved_again = load_scenario(save_scenario(sample, tmp_path))
+    assert ["do not line up" in str(warning.message) for warning in caught] == [True, True]
+    for scenario in (sample, saved_again):
         hours = scenario.harvest.replay(3600, 3600).values.reshape(2, 24)
         assert (hours.sum(axis=1), hours[:, :3].sum()) == (pytest.approx([4000, 5000]), 0)
         saved = scenario.node["b"].harvest.readings
@@ -195,6 +203,8 @@ def test_equal_numbers_in_different_units_are_saved_apart(tmp_path):
     [
         ("Energy (Wh)", {"scale": 1}, "takes Wh for watts, but one is 4 W"),
         ("GHI (Wh/m2)", {"scale": 4, "panel_area": 1}, "converts it again"),
+        ("P (mW)", {"scale": 0.8}, "takes mW for watts"),
+        ("P (mW)", {"scale": 0.0008}, None),
         ("Energy (Wh)", {"scale": 4}, None),
         ("GHI (Wh/m2)", {"scale": 0.5, "panel_area": 1}, None),
         ("GHI", {"scale": 1000, "panel_area": 1}, None),

@@ -1,0 +1,84 @@
+"""Scenarios that are valid, but hardly what was meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from harvest_gym.readers.messages import duration
+from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
+from harvest_gym.readers.traces.readings import Readings
+from harvest_gym.scenario.keys import ScenarioKeys
+from harvest_gym.scenario.quantities import Quantity, with_prefix
+from harvest_gym.scenario.trace import Trace
+
+SAME_TIME_SECONDS = 900
+MOST_OF_ITS_DAYS_LACKING = 0.1
+LARGE_PANEL = 1  # m2
+
+Doubt = tuple[str, str]  # what is doubted, and the warning
+
+
+def doubts_about(scenario: ScenarioKeys) -> dict[str, str]:
+    """One warning for each kind of doubt, however many nodes or flows it concerns."""
+    harvests = {
+        key: process
+        for key, process in scenario.keyed_processes()
+        if isinstance(process, Trace) and key.endswith("harvest")
+    }
+    found = [*_out_of_step(harvests), *_refused_readings(scenario)]
+    if harvests and scenario.has_device():
+        found += [doubt for key, trace in harvests.items() for doubt in _unreal_harvest(scenario, key, trace)]
+    return dict(reversed(found))
+
+
+def _out_of_step(harvests: dict[str, Trace]) -> Iterator[Doubt]:
+    """Every trace is replayed from its own first row, and repeats after its own last."""
+    timed = {key: trace.readings for key, trace in harvests.items() if trace.readings.edges is not None}
+    first_key = next(iter(timed), "")
+    for key, readings in timed.items():
+        if not _cover_the_same_time(timed[first_key], readings):
+            yield (
+                "period",
+                f"{first_key} and {key} begin at different times or differ in length, so their days and "
+                "seasons do not line up; give them the same `period`",
+            )
+
+
+def _cover_the_same_time(one: Readings, other: Readings) -> bool:
+    """In whichever year."""
+    assert one.edges is not None
+    assert other.edges is not None
+    apart = float(one.edges[0] - other.edges[0])
+    if one.dates is not None and other.dates is not None:
+        first, second = (np.datetime64(f"2000{str(dates[0])[-6:]}") for dates in (one.dates, other.dates))
+        apart += (first - second) / np.timedelta64(1, "s")
+    return max(abs(apart), abs(np.ptp(one.edges) - np.ptp(other.edges))) <= SAME_TIME_SECONDS
+
+
+def _refused_readings(scenario: ScenarioKeys) -> Iterator[Doubt]:
+    for index, flow in enumerate(scenario.flows):
+        period = flow.report_period or (None if flow.arrivals else scenario.report_period)
+        most = flow.max_admission or scenario.max_admission
+        if period and scenario.slot_seconds and (offered := scenario.slot_seconds / period) > most:
+            yield (
+                "max_admission",
+                f"flows[{index}] is offered {offered:g} packets a slot, but max_admission is {most:g}, so "
+                "the rest are refused; leave max_admission out to admit them all",
+            )
+
+
+def _unreal_harvest(scenario: ScenarioKeys, key: str, trace: Trace) -> Iterator[Doubt]:
+    """A device spends real joules."""
+    days, area = trace.readings.days, trace.panel_area
+    if trace.file and trace.scale is None and (days is None or trace.resample == "mean"):
+        remedy = "the file has no times; give step_seconds" if days is None else 'leave out resample = "mean"'
+        unit = with_prefix(scenario.joules_per_unit or 0, "J")
+        yield "unit", f"{key}: a reading of 1 counts as {unit} in a slot, and not as a power; {remedy}"
+    if days is not None and trace.days == "all" and -days % 1 > MOST_OF_ITS_DAYS_LACKING * np.ceil(days):
+        yield (
+            "whole days",
+            f"{key} repeats every {duration(days * SECONDS_PER_DAY)}, so its nights may be cut short and a "
+            "store sized too small; give a `period` of whole days",
+        )
+    if area is not None and area >= LARGE_PANEL and not isinstance(area, Quantity):
+        yield "panel_area", f'{key}.panel_area is {area:g} square metres; else write it like "{area:g} cm^2"'
