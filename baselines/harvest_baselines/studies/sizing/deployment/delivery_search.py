@@ -39,6 +39,7 @@ from harvest_gym.scenario.quantities import TIME, Quantity, quantity
 SEEDS_WITH_CHANCE, MOST_SEEDS = 4, 1000
 # Other panels are tried from a little above the one that just covers the load, to well above the scenario's.
 LEAST_MARGIN, WIDEST_MARGIN, LARGER_PANEL = 2, 12, 3
+FAR_BELOW_THE_FORMULA = 0.25
 # A slot spends only what the store holds. On a store of fewer slots than this, that moves an answer by 5%.
 SLOTS_THAT_DO_NOT_MATTER = 20
 
@@ -183,8 +184,10 @@ def _other_panels(
     spread.remove(min(spread, key=lambda factor: abs(math.log(factor))) if size else spread[-2])
     if size:  # without leaks, `forward` follows the hand formula's curve
         spread = spread[: 1 if policy.kind == "forward" and not request.network.stores.leak else 2]
+    if size and size < FAR_BELOW_THE_FORMULA * by_hand:  # somewhere here, waiting for light stops working
+        spread.insert(1, math.sqrt(spread[0] * spread[-1]))
     area = request.panel_area or 1
-    return [search(float(f"{factor * area:.2g}") / area) for factor in spread]
+    return [search(rounded / area) for rounded in dict.fromkeys(float(f"{one * area:.2g}") for one in spread)]
 
 
 def _least_panel(policy: PolicySpec, request: Request, shortfalls: Shortfalls) -> Search[Document]:

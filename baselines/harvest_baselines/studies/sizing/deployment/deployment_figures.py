@@ -41,10 +41,8 @@ def draw_panels(document: Document) -> Figure:
             for one in (answer, *own)
             if one["battery_joules"]
         )
-        if points:
-            style = keys[label_for(answer["policy"])] = _look(answer, number) | (
-                {} if own else {"linestyle": ""}
-            )
+        if points:  # not joined, since the store can fall a hundredfold anywhere between two of them
+            style = keys[label_for(answer["policy"])] = _look(answer, number) | {"linestyle": ""}
             axes.plot(*zip(*points, strict=True), **style)
     axes.set_xlim(scale * factors[0], scale * factors[-1])
     axes.set_xlabel(

@@ -45,9 +45,11 @@ class DeploymentSizing(StudyResult):
         return cls(copy.deepcopy(document))
 
     def records(self) -> list[Document]:
+        asked = {key: self._document[key] for key in ("delivery", "max_delay_seconds", "scenario", "dates")}
         return [
             {key: answer[key] for key in RECORD_KEYS}
             | ({"panel_area": answer["least_panel"]["panel_area"]} if "least_panel" in answer else {})
+            | asked
             for answer in self._document["policies"]
         ]
 
@@ -119,7 +121,8 @@ class DeploymentSizing(StudyResult):
             "panel": (
                 "Store against panel area",
                 "A larger panel shortens a dark spell, but not the night. Each marker is a size that passed, "
-                "within 8% of one that failed. A line ends where the harvest no longer covers the load.",
+                "within 8% of one that failed or of the bound. Panels between the markers were not run. The "
+                "lines are formulas, and end where the harvest no longer covers the load.",
             ),
             "delay": (
                 "Store against tolerated delay",

@@ -10,19 +10,12 @@ import pytest
 from harvest_baselines import DeploymentSizing, Forward, load_result, size
 from harvest_baselines.studies.sizing.deployment.searches import least_safe
 from harvest_baselines.studies.sizing.deployment.shortfall import worst_shortfall
-from harvest_baselines.studies.sizing.deployment.trials import TrialJob
 from harvest_gym import InputError, evaluate
 from harvest_gym.cli.main import main
 from harvest_gym.scenario import Scenario, save_scenario
 
 SAMPLE = Path(__file__).parents[4] / "fixtures" / "sizing-delivery-v1.json"
 DAY = [0] * 6 + [30] * 12 + [0] * 6
-pytestmark = pytest.mark.usefixtures("_in_this_process")
-
-
-@pytest.fixture
-def _in_this_process(monkeypatch):
-    monkeypatch.setattr(TrialJob, "isolated", False)
 
 
 def relay(harvest=DAY * 8, **keys):
@@ -220,3 +213,12 @@ def test_the_first_stored_format_opens():
     assert "1 Jan to 31 Dec" in str(result)
     with pytest.raises(InputError, match="version 1 only"):
         DeploymentSizing.from_dict(result.to_dict() | {"version": 2})
+
+
+def test_only_panels_that_were_run_are_drawn():
+    sizing = load_result(SAMPLE)
+    document, lines = sizing.to_dict(), sizing.figure("panel").axes[0].lines[2:]
+    assert {line.get_linestyle() for line in lines} == {"None"}
+    measured = [one["battery_joules"] for one in (*document["policies"], *document["panels"])]
+    assert sorted(size for line in lines for size in line.get_ydata()) == sorted(filter(None, measured))
+    assert set(sizing.to_frame().dates) == {document["dates"]}
