@@ -69,6 +69,7 @@ class PolicySpec:
     code: UserCode | UserObject | SavedModel | None = None
     run: Path | None = None  # where the agent was loaded from
     fingerprint: str = ""  # of a user's policy once built; until it is checked, like no other
+    found: dict[str, float] | None = None  # `parameters_of` a `tuned`, in place of its search
 
     @property
     def compiled(self) -> bool:
@@ -82,7 +83,13 @@ class PolicySpec:
 
     def key(self) -> list[Any]:
         carried = self.agent or self.code
-        return [self.kind, self.control, self.options, carried and carried.digest + self.fingerprint]
+        return [
+            self.kind,
+            self.control,
+            self.options,
+            carried and carried.digest + self.fingerprint,
+            self.found,
+        ]
 
     def with_options(self, **options: float) -> "PolicySpec":
         return dataclasses.replace(self, options=self.options | {k: float(v) for k, v in options.items()})
@@ -113,6 +120,11 @@ class PolicySpec:
         codec = Codec(scenario, self.control)
         if self.agent is not None:
             yield self.agent.policy(codec), codec
+        elif self.found is not None:
+            from harvest_baselines.tuned import AdjustedParameters, Tuned, TunedParameters
+
+            kind = AdjustedParameters if "pull" in self.found else TunedParameters
+            yield Tuned(codec, kind(**self.found)), codec
         else:
             options = {k: int(v) if float(v).is_integer() else v for k, v in self.options.items()}
             keep = {"keep": True} if self.kind == "mesa-keep" else {}
@@ -221,7 +233,9 @@ def _parse_options(kind: str, text: str) -> dict[str, float]:
     for setting in text.split(","):
         name, equals, value = (part.strip() for part in setting.partition("="))
         if not equals:
-            raise InputError(f"write the options of {kind} as in {kind}:V=100, not {text!r}")
+            raise InputError(
+                f"write the options of {kind} as in {kind}:{BUILT_IN[kind].options[0]}=NUMBER, not {text!r}"
+            )
         name = names.get(name.lower(), name)
         require_choice(f"an option of {kind}", name, names.values())
         if name in options:

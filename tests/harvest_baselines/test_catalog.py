@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 import shutil
 import sys
@@ -139,7 +140,7 @@ def test_a_spec_runs_as_it_was_when_its_files_change_or_are_gone(tmp_path, monke
         ("mesa:V=1e308", "Phase I would take"),
         ("mesa:phase_one_slots=1e12", "Phase I would take"),
         ("gredy", "did you mean 'greedy'"),
-        ("esa:100", "as in esa:V=100"),
+        ("esa:100", "as in esa:V=NUMBER"),
         ("esa:W=1", "must be one of 'V'"),
         ("esa:V=many", "finite number"),
         ("esa:V=inf", "finite number"),
@@ -159,3 +160,13 @@ def test_errors_name_the_cause(text, cause):
     Path("typo.py").write_text("def act(:")
     with pytest.raises(InputError, match=cause):
         utility(spec_of(text))
+
+
+def test_what_tuned_found_builds_the_same_policy_without_a_search(monkeypatch):
+    monkeypatch.setattr("harvest_baselines.tuned.policy.search", None)
+    plain = {"V": 5.0, "gamma": 1.0, "theta": 8.0, "energy_price": 0.5}
+    adjusted = plain | {"pull": 1.0, "foresight": 2.0, "reserve": 0.1, "optimism": 0.0, "pace": 1.0}
+    for found in (plain, adjusted):
+        spec = dataclasses.replace(parse_policy("tuned:max_loss=0.1"), found=found)
+        with spec.built(load_scenario("HarvestNet-v0")) as (policy, _):
+            assert spec.parameters_of(policy) == found

@@ -64,7 +64,7 @@ class Runner:
         with progress_bar(self._activity, sum(job.cost for job in jobs), self.shows_progress) as progress:
             return self.executor.run(jobs, progress)
 
-    def finish(self, searches: Sequence[Search[Any]]) -> list[Any]:
+    def finish(self, searches: Sequence[Search[Any]], activity: str | None = None) -> list[Any]:
         """Run every search's next job, round after round, and return what each found.
 
         A search's length is not known in advance, so its progress is told in counts, not as a share.
@@ -80,9 +80,14 @@ class Runner:
         def report(_work: float) -> None:
             show(f"{len(found)} of {len(searches)} searches finished, after {jobs_done} jobs")
 
-        with status_line(self._activity, self.shows_progress) as show:
-            while jobs := dict(_next_jobs(searches, replies, found)):
-                replies = dict(zip(jobs, self.executor.run(list(jobs.values()), report, count), strict=True))
+        with status_line(activity or self._activity, self.shows_progress) as show:
+            while wanted := dict(_next_jobs(searches, replies, found)):
+                jobs = [job for own in wanted.values() for job in (own if isinstance(own, list) else [own])]
+                results = iter(self.executor.run(jobs, report, count))
+                replies = {
+                    number: [next(results) for _ in own] if isinstance(own, list) else next(results)
+                    for number, own in wanted.items()
+                }
         return [found[number] for number in range(len(searches))]
 
     def saved(self, result: Result) -> Result:
@@ -101,7 +106,7 @@ def software_versions() -> dict[str, str]:
 
 def _next_jobs(
     searches: Sequence[Search[Any]], replies: dict[int, Any], found: dict[int, Any]
-) -> Iterator[tuple[int, Job]]:
+) -> Iterator[tuple[int, Job | list[Job]]]:
     for number, reply in replies.items():
         try:
             yield number, searches[number].send(reply)

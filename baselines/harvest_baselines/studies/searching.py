@@ -1,4 +1,4 @@
-"""Round sizes, and searches over them that ask for their jobs one at a time."""
+"""Round sizes, and searches over them that ask for their jobs as they go."""
 
 import bisect
 import math
@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from harvest_gym.sweeps import Job
 
 Found = TypeVar("Found")
-# Yields each job that it needs, is sent the job's result, and returns what it found.
-Search = Generator[Job, dict[str, Any], Found]
+# Yields each job that it needs, or a list of them, is sent the result of each, and returns what it found.
+Search = Generator[Job | list[Job], Any, Found]
 
 WHOLE_STEPS = 100
 # Between one power of ten and the next, in hundredths of the lower: steps of at most 5%.

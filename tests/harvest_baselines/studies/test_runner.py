@@ -43,6 +43,14 @@ def test_a_long_run_outweighs_the_bounds():
     assert short < BoundJob("average", scenario).cost < long / 1000
 
 
+def test_a_search_may_ask_for_several_jobs_at_once():
+    def search(*wanted):
+        return (yield wanted[0] if len(wanted) == 1 else list(wanted))
+
+    with Runner("work", workers=1) as runner:
+        assert runner.finish([search(Halves(1), Halves(2)), search(Halves(3))]) == [[1, 2], 3]
+
+
 def test_searches_are_counted_and_not_given_a_share(told):
     def search(length):
         total = 0

@@ -4,9 +4,9 @@ from typing import Any
 
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.studies.searching import Search
-from harvest_baselines.studies.sizing.designs import FIRST_SPARE_SEED, DesignScores, Score
+from harvest_baselines.studies.sizing.designs import FIRST_SPARE_SEED, Design, DesignScores, Score
 from harvest_baselines.studies.sizing.problem import Problem
-from harvest_baselines.studies.sizing.strategies import search_for
+from harvest_baselines.studies.sizing.strategies import Strategy, search_for
 
 CONFIRMED, UNCONFIRMED, OUT_OF_REACH = "confirmed", "unconfirmed", "out of reach"
 OVER_MAX_LOSS = "over the loss limit"
@@ -17,13 +17,17 @@ SEARCH_MARGINS = (2, 1)
 CONFIRMATION_SEEDS = (0, FIRST_SPARE_SEED)
 
 
-def size_policy(problem: Problem, policy: PolicySpec) -> Search[dict[str, Any]]:
+def size_policy(problem: Problem, policy: PolicySpec, ruled_out: float) -> Search[dict[str, Any]]:
+    """By a bound, no battery up to `ruled_out` reaches the target."""
     trials = DesignScores(problem, policy)
     search = search_for(trials)
-    for margin in SEARCH_MARGINS:
-        if design := (yield from search.least(margin)):
-            break
-    else:
+    design = yield from _least(search, ruled_out)
+    if design is None and any(rung.battery <= ruled_out for rung in search.rungs):
+        yield from _look_for_the_best(trials, search.rungs)
+        # The bound is for other weather than the search's, or for the long run.
+        if any(score.reaches(problem.needed) for score in trials.searched.values()):
+            design = yield from _least(search, 0)
+    if design is None:
         return (yield from _closest(trials))
     reached = trials.searched[design].at_least(max(SEARCH_MARGINS))
     for first_seed in CONFIRMATION_SEEDS:
@@ -34,6 +38,34 @@ def size_policy(problem: Problem, policy: PolicySpec) -> Search[dict[str, Any]]:
     if score.over_max_loss:
         return _answer(trials, OVER_MAX_LOSS, score)
     return _answer(trials, UNCONFIRMED, score, reached)
+
+
+def _least(search: Strategy, ruled_out: float) -> Search[Design | None]:
+    for margin in SEARCH_MARGINS:
+        if design := (yield from search.least(margin, ruled_out)):
+            return design
+    return None
+
+
+def _look_for_the_best(trials: DesignScores, rungs: list[Design]) -> Search[None]:
+    """Score every other rung until utility falls off, and then the gaps that could change the choice.
+
+    Most policies are best near the top. `mesa` is best at a small V, where it is uneven but cheap to run.
+    """
+    upwards = trials.policy.kind == "mesa" and rungs[0].V is not None
+    worth: dict[int, float] = {}
+    for place in range(len(rungs))[:: 2 if upwards else -2]:
+        score = yield from trials.on_search_seeds(rungs[place])
+        worth[place] = 0 if score.over_max_loss else score.utility
+        good = [each for each in worth if worth[each] >= NEARLY_BEST * max(worth.values())]
+        if good and abs(place - good[-1]) > 2 * upwards:
+            break
+    beside = {min(good, default=0) - 1}
+    if trials.policy.kind != "tuned":  # which is dear, and adapts to any size, so it has no narrow peak
+        best = max(worth, key=worth.__getitem__)
+        beside |= {best - 1, best + 1}
+    for place in sorted(beside & {*range(len(rungs))}):
+        yield from trials.on_search_seeds(rungs[place])
 
 
 def _closest(trials: DesignScores) -> Search[dict[str, Any]]:
@@ -71,6 +103,7 @@ def _answer(
         "buffer": design and design.buffer,
         "utility_within_reach": reached,
         "score": score and _plain(score),
+        "warnings": trials.warnings.get(score.design, []) if score else [],
         "tried": [_plain(each) for each in trials.searched.values()],
     }
 

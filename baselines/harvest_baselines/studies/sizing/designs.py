@@ -1,5 +1,6 @@
 """Scoring one policy on the hardware that a search asks about."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 from harvest_baselines.catalog import PolicySpec
@@ -41,22 +42,30 @@ class DesignScores:
     def __init__(self, problem: Problem, policy: PolicySpec) -> None:
         self.problem, self.policy = problem, held_to(policy, problem.max_loss)
         self.searched: dict[Design, Score] = {}
+        self.warnings: dict[Design, list[str]] = {}
 
     def passes(self, design: Design, margin: float) -> Search[bool]:
-        """On the search's seeds, which are the same for every design."""
+        return (yield from self.on_search_seeds(design)).reaches(self.problem.needed, margin)
+
+    def on_search_seeds(self, design: Design) -> Search[Score]:
+        """These are the same for every design."""
         if design not in self.searched:
             self.searched[design] = yield from self.score(design, FIRST_SEARCH_SEED)
-        return self.searched[design].reaches(self.problem.needed, margin)
+        return self.searched[design]
 
     def score(self, design: Design, first_seed: int) -> Search[Score]:
-        problem = self.problem
+        problem, policy = self.problem, self.policy
+        if design.V is not None:
+            policy = policy.with_options(V=design.V)
+        elif policy.kind == "tuned" and design in self.searched:  # its search would find the same again
+            policy = dataclasses.replace(policy, found=self.searched[design].parameters)
         result = yield ScoreJob(
-            self.policy if design.V is None else self.policy.with_options(V=design.V),
+            policy,
             problem.scenario.with_hardware(design.battery, design.buffer),
             problem.slots,
             tuple(range(first_seed, first_seed + problem.seeds)),
         )
-        found = result["evaluation"]
+        found, self.warnings[design] = result["evaluation"], result.get("warnings", [])
         return Score(
             design,
             found["utility"],

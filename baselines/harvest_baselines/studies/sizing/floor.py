@@ -16,24 +16,37 @@ def least_battery(problem: Problem) -> Search[dict[str, Any]]:
     problem, reasons = dataclasses.replace(problem, battery=None), []
     for kind in ("battery", "hindsight"):
         floor = _Floor(problem, kind)
-        first = yield from floor.solved(problem.batteries[0], 0)
+        [first] = yield from floor.solved(problem.batteries[0], 1)
         if "unavailable" not in first:
             battery = yield from floor.least_allowed()
-            if kind == "hindsight":
-                battery = yield from floor.lowered_for_all_seeds(battery)
-            seeds = problem.seeds if kind == "hindsight" else 1
-            most = None if battery else (yield from floor.utility(problem.batteries[-1], seeds))
+            most = None if battery else (yield from floor.utility(problem.batteries[-1], floor.seeds))
             return {"kind": kind, "battery": battery, "most_utility": most, "unavailable": None}
         reasons.append(f"{kind} bound: {first['unavailable']}")
     return {"kind": None, "battery": None, "most_utility": None, "unavailable": "; ".join(reasons)}
 
 
+def largest_ruled_out(problem: Problem, bound: dict[str, Any]) -> float:
+    """No battery up to this one can reach the target, by what `least_battery` found."""
+    if bound["battery"] is None:
+        return math.inf if bound["kind"] else 0
+    sizes = dataclasses.replace(problem, battery=None).batteries
+    return max((size for size in sizes if size < bound["battery"]), default=0)
+
+
 class _Floor:
     def __init__(self, problem: Problem, kind: str) -> None:
         self._problem, self._kind = problem, kind
-        self._solved: dict[tuple[float, int], dict[str, Any]] = {}
+        self.seeds = problem.seeds if kind == "hindsight" else 1
+        self._solved: dict[float, list[dict[str, Any]]] = {}  # by battery, then seed
 
     def least_allowed(self) -> Search[float | None]:
+        if self._kind != "hindsight":  # this bound costs the more, the larger the battery
+            return (yield from self._least_on_seed_0())
+        if not (yield from self._allows(self._problem.batteries[-1], self.seeds)):
+            return None
+        return (yield from self._lowered_for_all_seeds((yield from self._least_on_seed_0())))
+
+    def _least_on_seed_0(self) -> Search[float | None]:
         sizes, failed = self._problem.batteries, 0.0
         for battery in growing(sizes, 0, 4):
             if (yield from self._allows(battery)):
@@ -41,36 +54,34 @@ class _Floor:
             failed = battery
         return None
 
-    def lowered_for_all_seeds(self, on_seed_0: float | None) -> Search[float | None]:
+    def _lowered_for_all_seeds(self, on_seed_0: float | None) -> Search[float]:
         """Policies are judged on their mean over the seeds, which one seed's bad weather does not bound."""
 
         def allows(battery: float) -> Search[bool]:
-            return self._allows(battery, self._problem.seeds)
+            return self._allows(battery, self.seeds)
 
         # Each size costs a solve per seed, so go down from the answer at hand in growing strides.
-        sizes, least, stride = self._problem.batteries, on_seed_0, 1
-        place = len(sizes) if least is None else sizes.index(least)
+        sizes, stride = self._problem.batteries, 1
+        place = sizes.index(least := on_seed_0 or sizes[-1])
         while place > 0:
             place, stride = max(place - stride, 0), 2 * stride
             if not (yield from allows(sizes[place])):
-                return least and (yield from least_passing(sizes, sizes[place], least, allows))
+                return (yield from least_passing(sizes, sizes[place], least, allows))
             least = sizes[place]
         return least
 
     def utility(self, battery: float, seeds: int) -> Search[float]:
-        utilities = []
-        for seed in range(seeds):
-            bound = yield from self.solved(battery, seed)
-            if "unavailable" in bound:
-                return math.inf  # too large to solve for is not ruled out, so the answer stays a lower limit
-            utilities.append(bound["utility"])
-        return statistics.fmean(utilities)
+        # Too large to solve for is not ruled out, so the answer stays a lower limit.
+        return statistics.fmean(
+            one.get("utility", math.inf) for one in (yield from self.solved(battery, seeds))
+        )
 
-    def solved(self, battery: float, seed: int) -> Search[dict[str, Any]]:
-        if (battery, seed) not in self._solved:
-            scenario = self._problem.scenario.with_hardware(battery, self._problem.buffers[-1])
-            self._solved[battery, seed] = yield BoundJob(self._kind, scenario, seed, self._problem.slots)
-        return self._solved[battery, seed]
+    def solved(self, battery: float, seeds: int) -> Search[list[dict[str, Any]]]:
+        problem, known = self._problem, self._solved.setdefault(battery, [])
+        if missing := range(len(known), seeds):
+            scenario = problem.scenario.with_hardware(battery, problem.buffers[-1])
+            known += yield [BoundJob(self._kind, scenario, seed, problem.slots) for seed in missing]
+        return known[:seeds]
 
     def _allows(self, battery: float, seeds: int = 1) -> Search[bool]:
         return (yield from self.utility(battery, seeds)) >= self._problem.needed

@@ -30,16 +30,17 @@ class SearchOverV:
                 break
             self._designs[V] = Design(problem.battery or battery, problem.buffer or buffer, V)
         self._values = list(self._designs)
+        strides = growing(self._values, blocking_V(problem.network), V_STRIDE) if self._values else []
+        self.rungs = [self._designs[V] for V in strides]
 
-    def least(self, margin: float) -> Search[Design | None]:
+    def least(self, margin: float, ruled_out: float) -> Search[Design | None]:
         def passes(V: float) -> Search[bool]:
             return self._trials.passes(self._designs[V], margin)
 
-        if not self._values:
-            return None
         failed = 0.0
-        for V in growing(self._values, blocking_V(self._trials.problem.network), V_STRIDE):
-            if (yield from passes(V)):
+        for battery, _, V in self.rungs:
+            assert V is not None
+            if battery > ruled_out and (yield from passes(V)):
                 return self._designs[(yield from least_passing(self._values, failed, V, passes))]
             failed = V
         return None
@@ -54,13 +55,14 @@ class SearchOverHardware:
     def __init__(self, trials: DesignScores) -> None:
         self._trials = trials
         self._batteries, self._buffers = trials.problem.batteries, trials.problem.buffers
+        self.rungs = self._doublings()
 
-    def least(self, margin: float) -> Search[Design | None]:
+    def least(self, margin: float, ruled_out: float) -> Search[Design | None]:
         def passes(battery: float, buffer: float) -> Search[bool]:
             return self._trials.passes(Design(battery, buffer), margin)
 
-        for battery, buffer in self._doublings():
-            if (yield from passes(battery, buffer)):
+        for battery, buffer, _ in self.rungs:
+            if battery > ruled_out and (yield from passes(battery, buffer)):
                 break
         else:
             return None
@@ -78,16 +80,19 @@ class SearchOverHardware:
             at_least(self._buffers, design.buffer * ONE_SIZE_UP),
         )
 
-    def _doublings(self) -> list[tuple[float, float]]:
+    def _doublings(self) -> list[Design]:
         constants = self._trials.problem.constants
         batteries = growing(self._batteries, constants.P_max + constants.h_max, 2)
         buffers = growing(self._buffers, 2 * constants.mu_max, 2)
         return [
-            (battery or batteries[-1], buffer or buffers[-1])
+            Design(battery or batteries[-1], buffer or buffers[-1])
             for battery, buffer in itertools.zip_longest(batteries, buffers)
         ]
 
 
-def search_for(trials: DesignScores) -> SearchOverV | SearchOverHardware:
+Strategy = SearchOverV | SearchOverHardware  # `least` climbs its `rungs`, from above the battery ruled out
+
+
+def search_for(trials: DesignScores) -> Strategy:
     follows_V = trials.policy.takes_V and "V" not in trials.policy.options
     return SearchOverV(trials) if follows_V else SearchOverHardware(trials)

@@ -21,7 +21,7 @@ from harvest_baselines.studies.loss_limit import check_limit
 from harvest_baselines.studies.result import Document
 from harvest_baselines.studies.runner import Runner, Sweep, software_versions
 from harvest_baselines.studies.sizing.answers import size_policy
-from harvest_baselines.studies.sizing.floor import least_battery
+from harvest_baselines.studies.sizing.floor import largest_ruled_out, least_battery
 from harvest_baselines.studies.sizing.problem import Problem
 from harvest_baselines.studies.sizing.sizing_result import FORMAT_VERSION, Sizing
 from harvest_gym.errors import HarvestError, HarvestWarning, InputError
@@ -77,9 +77,12 @@ def size_hardware(
     problem = Problem(scenario=scenario, needed=target * optimum, **request)
     # Hardware that does not suit a policy is what a search is bound to try.
     with warnings.catch_warnings(action="ignore", category=HarvestWarning):
-        bound, *answers = runner.finish(
-            [least_battery(problem), *(size_policy(problem, each) for each in policies)]
-        )
+        [bound] = runner.finish([least_battery(problem)], "bounding")
+        if bound["most_utility"] is not None:
+            runner.tell(f"the {bound['kind']} bound rules the target out; finding what is within reach")
+        ruled_out = largest_ruled_out(problem, bound)
+        answers = runner.finish([size_policy(problem, each, ruled_out) for each in policies])
+    notes += [f"{answer['policy']}: {text}" for answer in answers for text in answer.pop("warnings")]
     calendar = calendar_of(scenario)
     if calendar and problem.slots < calendar.slots and not any(answer["battery"] for answer in answers):
         notes += [f"each run met only part of the trace; --slots {calendar.slots} gives every run all of it"]

@@ -144,6 +144,34 @@ def test_a_target_out_of_reach_names_one_that_is_then_confirmed():
     assert answer(MadeUp(levelling_off, bound), target=0.79) == ("confirmed", 50, 1)
 
 
+def ruling_out_below(battery):
+    return lambda job: {"utility": 1 if job.kind == "average" or hardware(job)[0] >= battery else 0.85}
+
+
+@pytest.mark.parametrize("peak", [4, 32, 64, 2100, 10**9])
+def test_few_sizes_find_the_same_closest_when_the_bound_rules_the_target_out(peak):
+    def hill(job):
+        return 0.8 * min(hardware(job)[0] / peak, peak / hardware(job)[0]) ** 0.1
+
+    every, few = MadeUp(hill), MadeUp(hill, ruling_out_below(10**9))
+    closest, found = (sized(world)["policies"][0]["score"] for world in (every, few))
+    assert found == closest
+    assert len(few.scored) < len(every.scored)
+
+
+def test_mesas_narrow_peak_is_found_without_its_longest_runs():
+    world = MadeUp(lambda job: 0.8 if 60 <= job.policy.options["V"] <= 140 else 0.5, ruling_out_below(10**9))
+    assert sized(world, "mesa")["policies"][0]["score"]["utility"] == 0.8
+    assert max(job.policy.options["V"] for job in world.scored) < 1000
+
+
+def test_sizes_that_the_bound_rules_out_are_not_climbed():
+    world = MadeUp(needs(700, 7), ruling_out_below(600))
+    assert answer(world) == ("confirmed", 700, 7)
+    assert hardware(world.scored[0])[0] >= 600
+    assert answer(MadeUp(needs(13, 7), ruling_out_below(10**9))) == ("confirmed", 13, 7)
+
+
 def test_what_is_within_reach_is_not_the_luck_of_the_search():
     world = MadeUp(lambda job: 0.8 if job.seeds[0] else 0.7)
     assert Sizing(sized(world)).within_reach == 0.69
@@ -153,6 +181,7 @@ def test_a_limit_on_loss_holds_for_the_answer_and_for_tuneds_search():
     world = MadeUp(needs(13, 7), loss=lambda job: 0.2 * (hardware(job)[1] < 30))
     assert answer(world, "tuned", max_loss=0.1) == ("confirmed", 13, 30)
     assert {job.policy.options["max_loss"] for job in world.scored} == {0.1}
+    assert [job.policy.found for job in world.scored[-2:]] == [None, {"max_loss": 0.1}]
     leaky = MadeUp(needs(13, 7), loss=lambda job: 0.2)
     assert answer(leaky, max_loss=0.1) == ("over the loss limit", None, None)
     assert Sizing(sized(leaky, max_loss=0.1)).within_reach is None
@@ -191,6 +220,16 @@ def test_one_seeds_bad_weather_rules_out_no_battery(on_seed_0, on_others):
 
     found = sized(MadeUp(needs(1, 1), bound))["bound"]
     assert found["battery"] == (on_others if on_others < 1e9 else None)
+
+
+def test_one_seeds_good_weather_does_not_hide_that_the_target_is_out_of_reach():
+    def bound(job):
+        if job.kind != "hindsight":
+            return {"utility": 1} if job.kind == "average" else {"unavailable": "a trace"}
+        return {"utility": 0.75 if job.seed else 1}
+
+    found = sized(MadeUp(lambda job: 0.5, bound))["bound"]
+    assert (found["battery"], found["most_utility"]) == (None, 0.8)
 
 
 def test_a_target_set_by_a_relaxation_is_flagged():
