@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter, validators
 
 from harvest_baselines.cli.options import chosen_scenario
-from harvest_baselines.studies.wording import amount, flow_labels, interval, loss_percentage, percentage
+from harvest_baselines.studies.wording import (
+    amount,
+    delivery_percentage,
+    flow_labels,
+    interval,
+    loss_percentage,
+    percentage,
+)
 from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Seeds, at_least_one
 from harvest_gym.errors import InputError
 from harvest_gym.support.atomic_files import prepare_folder
@@ -169,10 +176,10 @@ def _service_rows(result: "Evaluation") -> list[tuple[str, str]]:
     rows = [
         (
             "delivery / worst delivery",
-            f"{percentage(result.delivery, 2)} / {percentage(result.worst_delivery, 2)}",
+            f"{delivery_percentage(result.delivery)} / {delivery_percentage(result.worst_delivery)}",
         ),
         ("readings refused", percentage(result.refused, 2)),
         ("longest wait (slots)", amount(result.longest_wait)),
     ]
-    down = [("downtime of the worst node", percentage(result.downtime, 2))] if result.downtime > 0 else []
+    down = [("downtime of the worst node", loss_percentage(result.downtime))] if result.downtime > 0 else []
     return down if math.isnan(result.delivery) else rows + down

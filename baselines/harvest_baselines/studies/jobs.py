@@ -1,12 +1,16 @@
 """The jobs that studies share: scoring a policy, and solving a bound."""
 
+import contextlib
 import dataclasses
 import functools
+import warnings
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from harvest_baselines.catalog import PolicySpec
 from harvest_baselines.esa.lyapunov import cost_in_links
 from harvest_baselines.user_code.objects import UserObject
+from harvest_gym.errors import HarvestWarning
 from harvest_gym.scenario import Scenario
 from harvest_gym.simd.bundle import BatchShape
 from harvest_gym.simulator.network import build_network
@@ -18,6 +22,22 @@ HINDSIGHT_SIZE = 3_000
 # Rough seconds, as weights for a progress bar: per link and run in a slot, per slot of a run that calls
 # Python, and per search of `tuned` and root of the links.
 LINK_SECONDS, PYTHON_SECONDS, SEARCH_SECONDS = 1e-8, 1.5e-5, 0.25
+
+
+@contextlib.contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """Yield a list that, after the block, holds this suite's warnings. They are still given.
+
+    A job returns them with its result, so that they reach the report, also when the job is reused.
+    """
+    kept, caught = list[str](), list[warnings.WarningMessage]()
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=HarvestWarning) as caught:
+            yield kept
+    finally:
+        for text, category in dict.fromkeys((str(each.message), each.category) for each in caught):
+            warnings.warn(text, category, stacklevel=1)
+            kept += [text] * issubclass(category, HarvestWarning)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +53,10 @@ class JobOfPolicy(Job):
     @property
     def stays_with_caller(self) -> bool:
         return isinstance(self.policy.code, UserObject)
+
+    def keeping_warnings(self) -> contextlib.AbstractContextManager[list[str]]:
+        """Only those of a user's policy: others run in threads, which share one filter."""
+        return kept_warnings() if self.policy.code else contextlib.nullcontext([])
 
 
 class SolverJob(Job):
@@ -51,7 +75,7 @@ class SolverJob(Job):
 
 @dataclasses.dataclass(frozen=True)
 class ScoreJob(JobOfPolicy):
-    """Scores a policy. The result holds `evaluation`, for `Evaluation.from_dict`, and `parameters`."""
+    """Scores a policy. The result holds `evaluation` as a dict, `parameters` and `warnings`."""
 
     scenario: Scenario
     slots: int
@@ -69,10 +93,11 @@ class ScoreJob(JobOfPolicy):
 
     def run(self, progress: Progress) -> dict[str, Any]:
         total = self.slots * len(self.seeds)
-        evaluation, parameters = self.policy.score(
-            self.scenario, self.slots, self.seeds, lambda done: progress(done / total), threads=1
-        )
-        return {"evaluation": evaluation.to_dict(), "parameters": parameters}
+        with self.keeping_warnings() as kept:
+            evaluation, parameters = self.policy.score(
+                self.scenario, self.slots, self.seeds, lambda done: progress(done / total), threads=1
+            )
+        return {"evaluation": evaluation.to_dict(), "parameters": parameters, "warnings": kept}
 
 
 @dataclasses.dataclass(frozen=True)

@@ -28,6 +28,7 @@ Drawings = dict[str, Callable[[], "Figure"]]
 Summary = Sequence[str | TextTable]
 
 TEXT_WIDTH = 110
+COUNTS = ("slots", "seeds")  # which other tools may write back as 20.0
 
 
 class StudyResult(ABC):
@@ -140,18 +141,14 @@ def as_text(summary: Summary) -> str:
 
 
 def require_version(document: Document, version: int, what: str) -> None:
-    if document.get("version") != version:
-        raise InputError(f"this release reads {what} of version {version} only")
+    if (found := document.get("version")) != version:
+        raise InputError(f"this release reads {what} of version {version} only, not {found!r}")
 
 
 def load_one_of(kinds: Sequence[type[StudyResult]], source: str | os.PathLike[str]) -> Any:
     path = _result_file(kinds, Path(source).expanduser())
     with blaming(path):
-        text = read_text(path, MAX_DATA_FILE_BYTES).text
-        try:
-            document = json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"not JSON: {error}") from None
+        document = _read_json(path)
         kind = next((each for each in kinds if isinstance(document, dict) and each.OWN_KEY in document), None)
         if kind is None:
             raise InputError(f"not a saved {' or '.join(dict.fromkeys(each.NAME for each in kinds))}")
@@ -160,9 +157,28 @@ def load_one_of(kinds: Sequence[type[StudyResult]], source: str | os.PathLike[st
             result.records(), result.page()  # damage shows now, not on some later use
         except InputError:
             raise
+        except KeyError as error:
+            raise InputError(f"this {kind.NAME} is damaged: it lacks {error}") from None
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
             raise InputError(f"this {kind.NAME} is damaged: {type(error).__name__}: {error}") from None
     return result
+
+
+def _read_json(path: Path) -> Any:
+    def refuse(word: str) -> None:
+        raise ValueError(f"{word} is no number")
+
+    decoded = read_text(path, MAX_DATA_FILE_BYTES)
+    if decoded.guessed:
+        raise InputError("its names cannot be read for certain; save it as UTF-8")
+    try:
+        document = json.loads(decoded.text, parse_constant=refuse)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not JSON: {error}") from None
+    for key in COUNTS if isinstance(document, dict) else ():
+        if isinstance(count := document.get(key), float) and count.is_integer():
+            document[key] = int(count)
+    return document
 
 
 def _result_file(kinds: Sequence[type[StudyResult]], path: Path) -> Path:

@@ -9,12 +9,13 @@ if TYPE_CHECKING:
 NOTHING = "-"
 # A queue that is filled to the brim can overflow by a rounding error.
 NEGLIGIBLE_LOSS = 1e-9
+NEGLIGIBLE_MISS = 1e-6  # a request is rounded to float32
 
 
 def amount(value: float, form: str | None = None) -> str:
     if math.isnan(value):
         return NOTHING
-    if value and abs(value) < 1:
+    if value and abs(value) < (1 if form else 10):
         return f"{value:.3g}"
     return form.format(value) if form else f"{value:,.1f}".removesuffix(".0")
 
@@ -28,13 +29,14 @@ def loss_percentage(loss: float) -> str:
     return "<0.01%" if NEGLIGIBLE_LOSS < loss < 0.00005 else percentage(loss, 2)
 
 
+def delivery_percentage(delivery: float) -> str:
+    """A rare miss is not rounded to all."""
+    return ">99.99%" if NEGLIGIBLE_MISS < 1 - delivery < 0.00005 else percentage(delivery, 2)
+
+
 def exact_percentage(share: float) -> str:
     """For a share that was chosen, not measured."""
     return f"{100 * share:g}%"
-
-
-def hardware_words(battery: float, buffer: float) -> str:
-    return f"battery {amount(battery)} and buffer {amount(buffer)}"
 
 
 def interval(mean: float, half_width: float, sign: str = "") -> str:

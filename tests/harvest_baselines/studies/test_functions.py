@@ -12,7 +12,7 @@ import pytest
 from harvest_baselines import ESA, Comparison, Greedy, Reproduction, Sizing, compare, load_result, size
 from harvest_baselines.studies import runner
 from harvest_baselines.studies.arguments import policy_specs
-from harvest_gym import HarvestEnv, InputError, PhysicalPolicy, evaluate, load_scenario
+from harvest_gym import HarvestEnv, HarvestWarning, InputError, PhysicalPolicy, evaluate, load_scenario
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 SMALL = load_scenario("HarvestNet-Small-v0")
@@ -85,6 +85,28 @@ def test_a_sizing_takes_a_class_and_loads_again(thrifty):
     assert again.to_frame().battery.tolist() == [found["battery"]]
 
 
+def test_a_warning_about_a_users_policy_stays_with_the_result():
+    def watching(_env):
+        other = HarvestEnv(SMALL)
+        other.reset(seed=0)
+        return lambda observation: other.codec.action(admission=1 + other.state.energy[0], power=1)
+
+    with pytest.warns(HarvestWarning, match="stood still"):
+        comparison = compare(SMALL, watching, **ONE_SIZE)
+    sizing = size(SMALL, watching, target=0.5, battery=16, buffer=16, **QUICK)
+    for result in (comparison, sizing):
+        assert any(note.startswith("watching: the policy seems to read") for note in result.caveats())
+
+
+@pytest.mark.parametrize("kind", [Comparison, Sizing, Reproduction])
+def test_a_result_that_another_tool_wrote_back_reads_the_same(kind):
+    path = FIXTURES / f"{kind.NAME}-v1.json"
+    document = json.loads(path.read_text())
+    document |= {key: float(document[key]) for key in ("slots", "seeds")}
+    Path("again.json").write_text(json.dumps(document, sort_keys=True), encoding="utf-16")
+    assert repr(load_result("again.json")) == repr(load_result(path))
+
+
 @pytest.mark.parametrize("kind", [Comparison, Sizing, Reproduction])
 def test_results_of_the_first_release_load(kind):
     result = load_result(FIXTURES / f"{kind.NAME}-v1.json")
@@ -123,6 +145,8 @@ def test_a_notebook_gets_figures_and_a_view_that_styles_only_itself():
     [
         ("", "empty"),
         ("{", "not JSON"),
+        ('{"claims": NaN}', "NaN is no number"),
+        ('{"claims": "Zoë"}', "save it as UTF-8"),
         ("[1]", "not a saved"),
         ('{"claims": [], "version": 2}', "version 1 only"),
         ('{"utility_needed": 1, "version": 1}', "damaged"),
@@ -130,7 +154,7 @@ def test_a_notebook_gets_figures_and_a_view_that_styles_only_itself():
     ],
 )
 def test_a_file_that_is_no_result_is_refused(text, cause):
-    Path("sizing.json").write_text(text)
+    Path("sizing.json").write_text(text, encoding="cp1252")
     with pytest.raises(InputError, match=f"sizing.json: .*{cause}"):
         load_result(".")
 

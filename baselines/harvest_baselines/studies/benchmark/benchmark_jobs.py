@@ -16,7 +16,7 @@ from harvest_baselines.studies.benchmark.entrants import Trainer
 from harvest_baselines.studies.benchmark.protocol import Effort
 from harvest_baselines.studies.benchmark.task import Task
 from harvest_baselines.studies.benchmark.training_inputs import inputs_read
-from harvest_baselines.studies.jobs import JobOfPolicy, SolverJob
+from harvest_baselines.studies.jobs import JobOfPolicy, SolverJob, kept_warnings
 from harvest_baselines.studies.runner import software_versions
 from harvest_baselines.user_code.objects import UserObject
 from harvest_gym.errors import InputError
@@ -72,11 +72,12 @@ class TrainingJob(Job):
             if policy is None:
                 raise InputError("a training function must return its policy, but this one returned None")
             codec = _scoring_codec(policy, self.task)
-            (outcome,) = _outcomes(
-                policy, codec, self.task, [self.seed], self.effort, scoring_share, progress
-            )
+            with kept_warnings() as kept:
+                (outcome,) = _outcomes(
+                    policy, codec, self.task, [self.seed], self.effort, scoring_share, progress
+                )
             model_based = _is_model_based(policy) or _is_model_based(train)
-            return _result([outcome | counted], model_based) | {"inputs": inputs}
+            return _result([outcome | counted], model_based) | {"inputs": inputs, "warnings": kept}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,6 +99,11 @@ class FinishedPolicyJob(JobOfPolicy):
         return [self.policy.key(), self.task, self.seeds, self.effort.episodes]
 
     def run(self, progress: Progress) -> dict[str, Any]:
+        with self.keeping_warnings() as kept:
+            result = self._scored(progress)
+        return result | {"warnings": kept}
+
+    def _scored(self, progress: Progress) -> dict[str, Any]:
         spec = self.policy
         if spec.kind == "tuned":
             spec = spec.with_options(slots=BENCHMARK_IDS[self.task])

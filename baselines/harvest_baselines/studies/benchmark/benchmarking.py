@@ -1,6 +1,7 @@
 """`benchmark`: train and score entries, and set them beside the shipped results."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Unpack
 
 from harvest_baselines.catalog import PolicySpec
@@ -11,6 +12,7 @@ from harvest_baselines.studies.benchmark.entrants import (
     ALGORITHMS,
     RULES,
     Entrant,
+    Entrants,
     PolicyFolder,
     Trainer,
     entrants_of,
@@ -62,6 +64,7 @@ def benchmark(
         _require_shippable(entrants, effort)
     else:
         reference.frozen_scales(chosen)  # a fault shows before the training
+    _require_nothing_lost(entrants, chosen, sweep.get("out"))
     jobs = {name: _jobs_of(name, entrant, chosen, effort) for name, entrant in entrants.items()}
     options = {"tasks": tasks and chosen, "quick": quick, "steps": steps, "seeds": seeds, "only": only}
     given = "".join(f", {name}={value!r}" for name, value in options.items() if value)
@@ -89,6 +92,14 @@ def _effort(quick: bool, steps: int | None, seeds: int | None) -> Effort:
         steps=usual.steps if steps is None else require_count("--steps", steps, most=MOST_STEPS),
         seeds=usual.seeds if seeds is None else require_count("--seeds", seeds, most=MOST_SEEDS),
     )
+
+
+def _require_nothing_lost(entrants: Entrants, tasks: Sequence[str], out: Any) -> None:
+    """Looking at some tasks of a saved benchmark must not overwrite its results on the others."""
+    cut = [each for each in entrants.values() if isinstance(each, Entry) and each.on(tasks) != each]
+    saved = Path(out or "").expanduser() / f"{Benchmark.NAME}.json"
+    if cut and out and saved.is_file() and any(each in cut for each in Benchmark.load(saved).entries):
+        raise InputError(f"this would replace {saved} with only some of its tasks; give another --out")
 
 
 def _jobs_of(name: str, entrant: Entrant, tasks: Sequence[str], effort: Effort) -> list[BenchmarkJob]:
@@ -129,6 +140,9 @@ def _entry(
     parts: dict[str, list[dict[str, Any]]] = {}
     for job, result in finished:
         require_unchanged(result.get("inputs", {}))
+        for text in result["warnings"]:
+            if (note := f"{name} on {short_name(job.task)}: {text}") not in notes:
+                notes.append(note)
         if "unavailable" in result:
             notes.append(f"{name} does not run on {short_name(job.task)}: {result['unavailable']}")
         else:
@@ -159,17 +173,17 @@ def _training(entrant: Entrant, results: Mapping[str, TaskResult]) -> Training:
 
 
 def _shipped_beside(own: Sequence[Entry], tasks: Sequence[str]) -> list[Entry]:
-    """An entry that was run again under the protocol takes the place of its shipped result."""
+    """An entry that was run again in full, under the protocol, takes the place of its shipped result."""
     names = {entry.name for entry in own}
-    repeated = {entry.name for entry in own if entry.follows_protocol}
+    repeated = {entry.name: entry.results.keys() for entry in own if entry.follows_protocol}
     return [
         entry.replace(name=f"{entry.name} (shipped)") if entry.name in names else entry
         for entry in reference.shipped_entries(tasks)
-        if entry.name not in repeated
+        if not entry.results.keys() <= repeated.get(entry.name, set())
     ]
 
 
-def _require_shippable(entrants: Mapping[str, Entrant], effort: Effort) -> None:
+def _require_shippable(entrants: Entrants, effort: Effort) -> None:
     built_in = (*ALGORITHMS, *RULES, "learned")
     if not entrants or any(name not in built_in for name in entrants):
         raise InputError(f"--ship stores only built-in entries: {', '.join(built_in)}")

@@ -19,6 +19,8 @@ from harvest_baselines.user_code.objects import UserObject
 from harvest_gym.errors import InputError, suggestion
 from harvest_gym.evaluation.contestants.actor import parameters_of
 from harvest_gym.readers.messages import blaming
+from harvest_gym.readers.text import read_text
+from harvest_gym.support.limits import MAX_DATA_FILE_BYTES
 
 # Named, not imported, since they need torch.
 ALGORITHMS = {
@@ -56,9 +58,10 @@ class PolicyFolder:
 
 
 Entrant = Trainer | PolicySpec | PolicyFolder | Entry
+Entrants = dict[str, Entrant]
 
 
-def entrants_of(entries: Any) -> dict[str, Entrant]:
+def entrants_of(entries: Any) -> Entrants:
     """By the names to show. `entries` is one entry, several, or a dict of them by name."""
     pairs: list[tuple[Any, Any]]
     if isinstance(entries, Mapping):
@@ -66,11 +69,13 @@ def entrants_of(entries: Any) -> dict[str, Entrant]:
     else:
         is_one = isinstance(entries, str) or callable(entries) or not isinstance(entries, Iterable)
         pairs = [(None, entry) for entry in ([entries] if is_one else entries)]
-    entrants: dict[str, Entrant] = {}
-    for label, entry in pairs:
-        found = _entrants_in(entry)
+    founds = [_entrants_in(entry) for _, entry in pairs]
+    entrants: Entrants = {}
+    for (label, entry), found in zip(pairs, founds, strict=True):
         if isinstance(entries, Mapping):
             found = _renamed(found, label)
+        elif isinstance(entry, str | os.PathLike):
+            found = _told_apart(found, os.fspath(entry), founds)
         for name, entrant in found.items():
             if name in entrants and not (isinstance(entry, str) and entrants[name] == entrant):
                 raise InputError(f"two entries are called {name!r}; in Python, a dict gives each a name")
@@ -78,7 +83,16 @@ def entrants_of(entries: Any) -> dict[str, Entrant]:
     return entrants
 
 
-def _renamed(found: dict[str, Entrant], label: object) -> dict[str, Entrant]:
+def _told_apart(found: Entrants, path: str, founds: list[Entrants]) -> Entrants:
+    """A saved entry that has another's name, as an earlier run of one function does, gains its path."""
+
+    def clashes(name: str, entrant: Entrant) -> bool:
+        return isinstance(entrant, Entry) and any(other.get(name, entrant) != entrant for other in founds)
+
+    return {f"{name} ({path})" if clashes(name, each) else name: each for name, each in found.items()}
+
+
+def _renamed(found: Entrants, label: object) -> Entrants:
     if not isinstance(label, str) or not label or len(found) != 1:
         raise InputError(f"a dict of entries holds one entry under each name, which {label!r} does not")
     if label in (*BUILT_IN, *ALGORITHMS) and label not in found:
@@ -86,7 +100,7 @@ def _renamed(found: dict[str, Entrant], label: object) -> dict[str, Entrant]:
     return dict(zip([label], found.values(), strict=True))
 
 
-def _entrants_in(entry: Any) -> dict[str, Entrant]:
+def _entrants_in(entry: Any) -> Entrants:
     if isinstance(entry, Benchmark):
         return _saved_entries(entry)
     if isinstance(entry, str) and entry.lower() == ALL_RULES:
@@ -123,19 +137,27 @@ def _trains(code: UserCode | UserObject, shown: str) -> bool:
     return parameters[:1] == ["task"]
 
 
-def _stored_at(text: str) -> dict[str, Entrant] | None:
+def _stored_at(text: str) -> Entrants | None:
     """None unless the path holds a saved benchmark, or folders named after tasks."""
     path, saved = Path(os.path.expanduser(text)), f"{Benchmark.NAME}.json"  # noqa: PTH111 - never raises
     with contextlib.suppress(OSError):  # the policy's own reader names the cause
         if path.is_dir() and (folders := [item for item in path.iterdir() if task_named(item.name)]):
             return {text: _policy_folder(path, folders)}
-        if path.name == saved or (path / saved).is_file():
+        if (path / saved).is_file() or path.name == saved or _is_renamed_benchmark(path):
             return _saved_entries(Benchmark.load(path))
     return None
 
 
-def _saved_entries(saved: Benchmark) -> dict[str, Entrant]:
-    own: dict[str, Entrant] = {entry.name: current(entry) for entry in saved.entries if not entry.shipped}
+def _is_renamed_benchmark(path: Path) -> bool:
+    """The other JSON files that can be entered are agents."""
+    if path.suffix.lower() != ".json" or not path.is_file():
+        return False
+    with blaming(path):
+        return f'"{Benchmark.OWN_KEY}"' in read_text(path, MAX_DATA_FILE_BYTES).text
+
+
+def _saved_entries(saved: Benchmark) -> Entrants:
+    own: Entrants = {entry.name: current(entry) for entry in saved.entries if not entry.shipped}
     if not own:
         raise InputError("that saved benchmark holds only shipped results, which are shown in any case")
     return own
@@ -158,7 +180,7 @@ def _policy_files(folder: Path) -> list[Path]:
     paths = [item for item in folder.iterdir() if not item.name.startswith((".", "_"))]
     if (folder / "run.json").exists():  # `harvest-gym train` wrote it, and its own agent is the best seed's
         paths = [item for item in paths if item.name.startswith("seed-")] or [folder]
-    paths = [item for item in paths if item.is_dir() or item.suffix in POLICY_SUFFIXES]
+    paths = [item for item in paths if item.is_dir() or item.suffix.lower() in POLICY_SUFFIXES]
     if not paths:
         raise InputError(
             f"{folder} holds no policy: a run's folder, or a file ending in {', '.join(POLICY_SUFFIXES)}"

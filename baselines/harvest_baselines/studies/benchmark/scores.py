@@ -51,7 +51,7 @@ class TaskResult(Table):
 
 
 class Entry(Table):
-    name: str
+    name: str = Field(min_length=1)
     training: Training  # "none" is for the shipped rules
     effort: Effort
     shipped: bool = False  # read from the package, not run now

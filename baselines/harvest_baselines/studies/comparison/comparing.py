@@ -117,10 +117,12 @@ def _carried_out(
         ],
         hindsight_bound=statistics.fmean(hindsight) if len(hindsight) == seeds else None,
         notes=plan.notes
+        + _notes_on_policies(plan, scores)
         + _notes_on_length(plan, rows, slots, average)
         + _notes_on_bounds(average, solved, by_seed),
         rows=rows,
         max_loss=max_loss,
+        device_joules=scenario.joules_per_unit if scenario.has_device() else None,
         network=scenario,
     )
 
@@ -143,6 +145,13 @@ def _row(point: Point, score: dict[str, Any]) -> Row:
         on_curve=point.on_curve,
         parameters=score["parameters"],
         evaluation=Evaluation.from_dict(score["evaluation"]),
+    )
+
+
+def _notes_on_policies(plan: ComparisonPlan, scores: list[dict[str, Any]]) -> list[str]:
+    pairs = zip(plan.points, scores, strict=True)
+    return list(
+        dict.fromkeys(f"{point.policy.name}: {text}" for point, score in pairs for text in score["warnings"])
     )
 
 

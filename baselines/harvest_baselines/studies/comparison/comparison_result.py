@@ -26,6 +26,7 @@ from harvest_baselines.studies.result import (
     as_text,
     require_version,
 )
+from harvest_gym.errors import InputError
 from harvest_gym.evaluation import Evaluation
 from harvest_gym.scenario import Scenario
 
@@ -89,7 +90,10 @@ class Comparison(Standings, StudyResult):
             Row(**_fields_of(Row, row | {"evaluation": Evaluation.from_dict(row)}))
             for row in document["rows"]
         ]
-        return cls(**_fields_of(Standings, document | {"rows": rows}))
+        comparison = cls(**_fields_of(Standings, document | {"rows": rows}))
+        if not comparison.head_to_head():
+            raise InputError("this comparison is damaged: no row has its `battery` and `buffer`")
+        return comparison
 
     def records(self) -> list[Document]:
         return [self._record(row) for row in self.rows]
@@ -156,7 +160,7 @@ class Comparison(Standings, StudyResult):
             HOW_TO_READ + DELIVERY * ("delivery" in head_to_head.header),
             Folded(
                 "Paired differences between all policies that share hardware",
-                [tables.differences_table(self.differences())],
+                [tables.differences_table(self)],
             ),
             *hardware,
             Heading("Buffers"),
@@ -185,6 +189,8 @@ class Comparison(Standings, StudyResult):
         record |= {"versus_tuned": versus and versus.mean, "versus_tuned_ci95": versus and versus.ci95}
         record |= {name: value for name, value in vars(row.evaluation).items() if name not in NOT_NUMBERS}
         record |= {"seeds": self.seeds, "control": row.control, "scenario": self.scenario}
+        if self.device_joules:
+            record["battery_joules"] = row.battery * self.device_joules
         return record | {"over_max_loss": self.loses_too_much(row), "dates": self.dates}
 
 

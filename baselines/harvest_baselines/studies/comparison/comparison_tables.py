@@ -8,8 +8,8 @@ from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.wording import (
     NOTHING,
     amount,
+    delivery_percentage,
     exact_percentage,
-    hardware_words,
     interval,
     loss_percentage,
     percentage,
@@ -24,14 +24,14 @@ def results_table(standings: Standings, rows: Sequence[Row] | None = None, capti
     cells = [
         [
             row.label,
-            amount(row.battery),
+            standings.battery_text(row.battery),
             amount(row.buffer),
             interval(row.evaluation.utility, row.evaluation.utility_ci95),
             percentage(standings.share_of_optimum(row)),
             amount(row.evaluation.mean_backlog, "{:,.1f}"),
             amount(row.evaluation.mean_delay, "{:,.1f}"),
             loss_percentage(row.evaluation.loss),
-            percentage(row.evaluation.delivery, 2),
+            delivery_percentage(row.evaluation.delivery),
             _signed(standings.against_tuned(row)),
             f"over {exact_percentage(standings.max_loss or 0)}" if standings.loses_too_much(row) else "",
         ]
@@ -52,7 +52,7 @@ def least_hardware_table(standings: Standings) -> TextTable | None:
     if not any(least.values()):
         return None
     lines = [
-        ["battery", *(amount(row.battery) if row else "none" for row in least.values())],
+        ["battery", *(standings.battery_text(row.battery) if row else "none" for row in least.values())],
         ["buffer", *(amount(row.buffer) if row else "none" for row in least.values())],
         ["loss", *(loss_percentage(row.evaluation.loss) if row else NOTHING for row in least.values())],
     ]
@@ -61,12 +61,19 @@ def least_hardware_table(standings: Standings) -> TextTable | None:
     return TextTable(["", *least], lines, f"{caption}; the size command searches more finely")
 
 
-def differences_table(differences: Sequence[Difference]) -> TextTable:
+def differences_table(standings: Standings) -> TextTable:
     return TextTable(
         ["policy", "against", "battery", "buffer", "difference", "verdict"],
         [
-            [each.row.label, each.other.label, *map(amount, each.row.hardware), _signed(each), each.verdict]
-            for each in differences
+            [
+                each.row.label,
+                each.other.label,
+                standings.battery_text(each.row.battery),
+                amount(each.row.buffer),
+                _signed(each),
+                each.verdict,
+            ]
+            for each in standings.differences()
         ],
     )
 
@@ -92,15 +99,16 @@ def method(standings: Standings, name: str | None = None) -> str:
 
 
 def on_own_hardware(standings: Standings) -> str:
-    return f"on {hardware_words(*standings.hardware)}"
+    return f"on {standings.hardware_words(standings.hardware)}"
 
 
 def bounds_line(standings: Standings) -> str:
     by_battery = {bound["battery"]: bound["utility"] for bound in standings.battery_bounds}
+    own = standings.battery_text(standings.battery)
     bounds = {
         "optimum (Theorem 1)": standings.optimum,
-        f"bound for a battery of {amount(standings.battery)}": by_battery.get(standings.battery),
-        f"hindsight bound for a battery of {amount(standings.battery)}": standings.hindsight_bound,
+        f"bound for a battery of {own}": by_battery.get(standings.battery),
+        f"hindsight bound for a battery of {own}": standings.hindsight_bound,
     }
     solved = (f"{name}: {value:.4f}" for name, value in bounds.items() if value is not None)
     return "; ".join(solved) or "no bound was solved"

@@ -13,7 +13,7 @@ from harvest_baselines.studies.report.style import LOOKS, add_legend, add_method
 Look = dict[str, Any]
 Measure = Callable[[Row], float]
 X_AXES: dict[str, tuple[str, Measure]] = {
-    "battery": ("battery size per node (units of energy)", lambda row: row.battery),
+    "battery": ("battery size per node (units of {unit})", lambda row: row.battery),
     "buffer": ("buffer size per node and commodity (packets)", lambda row: row.buffer),
     "backlog": ("mean backlog of the network (packets)", lambda row: row.evaluation.mean_backlog),
 }
@@ -51,8 +51,9 @@ def varies(standings: Standings, against: str) -> bool:
     return against == "backlog" or len({X_AXES[against][1](row) for row in standings.rows}) > 1
 
 
-def label_x(axes: Axes, against: str) -> None:
-    axes.set_xlabel(X_AXES[against][0])
+def label_x(axes: Axes, standings: Standings, against: str) -> None:
+    unit = standings.battery_text(1) if standings.device_joules else "energy"
+    axes.set_xlabel(X_AXES[against][0].format(unit=unit))
     log_x(axes)
 
 

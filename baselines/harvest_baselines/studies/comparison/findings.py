@@ -2,9 +2,7 @@
 
 from harvest_baselines.studies.comparison.ranked_rows import Difference, Row, Standings
 from harvest_baselines.studies.wording import (
-    amount,
     exact_percentage,
-    hardware_words,
     loss_percentage,
     percentage,
 )
@@ -29,7 +27,7 @@ def findings(standings: Standings) -> list[str]:
 
 
 def _winner(standings: Standings, ranked: list[Row]) -> str:
-    best, place = ranked[0], f"On {hardware_words(*standings.hardware)}"
+    best, place = ranked[0], f"On {standings.hardware_words(standings.hardware)}"
     if standings.loses_too_much(best):
         least = min(ranked, key=lambda row: row.evaluation.loss)
         return (
@@ -81,7 +79,7 @@ def _users_policy(standings: Standings, ranked: list[Row]) -> str | None:
     own = next((row for row in (*ranked, *standings.named_elsewhere()) if row.kind in BUILT_BY_USERS), None)
     if own is None or own is ranked[0]:
         return None
-    where = "" if own.hardware == standings.hardware else f" on {hardware_words(*own.hardware)}"
+    where = "" if own.hardware == standings.hardware else f" on {standings.hardware_words(own.hardware)}"
     if standings.loses_too_much(own):
         return f"{own.label} is over the limit{where}: {_score(standings, own)}{_price(own, least_loss=0)}."
     rivals = standings.ranked_on(own.hardware)
@@ -99,7 +97,7 @@ def _least_battery(standings: Standings) -> str | None:
         within = "" if standings.max_loss is None else " within the limit"
         return (
             f"No policy reaches {GOAL:.0%}{within} on any hardware tried; the most is "
-            f"{_score(standings, best)}, by {best.label} on {hardware_words(*best.hardware)}."
+            f"{_score(standings, best)}, by {best.label} on {standings.hardware_words(best.hardware)}."
         )
     if len({row.battery for row in standings.rows}) == 1:
         return None
@@ -108,10 +106,12 @@ def _least_battery(standings: Standings) -> str | None:
     # A shipped agent's variants are named as in "learned (backlog cost 0.002)".
     names = [name for name in names if not (name.startswith("learned (") and "learned" in names)]
     esa = least.get("esa")
-    beside = f"; under esa it is {amount(esa.battery)}" if esa and esa.battery > battery else ""
+    beside = (
+        f"; under esa it is {standings.battery_text(esa.battery)}" if esa and esa.battery > battery else ""
+    )
     return (
-        f"Of the batteries tried, the least that gives {GOAL:.0%} of the optimum is {amount(battery)}, "
-        f"under {_listed(names)}{beside}."
+        f"Of the batteries tried, the least that gives {GOAL:.0%} of the optimum is "
+        f"{standings.battery_text(battery)}, under {_listed(names)}{beside}."
     )
 
 

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from harvest_baselines.studies.grid import Hardware
 from harvest_baselines.studies.loss_limit import is_over
+from harvest_baselines.studies.wording import amount
 from harvest_gym.evaluation import Evaluation
+from harvest_gym.scenario.quantities import with_prefix
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,10 +78,17 @@ class Standings:
     rows: list[Row]
     max_loss: float | None = None
     dates: str | None = None  # those of a trace that the runs cover
+    device_joules: float | None = None  # in a unit of energy; with a device, batteries are shown in joules
 
     @property
     def hardware(self) -> Hardware:
         return Hardware(self.battery, self.buffer)
+
+    def battery_text(self, battery: float) -> str:
+        return with_prefix(battery * self.device_joules, "J") if self.device_joules else amount(battery)
+
+    def hardware_words(self, hardware: Hardware) -> str:
+        return f"battery {self.battery_text(hardware.battery)} and buffer {amount(hardware.buffer)}"
 
     def share_of_optimum(self, row: Row) -> float:
         return row.evaluation.utility / self.optimum if self.optimum else math.nan

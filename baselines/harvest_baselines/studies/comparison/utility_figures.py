@@ -87,7 +87,7 @@ def _draw_curves(
         if any(over := [standings.loses_too_much(row) for row in rows]):
             axes.plot(x[over], y[over], **OVER_LIMIT_LOOK)
             keys[f"loss over {exact_percentage(standings.max_loss or 0)}"] = OVER_LIMIT_LOOK
-    label_x(axes, against)
+    label_x(axes, standings, against)
     return keys
 
 

@@ -30,7 +30,7 @@ LONGER_PHASE_ONE, WIDER_WINDOWS = 10, (2, 4)
 ESA_HEADROOM = 2
 SUMMARY_KEYS = ("utility", "utility_ci95", "admitted_utility", "mean_backlog", "mean_energy")
 TOTAL_KEYS = ("admitted", "loss", "peak_queue", "peak_energy")
-LEFT_OUT = ("evaluation", "parameters", "path")
+LEFT_OUT = ("evaluation", "parameters", "warnings", "path")
 
 Place = tuple[str | int, ...]
 

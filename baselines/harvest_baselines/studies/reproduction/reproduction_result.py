@@ -46,7 +46,7 @@ class Reproduction(StudyResult):
     @classmethod
     def from_dict(cls, document: Document) -> Self:
         require_version(document, FORMAT_VERSION, "reproductions")
-        return cls(document)
+        return cls(document | {"readings": {name: document["readings"][name] for name in READINGS}})
 
     def records(self) -> list[Document]:
         """One for each claim under each reading of the paper's chain."""

@@ -5,7 +5,14 @@ import math
 from harvest_baselines.studies.report.tables import TextTable
 from harvest_baselines.studies.result import Document
 from harvest_baselines.studies.sizing.answers import OVER_MAX_LOSS
-from harvest_baselines.studies.wording import NOTHING, amount, exact_percentage, loss_percentage, percentage
+from harvest_baselines.studies.wording import (
+    NOTHING,
+    amount,
+    delivery_percentage,
+    exact_percentage,
+    loss_percentage,
+    percentage,
+)
 
 COLUMNS = ("policy", "battery", "joules", "buffer", "share of optimum (95%)", "loss", "delivery", "V")
 COLUMNS_IF_KNOWN = ("joules", "loss", "delivery", "V")
@@ -99,7 +106,7 @@ def _policy_row(answer: Document, document: Document) -> list[str]:
         *(size if size == NOTHING else form.format(size) for size in sizes),
         _share(score, document, 2),
         NOTHING if score.get("loss") is None else loss_percentage(score["loss"]),
-        NOTHING if score.get("delivery") is None else percentage(score["delivery"], 2),
+        NOTHING if score.get("delivery") is None else delivery_percentage(score["delivery"]),
         _size(score["parameters"].get("V")),
         answer["status"],
     ]

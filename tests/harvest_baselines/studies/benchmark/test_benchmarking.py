@@ -1,17 +1,19 @@
 import json
 import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from harvest_baselines import Greedy, Random, benchmark, load_result
+from harvest_baselines import Benchmark, Greedy, Random, benchmark, load_result
 from harvest_baselines.studies.benchmark import protocol, reference
 from harvest_baselines.studies.benchmark.entrants import RULES, entrants_of
 from harvest_gym import HarvestWarning, InputError, evaluate
 from harvest_gym.cli.main import main
 from harvest_gym.errors import BudgetSpentError
 
+SAMPLE = Path(__file__).parents[3] / "fixtures" / "benchmark-v1.json"
 SINR = "HarvestNet-Sinr-v0"
 TINY = {"tasks": "Sinr", "quick": True, "steps": 40, "only": True, "workers": 1}
 USERS_FILE = """
@@ -114,7 +116,7 @@ def test_winter_is_scored_at_a_site_that_nothing_is_built_or_trained_on():
     with pytest.raises(InputError, match="scored at the site 'sand-point'"):
         benchmark(lambda task: task.make_env(site="sand-point").reset(), **winter)
     with pytest.warns(HarvestWarning, match="stood still"):
-        benchmark(watch, **winter)
+        assert "stood still" in benchmark(watch, **winter).notes[0]
 
 
 def test_the_command_runs_a_users_file_beside_the_shipped_results_and_resumes(tmp_path, monkeypatch, capsys):
@@ -145,6 +147,24 @@ def test_the_command_runs_a_users_file_beside_the_shipped_results_and_resumes(tm
     (tmp_path / "control.txt").write_text("full")
     assert main(command.split()) == 2
     assert "control.txt has changed" in capsys.readouterr().err
+
+
+def test_earlier_runs_of_one_entry_stand_side_by_side(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(SAMPLE, "old.json")
+    Path("new").mkdir()
+    Path("new/benchmark.json").write_text(SAMPLE.read_text().replace('"loss": 0.', '"loss": 0.0'))
+    assert list(entrants_of(["old.json", "old.json"])) == ["lookahead", "greedy"]
+    assert entrants_of(["old.json", "new"]).keys() >= {"lookahead (old.json)", "lookahead (new)"}
+    with pytest.raises(InputError, match="only some of its tasks"):
+        benchmark("new", tasks=load_result("new").tasks[0], out="new")
+
+
+def test_a_run_on_some_tasks_does_not_hide_the_shipped_result_on_all():
+    (greedy,) = (entry for entry in benchmark(tasks=SINR).entries if entry.name == "greedy")
+    saved = Benchmark(reference.frozen_scales([SINR]), [greedy.replace(shipped=False)], "")
+    assert "greedy (shipped)" in [entry.name for entry in benchmark(saved).entries]
+    assert "greedy (shipped)" not in [entry.name for entry in benchmark(saved, tasks=SINR).entries]
 
 
 def policy_folder(root, counts):

@@ -122,3 +122,11 @@ def test_the_least_hardware_of_each_policy():
         ("esa", "100", "50", "0.00%"),
         ("random", "none", "none", "-"),
     ]
+
+
+def test_a_devices_batteries_are_shown_in_joules():
+    comparison = comparison_of(*ROWS, device_joules=0.002)
+    assert comparison.findings[0].startswith("On battery 200 mJ and buffer 50")
+    assert "is 20 mJ, under tuned; under esa it is 200 mJ" in comparison.findings[2]
+    assert {line[1] for line in comparison.table().rows} == {"20 mJ", "40 mJ", "200 mJ"}
+    assert comparison.records()[0]["battery_joules"] == 0.2

@@ -109,7 +109,7 @@ def test_names_stay_text_in_the_page_and_tables(name):
 
 
 def test_latex_gets_only_characters_that_it_can_set():
-    latex = tables.to_latex(tables.Table(["Müller í e\u0301", "μ节🙂ð", "a--b !`"], []))
+    latex = tables.to_latex(tables.TextTable(["Müller í e\u0301", "μ节🙂ð", "a--b !`"], []))
     assert r"M\"{u}ller \'{\i} \'{e} & (U+03BC)(U+8282)(U+1F642)(U+00F0) & a-{}-b !{}` \\" in latex
 
 
@@ -119,7 +119,7 @@ def test_the_latex_table_compiles_whatever_the_names(tmp_path):
     floats = [tables.to_latex(renamed(" ".join(NAMES)).table())]
     for first in range(0, len(names), 50):
         floats.append(
-            tables.to_latex(tables.Table(["name"], [[name] for name in names[first:][:50]], "names"))
+            tables.to_latex(tables.TextTable(["name"], [[name] for name in names[first:][:50]], "names"))
         )
     body = "\\clearpage\n".join(floats)
     document = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
