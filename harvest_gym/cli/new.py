@@ -1,6 +1,7 @@
 """`harvest-gym new`: a scenario file from an id, or from a user's own files."""
 
 import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -10,17 +11,15 @@ from cyclopts import Parameter
 from harvest_gym.cli.new_options import DeviceFlags, EnergyFlags, NetworkFiles, amount
 from harvest_gym.cli.options import DEFAULT_ENV, Json, check_battery, named_source
 from harvest_gym.cli.trace_options import DEFAULT_READING, ReadingFlags
-from harvest_gym.errors import InputError, require_choice
+from harvest_gym.errors import HarvestWarning, InputError, require_choice
 from harvest_gym.support.atomic_files import prepare_folder, write_text
 from harvest_gym.support.terminal import print_json, print_note
 
 if TYPE_CHECKING:
-    from harvest_gym.scenario import Scenario
+    from harvest_gym.scenario import Scenario, Trace
     from harvest_gym.topologies.outline import Layout
 
 TEXT_OPTIONS = {"decimal", "encoding"}
-
-
 NO_FILES, NO_ENERGY, NO_DEVICE = NetworkFiles(), EnergyFlags(), DeviceFlags()
 
 
@@ -174,11 +173,27 @@ def _changed(
     )
     keys = keys | _energy_keys(energy, reading, senders, scenario.has_device())
     if "harvest" in keys:
+        _point_out_lost_panel(scenario, keys["harvest"], energy)
         own = {name: {"harvest": None} for name in scenario.node} | keys.get("node", {})
         keys["node"] = {name: scenario.node.get(name, Node()).replace(**table) for name, table in own.items()}
     if keys.get("interference", "sinr") != "sinr":
         keys = keys | {"sinr": None}
     return scenario.replace(**keys)
+
+
+def _point_out_lost_panel(scenario: "Scenario", new: "Trace", energy: EnergyFlags) -> None:
+    """A device's harvest is not sized anew, so another efficiency or angle changes it."""
+    from harvest_gym.scenario import Trace
+
+    if scenario.has_device() and isinstance(old := scenario.harvest, Trace):
+        lost = [
+            f"--{key} {getattr(old, key):g}"
+            for key in ("efficiency", "tilt", "azimuth")
+            if getattr(energy, key) is None and getattr(old, key) not in (None, getattr(new, key))
+        ]
+        if lost:
+            message = f"the new trace does not have the scenario's panel; to keep it, give {' '.join(lost)}"
+            warnings.warn(message, HarvestWarning, stacklevel=2)
 
 
 def _from_files(

@@ -84,3 +84,10 @@ def test_a_plain_battery_in_a_devices_file_is_questioned(capsys):
     for file, is_questioned in (("lab.toml", False), ("plain.toml", True)):
         assert main(["new", "--scenario", file]) == 0
         assert ("battery_capacity = 15 is in the model's units" in capsys.readouterr().err) == is_questioned
+
+
+def test_a_new_trace_says_what_it_loses_of_the_panel(capsys):
+    panel = ["--panel-area", "10 cm^2"]
+    assert main(["new", *DEVICE, *panel, "--efficiency", "0.03", "--out", "lab.toml"]) == 0
+    assert main(["new", "--scenario", "lab.toml", "--trace", "sun.csv", *panel]) == 0
+    assert "to keep it, give --efficiency 0.03" in capsys.readouterr().err
