@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from harvest_gym.errors import InputError
 from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
-from harvest_gym.readers.traces.readings import Readings
+from harvest_gym.readers.traces.readings import Floats, Readings
 from harvest_gym.scenario.fields import KeyProblem
 from harvest_gym.support.limits import MAX_QUANTITY, MAX_TRACE_SLOTS, require_at_most
 
 Days = Literal["all", "train", "test"]
-Floats = NDArray[np.float64]
 
 BLOCKS_PER_TEST_BLOCK = 4
 LONGEST_BLOCK_DAYS = 7

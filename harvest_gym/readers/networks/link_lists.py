@@ -28,7 +28,7 @@ from harvest_gym.readers.networks.node_tables import (
 )
 from harvest_gym.readers.tables.cells import Kind, tidy
 from harvest_gym.readers.tables.locate import cells_of
-from harvest_gym.readers.tables.table import COMMENT, Row, TextTable
+from harvest_gym.readers.tables.table import COMMENT, FileTable, Row
 from harvest_gym.support import limits
 
 MOST_LINK_ROWS = 5 * limits.MAX_LINKS
@@ -87,7 +87,7 @@ def link_means(path: Path, of_link: dict[Ends, list[float]], what: str) -> dict[
     return {ends: fmean(each) for ends, each in of_link.items()}
 
 
-def _link_roles(path: Path, table: TextTable, rows: list[Row], options: TableOptions) -> dict[str, int]:
+def _link_roles(path: Path, table: FileTable, rows: list[Row], options: TableOptions) -> dict[str, int]:
     roles, columns = column_roles(table, options, LINK_ROLES), filled_columns(table)
     if not {"from", "to"} <= roles.keys() and options.columns is None:
         require_other_header(table, "links")
@@ -108,7 +108,7 @@ def _link_roles(path: Path, table: TextTable, rows: list[Row], options: TableOpt
     return roles
 
 
-def _question_unused(path: Path, table: TextTable, roles: dict[str, int], others: list[int]) -> None:
+def _question_unused(path: Path, table: FileTable, roles: dict[str, int], others: list[int]) -> None:
     quality = next((role for role in ("probability", "gain", "loss") if role in roles), None)
     unused = [
         column
@@ -148,7 +148,7 @@ def _require_links(rows: list[Row], sender: int, receiver: int) -> None:
 
 
 def _gains(
-    table: TextTable, rows: list[Row], roles: dict[str, int], options: TableOptions
+    table: FileTable, rows: list[Row], roles: dict[str, int], options: TableOptions
 ) -> NDArray[np.float64] | None:
     """In dB. Beside probabilities they count only if a threshold is given."""
     if "probability" in roles and options.min_gain is None:
@@ -165,7 +165,7 @@ def _gains(
 
 
 def _probabilities(
-    path: Path, table: TextTable, rows: list[Row], column: int | None, options: TableOptions
+    path: Path, table: FileTable, rows: list[Row], column: int | None, options: TableOptions
 ) -> NDArray[np.float64]:
     if column is None:
         return np.ones(len(rows))
@@ -186,7 +186,7 @@ def _probabilities(
     return shares
 
 
-def _warn_of_rows_outside(path: Path, table: TextTable, columns: tuple[int, int], names: set[str]) -> None:
+def _warn_of_rows_outside(path: Path, table: FileTable, columns: tuple[int, int], names: set[str]) -> None:
     """A first or last link that is unlike the others passes for a title or a footer."""
     above = enumerate(table.preamble.split("\n"), 1)
     for number, line in [*above, *enumerate(table.footer.split("\n"), table.last_line + 1)]:

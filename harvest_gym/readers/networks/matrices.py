@@ -15,8 +15,6 @@ from harvest_gym.readers.tables.table import COMMENT, SPACES, Row
 MOST_LINES_AROUND = 20
 LEAST_NODES_WITHOUT_NAMES = 3
 
-Rows = list[Row]
-
 
 class Matrix(NamedTuple):
     names: list[str] | None
@@ -50,7 +48,7 @@ def find_matrix(text: str, decimal: str | None) -> Matrix | None:
     return None
 
 
-def _labelled(rows: Rows) -> tuple[list[str], Rows] | None:
+def _labelled(rows: list[Row]) -> tuple[list[str], list[Row]] | None:
     """A header whose names return, in any order, at the start of the rows below."""
     for at, (_, header) in enumerate(rows[:MOST_LINES_AROUND]):
         named = [node_id(cell) for cell in header]
@@ -82,7 +80,7 @@ def _order(names: list[str], senders: list[str]) -> list[int] | None:
     return None
 
 
-def _bare(rows: Rows) -> tuple[list[str] | None, Rows] | None:
+def _bare(rows: list[Row]) -> tuple[list[str] | None, list[Row]] | None:
     """A square of numbers with one value all along its diagonal, which a list of links hardly has."""
     trimmed = [(number, [cell for cell in cells if cell.strip()]) for number, cells in rows]
     body = [(number, cells) for number, cells in trimmed if all(_value(cell) is not None for cell in cells)]
@@ -101,7 +99,7 @@ def _bare(rows: Rows) -> tuple[list[str] | None, Rows] | None:
     return (names, body) if size > LEAST_NODES_WITHOUT_NAMES or not (values > 1).any() else None
 
 
-def _has_more(rows: Rows) -> bool:
+def _has_more(rows: list[Row]) -> bool:
     """Whether the rows go on, rather than end in a footer."""
     return any(
         not SUMMARY.fullmatch(cells[0].strip())

@@ -16,7 +16,7 @@ from harvest_gym.readers.networks.node_lists import table_text
 from harvest_gym.readers.tables.cells import Kind, kind_of, tidy, words
 from harvest_gym.readers.tables.date_spellings import days_of, split_stamp
 from harvest_gym.readers.tables.locate import find_table
-from harvest_gym.readers.tables.table import Row, TextTable
+from harvest_gym.readers.tables.table import FileTable, Row
 from harvest_gym.readers.traces.harvest_column import SUNLIGHT, names_sunlight
 from harvest_gym.support import limits
 
@@ -71,7 +71,7 @@ def role_of(name: str, known: dict[str, str]) -> str | None:
 
 def read_rows(
     file: NetworkFile, options: TableOptions, known: dict[str, str], most: int
-) -> tuple[TextTable, list[Row]]:
+) -> tuple[FileTable, list[Row]]:
     def is_header(cells: Sequence[str]) -> bool:
         # Names with a number, like node1, may as well be nodes; they count only beside a plainer name.
         roles = {role_of(cell, known): cell for cell in cells if kind_of(cell) is Kind.TEXT}
@@ -93,7 +93,7 @@ def read_rows(
     return table, rows
 
 
-def require_other_header(table: TextTable, wanted: str) -> None:
+def require_other_header(table: FileTable, wanted: str) -> None:
     """For a table whose header names none of the columns that are `wanted`: it must not name others."""
     above = re.split(r"[,;|\t\s]+", table.preamble.strip().rpartition("\n")[2])
     header = table.names if any(table.names) else table.sample[0]
@@ -124,7 +124,7 @@ def require_names(names: Iterable[str], wanted: str, fractions: bool = False) ->
             )
 
 
-def column_roles(table: TextTable, options: TableOptions, known: dict[str, str]) -> dict[str, int]:
+def column_roles(table: FileTable, options: TableOptions, known: dict[str, str]) -> dict[str, int]:
     if options.columns is None:
         found = [role_of(name, known) for name in table.names]
         return {role: column for column, role in reversed(list(enumerate(found))) if role}
@@ -136,19 +136,19 @@ def column_roles(table: TextTable, options: TableOptions, known: dict[str, str])
     return {role: column for column, role in enumerate(given) if role != "-"}
 
 
-def filled_columns(table: TextTable) -> list[int]:
+def filled_columns(table: FileTable) -> list[int]:
     return [column for column in range(len(table.names)) if table.kind(column) is not Kind.BLANK]
 
 
 def column_numbers(
-    table: TextTable, rows: list[Row], column: int, options: TableOptions
+    table: FileTable, rows: list[Row], column: int, options: TableOptions
 ) -> NDArray[np.float64]:
     reader = table.number_column(column, options.decimal)
     reader.add([cells[column].strip().removesuffix("%") for _, cells in rows], [line for line, _ in rows])
     return reader.numbers()
 
 
-def unclear_columns(table: TextTable, wanted: str, example: str) -> InputError:
+def unclear_columns(table: FileTable, wanted: str, example: str) -> InputError:
     return InputError(
         f"cannot tell which of the columns {table.labels(range(min(len(table.names), 50)))} are {wanted}; "
         f"name them in order like --columns {example}, with - for any to leave out"

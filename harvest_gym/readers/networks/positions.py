@@ -27,7 +27,7 @@ from harvest_gym.readers.networks.node_tables import (
     warn_about,
 )
 from harvest_gym.readers.tables.cells import Kind, kind_of, words
-from harvest_gym.readers.tables.table import Row, TextTable
+from harvest_gym.readers.tables.table import FileTable, Row
 from harvest_gym.support import limits
 
 METRES_PER_UNIT = {
@@ -146,7 +146,7 @@ def _with_heights(path: Path, points: NDArray[np.float64], usable: NDArray[np.bo
 
 
 def _question_degrees(
-    path: Path, table: TextTable, roles: dict[str, int], points: NDArray[np.float64], reach: float | None
+    path: Path, table: FileTable, roles: dict[str, int], points: NDArray[np.float64], reach: float | None
 ) -> None:
     if not look_like_degrees(points, reach):
         return
@@ -192,7 +192,7 @@ def _could_be_ids(rows: list[Row], column: int) -> bool:
     return not is_coordinate and len(set(names)) == len(names)
 
 
-def _unnamed_position_roles(path: Path, table: TextTable, rows: list[Row]) -> dict[str, int]:
+def _unnamed_position_roles(path: Path, table: FileTable, rows: list[Row]) -> dict[str, int]:
     require_names(
         {cell.strip() for _, cells in rows for cell in cells if kind_of(cell) is Kind.TEXT}, "positions"
     )
@@ -220,7 +220,7 @@ def _unnamed_position_roles(path: Path, table: TextTable, rows: list[Row]) -> di
     raise unclear_columns(table, "the id and the coordinates", "id,x,y or x,y,z")
 
 
-def _spare_id_column(table: TextTable, rows: list[Row], roles: dict[str, int]) -> int | None:
+def _spare_id_column(table: FileTable, rows: list[Row], roles: dict[str, int]) -> int | None:
     """Ids under a name that we do not know, in the first column."""
     return 0 if 0 not in roles.values() and any(table.names) and _could_be_ids(rows, 0) else None
 
@@ -238,7 +238,7 @@ def _node_names(rows: list[Row], column: int | None) -> dict[str, int]:
     return lines
 
 
-def _stated_unit(table: TextTable, column: int) -> float | None:
+def _stated_unit(table: FileTable, column: int) -> float | None:
     """In metres."""
     heading = words(f"{table.names[column]} {table.units[column]}")
     return next((METRES_PER_UNIT[word] for word in heading if word in METRES_PER_UNIT), None)

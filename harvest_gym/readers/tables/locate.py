@@ -14,8 +14,8 @@ from harvest_gym.readers.tables.table import (
     ONE_COLUMN,
     SAMPLE_LINES,
     SPACES,
+    FileTable,
     Row,
-    TextTable,
     split_rows,
 )
 from harvest_gym.readers.text import BLOCK, split_lines
@@ -72,7 +72,7 @@ class Shape:
         return all(re.match(r"\W*\d", cell) and kind_of(cell) in (kind, Kind.TEXT) for kind, cell in pairs)
 
 
-def find_table(text: str, decimal: str | None = None, is_header: HeaderTest | None = None) -> TextTable:
+def find_table(text: str, decimal: str | None = None, is_header: HeaderTest | None = None) -> FileTable:
     """`is_header` is for tables of node names, whose header may look like any other row."""
     lines = list(itertools.islice(split_lines(text[: 2 * BLOCK]), SAMPLE_LINES)) or ["\n"]
     if declared := re.fullmatch(r'"?sep=([,;|\t: ])"?\W*', lines[0], re.IGNORECASE):
@@ -88,7 +88,7 @@ def find_table(text: str, decimal: str | None = None, is_header: HeaderTest | No
     width = Counter(map(len, body)).most_common(1)[0][0]
     names, units = _header([cells for _, cells in rows[:first]], body[0], width, separator, is_header)
     width = len(names) or width
-    return TextTable(
+    return FileTable(
         text=text,
         separator=separator,
         names=_padded(names, width),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from harvest_gym.readers.tables.cells import Kind, kind_of, tidy
 from harvest_gym.readers.tables.date_spellings import split_stamp
 from harvest_gym.readers.tables.locate import cells_of, find_table, has_data, is_units
-from harvest_gym.readers.tables.table import COMMENT, ONE_COLUMN, SPACES, TextTable
+from harvest_gym.readers.tables.table import COMMENT, ONE_COLUMN, SPACES, FileTable
 
 LINES_AROUND_A_HEADER = 6
 MOST_HEADERS = 10_000
@@ -23,7 +23,7 @@ class Section(NamedTuple):
     first_row: list[str]
 
 
-def find_tables(text: str, decimal: str | None, names_time: Callable[[str], bool]) -> list[TextTable]:
+def find_tables(text: str, decimal: str | None, names_time: Callable[[str], bool]) -> list[FileTable]:
     """A header starts another table, unless it repeats the last one and the times go on."""
     whole = find_table(text, decimal)
     sections: list[Section] = []
@@ -42,7 +42,7 @@ def find_tables(text: str, decimal: str | None, names_time: Callable[[str], bool
     return tables
 
 
-def _headed_sections(whole: TextTable, names_time: Callable[[str], bool]) -> Iterator[Section]:
+def _headed_sections(whole: FileTable, names_time: Callable[[str], bool]) -> Iterator[Section]:
     if whole.separator == ONE_COLUMN:
         return
     text, separator, body_start = whole.text, whole.separator, len(whole.preamble)

@@ -20,7 +20,7 @@ Row = tuple[int, list[str]]  # a line's number, from 1, and its cells
 
 
 @dataclass(frozen=True)
-class TextTable:
+class FileTable:
     text: str
     separator: str
     names: list[str]  # one per column; empty where a column has none
@@ -44,7 +44,7 @@ class TextTable:
         below = self.text.count("\n") + 1 - self.last_line
         return "\n".join(self.text[-BLOCK:].split("\n")[-below:]) if below > 0 else ""
 
-    def with_lines(self, lines: Sequence[str], numbering: Sequence[int]) -> "TextTable":
+    def with_lines(self, lines: Sequence[str], numbering: Sequence[int]) -> "FileTable":
         """The same columns, over some of the rows."""
         part = replace(self, text="\n".join(lines), first_line=1, last_line=len(lines), numbering=numbering)
         width = len(self.names)

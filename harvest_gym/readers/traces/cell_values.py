@@ -10,7 +10,7 @@ import numpy as np
 from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import counted, listing, option, quoted
 from harvest_gym.readers.tables.cells import Kind, NumberColumn, kind_of, tidy
-from harvest_gym.readers.tables.table import ONE_COLUMN, Row, TextTable
+from harvest_gym.readers.tables.table import ONE_COLUMN, FileTable, Row
 from harvest_gym.readers.traces.options import ReadingOptions
 from harvest_gym.readers.traces.readings import Floats
 from harvest_gym.readers.traces.row_clock import TimeColumns
@@ -29,7 +29,7 @@ DIGIT = re.compile(r"\d")
 
 
 def read_values(
-    table: TextTable,
+    table: FileTable,
     columns: list[int],
     extras: list[int],
     times: TimeColumns | None,
@@ -74,7 +74,7 @@ def _add(reader: NumberColumn, batch: list[Row], column: int, wording: dict[str,
     reader.add(cells, [line for line, _ in batch])
 
 
-def _timed_rows(table: TextTable, column: int, times: TimeColumns, notes: list[str]) -> Iterator[Row]:
+def _timed_rows(table: FileTable, column: int, times: TimeColumns, notes: list[str]) -> Iterator[Row]:
     kept, lost, first_lost = 0, 0, ""
     for row in table.rows():
         line, cells = row
@@ -91,7 +91,7 @@ def _timed_rows(table: TextTable, column: int, times: TimeColumns, notes: list[s
         notes.append(f"{problem} left out")
 
 
-def _plain_rows(table: TextTable, column: int, notes: list[str]) -> Iterator[Row]:
+def _plain_rows(table: FileTable, column: int, notes: list[str]) -> Iterator[Row]:
     # A logger that restarts writes its header again.
     count, header = 0, table.names[column] if kind_of(table.names[column]) is Kind.TEXT else None
     for row in table.rows():

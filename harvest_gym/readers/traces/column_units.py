@@ -5,7 +5,7 @@ import re
 from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import listing, option
 from harvest_gym.readers.tables.cells import Kind, kind_of, tidy, words
-from harvest_gym.readers.tables.table import TextTable
+from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.traces.opened_file import Selection
 from harvest_gym.readers.traces.options import ReadingOptions
 from harvest_gym.readers.traces.series import names_series
@@ -26,7 +26,7 @@ def unit_of_sum(selection: Selection, columns: list[int], options: ReadingOption
     return units[0]
 
 
-def _unit_in_rows(table: TextTable, column: int) -> str:
+def _unit_in_rows(table: FileTable, column: int) -> str:
     """From a column that gives each row's unit."""
     cells = dict.fromkeys(tidy(cells[column]) for _, cells in table.rows())
     texts = [cell for cell in cells if kind_of(cell) is Kind.TEXT and cell != table.names[column]]

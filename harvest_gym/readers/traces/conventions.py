@@ -8,7 +8,7 @@ from harvest_gym.readers.tables.cells import Kind, tidy, words
 from harvest_gym.readers.tables.date_spellings import MONTHS
 from harvest_gym.readers.tables.json_tables import rows_as_csv
 from harvest_gym.readers.tables.locate import cells_of, find_table
-from harvest_gym.readers.tables.table import TextTable
+from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.traces.place import DEGREES_PER_HOUR
 from harvest_gym.readers.traces.source import LOGGER, Source, coordinates, hours, stated_coordinates
 
@@ -25,7 +25,7 @@ OPEN_METEO_MEANS = re.compile(
 PVGIS_OFFSET = re.compile(r"Irradiance Time Offset \(h\)\W*?(-?\d+([.,]\d+)?)", re.IGNORECASE)
 
 
-def described(table: TextTable, legend: str) -> Source:
+def described(table: FileTable, legend: str) -> Source:
     """`legend` is the text around the table."""
     name = _format_of(table, legend)
     source = Source(name, table, legend, coordinates=stated_coordinates(legend) or _place_columns(table))
@@ -44,7 +44,7 @@ def pvgis_snapshot(legend: str) -> float | None:
     return None if found is None else 3600 * float(found[1].replace(",", "."))
 
 
-def _format_of(table: TextTable, legend: str) -> str:
+def _format_of(table: FileTable, legend: str) -> str:
     names, legend = {" ".join(words(name)) for name in table.names}, legend.lower()
     if {"date mm dd yyyy", "time hh mm"} <= names:
         return "TMY3"
@@ -71,7 +71,7 @@ def _format_of(table: TextTable, legend: str) -> str:
     return LOGGER
 
 
-def _place_columns(table: TextTable) -> tuple[float, float] | None:
+def _place_columns(table: FileTable) -> tuple[float, float] | None:
     """A station that gives its place in every row."""
     cells = {" ".join(words(name)): column for column, name in enumerate(table.names)}
     north = cells.get("latitude", cells.get("lat"))
@@ -124,7 +124,7 @@ def _nasa(source: Source) -> Source:
     return replace(source, table=_month_by_month(source.table)) if {*MONTHS} <= {*names} else source
 
 
-def _month_by_month(table: TextTable) -> TextTable:
+def _month_by_month(table: FileTable) -> FileTable:
     """From a row for each parameter and year, with a column for each month."""
     names = [name.lower() for name in table.names]
     series: dict[str, dict[str, str]] = {}

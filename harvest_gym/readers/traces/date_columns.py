@@ -19,7 +19,7 @@ from harvest_gym.readers.tables.date_spellings import (
     is_stamp,
     split_stamp,
 )
-from harvest_gym.readers.tables.table import TextTable
+from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.traces.row_clock import Stamp, TimeColumns
 from harvest_gym.readers.traces.stamp_columns import (
     END_WORDS,
@@ -64,7 +64,7 @@ SHORT_YEAR_STAMP = re.compile(r"(2[1-9]|3\d)\d{8}|[0-3]\d{11}")
 YEAR_AND_MONTH = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
 
 
-def find_times(table: TextTable, wanted: str | int | None) -> TimeColumns | None:
+def find_times(table: FileTable, wanted: str | int | None) -> TimeColumns | None:
     parts, every = _named_parts(table), range(len(table.names))
     stamps = [column for column in every if table.kind(column) is Kind.STAMP]
     dates = [
@@ -116,18 +116,18 @@ def names_time(name: str) -> bool:
     return is_part or is_only_time or bool({"timestamp", "date", "datum"} & set(named))
 
 
-def _refuse(table: TextTable, column: int) -> TimeColumns:
+def _refuse(table: FileTable, column: int) -> TimeColumns:
     raise InputError(
         f"column {table.label(column)} holds no dates or times that can be read; "
         f"if the rows are evenly spaced, give {option('step_seconds', 'S')}"
     )
 
 
-def _time_named(table: TextTable) -> list[int]:
+def _time_named(table: FileTable) -> list[int]:
     return [column for column, name in enumerate(table.names) if names_time(name)]
 
 
-def _compact_times(table: TextTable, column: int, may_lack_clock: bool) -> bool:
+def _compact_times(table: FileTable, column: int, may_lack_clock: bool) -> bool:
     """Under any name, since numbers that all happen to be dates are hardly readings."""
     if not is_compact(table, column):
         return False
@@ -137,7 +137,7 @@ def _compact_times(table: TextTable, column: int, may_lack_clock: bool) -> bool:
     return names_time(table.names[column]) or (varies(table, column) and (has_clock or may_lack_clock))
 
 
-def _holds_day_numbers(table: TextTable, column: int) -> bool:
+def _holds_day_numbers(table: FileTable, column: int) -> bool:
     """Dates that a spreadsheet has saved as its count of days."""
     if not {"date", "datum", "fecha"} & set(words(table.names[column])):
         return False
@@ -145,19 +145,19 @@ def _holds_day_numbers(table: TextTable, column: int) -> bool:
     return all(SPREADSHEET_DAYS[0] < number < SPREADSHEET_DAYS[1] and not number % 1 for number in numbers)
 
 
-def _unnamed_hhmm(table: TextTable, column: int) -> bool:
+def _unnamed_hhmm(table: FileTable, column: int) -> bool:
     if table.names[column : column + 1] != [""] or not varies(table, column):
         return False
     return all(HHMM.fullmatch(cells[column].strip()) for cells in table.sample)
 
 
-def _has_short_years(table: TextTable, column: int) -> bool:
+def _has_short_years(table: FileTable, column: int) -> bool:
     """Numbers like 2305021100, which as Unix times would lie decades ahead."""
     cells = [cells[column].strip() for cells in table.sample]
     return all(SHORT_YEAR_STAMP.fullmatch(cell) and is_stamp(f"20{cell}") for cell in cells)
 
 
-def _by_month(table: TextTable, parts: dict[str, int]) -> bool:
+def _by_month(table: FileTable, parts: dict[str, int]) -> bool:
     """One row for each month."""
     if "month" not in parts or "hour" in parts or not 1 <= _month(table.sample[0][parts["month"]]) <= 12:
         return False
@@ -165,7 +165,7 @@ def _by_month(table: TextTable, parts: dict[str, int]) -> bool:
     return "year" in parts or len({cells[columns[0]] for cells in table.sample}) == len(table.sample)
 
 
-def _named_parts(table: TextTable) -> dict[str, int]:
+def _named_parts(table: FileTable) -> dict[str, int]:
     return {
         part: column
         for column, name in reversed(list(enumerate(table.names)))
@@ -187,7 +187,7 @@ def _number(cell: str) -> float:
     return number if number is not None and math.isfinite(number) else math.nan
 
 
-def _from_parts(table: TextTable, parts: dict[str, int]) -> TimeColumns:
+def _from_parts(table: FileTable, parts: dict[str, int]) -> TimeColumns:
     """A date, or its parts, beside a time of day, or its parts."""
     if parts.get("hhmm") == parts.get("date") or "hour" in parts:
         parts.pop("hhmm", None)
@@ -247,7 +247,7 @@ def _date_of_number(cell: str) -> str:
     return str(np.datetime64(int(number) - SPREADSHEET_DAY_OF_1970, "D")) if is_day else NO_DATE
 
 
-def _single_column(table: TextTable, column: int, clocks: list[int]) -> TimeColumns | None:
+def _single_column(table: FileTable, column: int, clocks: list[int]) -> TimeColumns | None:
     """Times of day without dates, or a count of seconds, days or the like."""
     if column in clocks:
         return TimeColumns(table, [column], stamp_reader(table, column), dated=False)
@@ -277,7 +277,7 @@ def _single_column(table: TextTable, column: int, clocks: list[int]) -> TimeColu
     return TimeColumns(table, [column], stamp_of, dated=False, counts_from_1970=is_date)
 
 
-def _seconds_per_count(table: TextTable, column: int) -> float | None:
+def _seconds_per_count(table: FileTable, column: int) -> float | None:
     counts = np.array([_number(cells[column]) for cells in table.sample])
     counts = counts[np.isfinite(counts)]
     if len(counts) < 2:

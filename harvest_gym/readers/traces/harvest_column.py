@@ -6,7 +6,7 @@ import re
 from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import option
 from harvest_gym.readers.tables.cells import Kind, kind_of, to_number, words
-from harvest_gym.readers.tables.table import TextTable
+from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.traces.date_columns import names_time
 
 # Searched in a name's words, best first.
@@ -28,7 +28,7 @@ TILTED = re.compile(r"^(g|gb|h) i\b|\b(poa|gti|tilt\w*)\b")
 PVGIS_COMPONENTS = (["gb", "i"], ["gd", "i"], ["gr", "i"])
 
 
-def choose_columns(table: TextTable, wanted: str | int | None, taken: list[int]) -> list[int]:
+def choose_columns(table: FileTable, wanted: str | int | None, taken: list[int]) -> list[int]:
     """One column, or several to be added up. The `taken` ones tell the time or the series."""
     if isinstance(wanted, str) and "+" in wanted and wanted.strip() not in table.names:
         return [table.find_column(name) for name in wanted.split("+")]
@@ -68,7 +68,7 @@ def names_sunlight(name: str, pattern: str) -> bool:
     return bool(re.search(pattern, spelt)) and not NOT_SUNLIGHT.search(spelt)
 
 
-def component_columns(table: TextTable, columns: list[int]) -> list[int]:
+def component_columns(table: FileTable, columns: list[int]) -> list[int]:
     """Those of the direct normal and the diffuse irradiance, if `columns` is the global one on the level."""
     if (
         len(columns) > 1
@@ -82,11 +82,11 @@ def component_columns(table: TextTable, columns: list[int]) -> list[int]:
     return [each[0] for each in found] if all(found) else []
 
 
-def is_tilted(table: TextTable, columns: list[int]) -> bool:
+def is_tilted(table: FileTable, columns: list[int]) -> bool:
     return bool(TILTED.search(" ".join(words(table.names[columns[0]]))))
 
 
-def is_beam(table: TextTable, columns: list[int]) -> bool:
+def is_beam(table: FileTable, columns: list[int]) -> bool:
     """The sun's direct light, which any cloud takes to zero."""
     named = " ".join(words(table.names[columns[0]]))
     return len(columns) == 1 and bool(
@@ -98,7 +98,7 @@ def _bare(name: str) -> str:
     return " ".join(words(re.split(r" [(\[]", name)[0]))
 
 
-def _counts_rows(table: TextTable, column: int) -> bool:
+def _counts_rows(table: FileTable, column: int) -> bool:
     """An index or a counter, which climbs by the same whole number in every row."""
     counts = [to_number(cells[column], ".") or 0 for cells in table.sample]
     steps = [after - before for before, after in itertools.pairwise(counts)]
@@ -107,7 +107,7 @@ def _counts_rows(table: TextTable, column: int) -> bool:
     return may_count and len(steps) > 1 and steps[0] >= 1 and len(set(steps)) == 1
 
 
-def _undecided(cause: str, table: TextTable, candidates: list[int]) -> InputError:
+def _undecided(cause: str, table: FileTable, candidates: list[int]) -> InputError:
     return InputError(
         f"{cause}; choose one by name or number with {option('column', 'C')}. "
         f"The candidates are {table.labels(candidates[:100])}"

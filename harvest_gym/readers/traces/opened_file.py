@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import MOST_ITEMS_LISTED, option, quoted
-from harvest_gym.readers.tables.table import TextTable
+from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.text import read_text
 from harvest_gym.readers.traces.harvest_column import SUNLIGHT, names_sunlight
 from harvest_gym.readers.traces.options import ReadingOptions
@@ -99,7 +99,7 @@ def _moved_down(source: Source, lines: int) -> Source:
     return replace(source, table=replace(source.table, numbering=range(own[0] + lines, own[-1] + lines + 1)))
 
 
-def _merit(table: TextTable, options: ReadingOptions) -> tuple[bool, bool]:
+def _merit(table: FileTable, options: ReadingOptions) -> tuple[bool, bool]:
     """The first table is taken, unless it is a single row or another is the first with sunlight."""
     has_sunlight = any(names_sunlight(name, pattern) for name in table.names for pattern in SUNLIGHT)
     return len(table.sample) > 1, has_sunlight and options.column is None

@@ -12,7 +12,7 @@ from typing import Any
 from harvest_gym.errors import InputError
 from harvest_gym.readers.tables.json_tables import rows_as_csv
 from harvest_gym.readers.tables.locate import find_table
-from harvest_gym.readers.tables.table import TextTable
+from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.text import split_lines
 from harvest_gym.readers.traces.conventions import pvgis_snapshot
 from harvest_gym.readers.traces.source import Source, coordinates, hours
@@ -148,11 +148,11 @@ def _from_frame(name: str, frame: Any, first_line: int) -> Source:
     return Source(name, find_table(text), time_column=time_column)
 
 
-def _table_below(text: str, header_end: int, decimal: str | None) -> TextTable:
+def _table_below(text: str, header_end: int, decimal: str | None) -> FileTable:
     return find_table("\n" * text.count("\n", 0, header_end) + text[header_end:], decimal)
 
 
-def _plain_rows(table: TextTable, whole: int, width: int | None = None) -> list[list[str]]:
+def _plain_rows(table: FileTable, whole: int, width: int | None = None) -> list[list[str]]:
     """With decimal points, and none in the first `whole` cells, which a spreadsheet may have given some."""
     rows = ([cell.strip().replace(",", ".") for cell in cells[:width]] for _, cells in table.rows())
     return [[f"{float(cell):.0f}" for cell in cells[:whole]] + cells[whole:] for cells in rows]
@@ -171,7 +171,7 @@ def _tmy2(tools: Any, text: str) -> Any:
     return _from_path(tools.read_tmy2, TMY2_HEADER + "".join(f" {row}\n" for row in rows))
 
 
-def _epw(tools: Any, table: TextTable) -> Any:
+def _epw(tools: Any, table: FileTable) -> Any:
     import pandas as pd
 
     frame = tools.read_epw(io.StringIO(EPW_HEADER + rows_as_csv(_plain_rows(table, 5, 35))))[0]
@@ -198,7 +198,7 @@ def _placed_epw(source: Source, head: str) -> Source:
     return source if snapshot is None else replace(source, utc_offset=0, instant=3600 + snapshot)
 
 
-def _surfrad(tools: Any, table: TextTable, is_solrad: bool) -> Any:
+def _surfrad(tools: Any, table: FileTable, is_solrad: bool) -> Any:
     rows = _plain_rows(table, 6, 8 + len(SOLRAD_NAMES) if is_solrad else SURFRAD_COLUMNS)
     text = SURFRAD_HEADER + "".join(" ".join(cells) + "\n" for cells in rows)
     frame = _from_path(tools.read_surfrad, text).iloc[:, : len(rows[0])]
@@ -210,7 +210,7 @@ def _surfrad(tools: Any, table: TextTable, is_solrad: bool) -> Any:
     )
 
 
-def _srml(tools: Any, codes: list[str], table: TextTable) -> Any:
+def _srml(tools: Any, codes: list[str], table: FileTable) -> Any:
     rows = _plain_rows(table, 2, len(codes))
     frame = tools.read_srml(io.StringIO("".join("\t".join(cells) + "\n" for cells in [codes, *rows])))
     # pvlib drops the day and the time, but a column keeps the number that it has in the file.

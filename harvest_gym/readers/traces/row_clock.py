@@ -15,7 +15,7 @@ from harvest_gym.readers.tables.date_spellings import (
     DateOrder,
     days_of,
 )
-from harvest_gym.readers.tables.table import TextTable
+from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.traces.readings import Floats
 
 Stamp = tuple[str, Clock | None]
@@ -27,7 +27,7 @@ class TimeColumns:
 
     def __init__(
         self,
-        table: TextTable,
+        table: FileTable,
         columns: list[int],
         stamp_of: StampOf,
         end_of: StampOf | None = None,

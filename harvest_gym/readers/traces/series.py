@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from harvest_gym.errors import InputError, suggestion
 from harvest_gym.readers.messages import counted, listing, option, quoted
 from harvest_gym.readers.tables.cells import Kind, tidy, words
-from harvest_gym.readers.tables.table import Row, TextTable
+from harvest_gym.readers.tables.table import FileTable, Row
 from harvest_gym.readers.traces.readings import Floats
 
 ANY_VALUE = "*"
@@ -23,7 +23,7 @@ SERIES_NAME = re.compile(
     r"|serial( number)?|mac|addr(ess)?|table"
 )
 
-Parts = dict[str, TextTable]
+Parts = dict[str, FileTable]
 
 
 class SeveralSeries(InputError):
@@ -37,7 +37,7 @@ def split_condition(condition: str) -> tuple[str, str]:
     return column.strip(), value.strip()
 
 
-def split_by(table: TextTable, column: int) -> Parts:
+def split_by(table: FileTable, column: int) -> Parts:
     """The rows of each value in `column`."""
     lines = table.text.split("\n")
     found: dict[str, array[int]] = {}
@@ -60,7 +60,7 @@ def split_by(table: TextTable, column: int) -> Parts:
     return parts
 
 
-def part_named(parts: Parts, column: str, value: str) -> TextTable:
+def part_named(parts: Parts, column: str, value: str) -> FileTable:
     """In any letter case, and 7 for 7.0."""
     alike = [label for label in parts if _plain(label) == _plain(value)]
     if value in parts or len(alike) == 1:
@@ -75,7 +75,7 @@ def names_series(name: str) -> bool:
     return bool(SERIES_NAME.fullmatch(" ".join(words(name))))
 
 
-def require_one_series_by_name(table: TextTable, settled: Sequence[int]) -> None:
+def require_one_series_by_name(table: FileTable, settled: Sequence[int]) -> None:
     """For a table that could not be read, which another series in it would explain."""
     for column, name in enumerate(table.names):
         if names_series(name) and column not in settled:
@@ -88,7 +88,7 @@ def require_one_series_by_name(table: TextTable, settled: Sequence[int]) -> None
 class SeriesWatch:
     """Follows each column that may name a row's series, and then judges them against the times."""
 
-    def __init__(self, table: TextTable, taken: Sequence[int]) -> None:
+    def __init__(self, table: FileTable, taken: Sequence[int]) -> None:
         self._table = table
         columns = [column for column in range(len(table.names)) if column not in taken]
         self._codes: dict[int, dict[str, int]] = {
@@ -127,7 +127,7 @@ def _plain(label: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", label).casefold()
 
 
-def _repeats(table: TextTable, column: int) -> bool:
+def _repeats(table: FileTable, column: int) -> bool:
     """Words or whole numbers, each of which stands in several of the first rows."""
     cells = {row[column].strip() for row in table.sample}
     is_label = table.kind(column) is Kind.TEXT or all(map(str.isdigit, cells))
@@ -162,7 +162,7 @@ def _overlap(labels: NDArray[np.uint16], seconds: Floats | None, named: bool, is
     return repeats >= 0.2 * len(seconds) and fills_a_grid and left <= repeats * (0.75 if is_text else 0.02)
 
 
-def _choice(table: TextTable, column: int, labels: list[str]) -> str:
+def _choice(table: FileTable, column: int, labels: list[str]) -> str:
     name = table.names[column] or column + 1
     condition = f"{name}={labels[0]}"
     example = repr(condition) if re.search(r"[^\w=.:/-]", condition) else condition

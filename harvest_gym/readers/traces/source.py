@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from harvest_gym.readers.tables.table import TextTable
+from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.traces.options import Stamps
 
 LOGGER = "table"
@@ -25,7 +25,7 @@ Coordinates = tuple[float, float]  # latitude and longitude
 @dataclass(frozen=True)
 class Source:
     format: str
-    table: TextTable
+    table: FileTable
     legend: str = ""  # the text around the table
     time_column: int | None = None  # from 1, where the times have been worked out already
     stamps: Stamps | None = None  # which moment of its row a stamp names

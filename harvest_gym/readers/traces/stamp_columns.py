@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from harvest_gym.readers.tables.cells import words
 from harvest_gym.readers.tables.date_spellings import days_of, split_interval, split_stamp
-from harvest_gym.readers.tables.table import TextTable
+from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.traces.row_clock import Stamp, StampOf, TimeColumns
 
 START_WORDS = {"start", "begin", "beginning", "beginn", "from"}
@@ -23,7 +23,7 @@ def names_end(heading: str) -> bool:
     return bool(_sides(heading) & END_WORDS) and not names_start(heading)
 
 
-def stamp_reader(table: TextTable, column: int, side: int = 0) -> StampOf:
+def stamp_reader(table: FileTable, column: int, side: int = 0) -> StampOf:
     """Of a cell that holds an interval, side 0 is the start and side 1 the end."""
     split = _splitter(table, column)
     if split is None:
@@ -31,16 +31,16 @@ def stamp_reader(table: TextTable, column: int, side: int = 0) -> StampOf:
     return lambda cells: split_stamp((split(cells[column]) or ("", ""))[side])
 
 
-def holds_mostly(table: TextTable, column: int, test: Callable[[Stamp], bool]) -> bool:
+def holds_mostly(table: FileTable, column: int, test: Callable[[Stamp], bool]) -> bool:
     stamp_of = stamp_reader(table, column)
     return 2 * sum(test(stamp_of(cells)) for cells in table.sample) >= len(table.sample)
 
 
-def varies(table: TextTable, column: int) -> bool:
+def varies(table: FileTable, column: int) -> bool:
     return len({cells[column] for cells in table.sample}) > 1
 
 
-def is_compact(table: TextTable, column: int) -> bool:
+def is_compact(table: FileTable, column: int) -> bool:
     """Numbers like 20240131 or 202401311200."""
     cells = (cells[column].strip() for cells in table.sample if cells[column].strip())
     return bool(table.sample[0][column].strip()) and all(
@@ -48,7 +48,7 @@ def is_compact(table: TextTable, column: int) -> bool:
     )
 
 
-def stamped_times(table: TextTable, candidates: list[int]) -> TimeColumns:
+def stamped_times(table: FileTable, candidates: list[int]) -> TimeColumns:
     """A database repeats the bounds of its query in every row, and a forecast the time of its issue."""
     candidates = [column for column in candidates if varies(table, column)] or candidates
     starts = [column for column in candidates if names_start(table.names[column])]
@@ -67,7 +67,7 @@ def _sides(heading: str) -> set[str]:
     return {re.sub("period|interval|timestamp|time|date", "", word) for word in words(heading)}
 
 
-def _splitter(table: TextTable, column: int) -> Splitter | None:
+def _splitter(table: FileTable, column: int) -> Splitter | None:
     first = [cells[column] for cells in table.sample[:20]]
     if 2 * sum(split_interval(cell) is not None for cell in first) > len(first):
         return split_interval

@@ -9,7 +9,7 @@ from harvest_gym.errors import InputError
 from harvest_gym.readers.messages import option, quoted
 from harvest_gym.readers.tables.cells import Kind, to_number
 from harvest_gym.readers.tables.date_spellings import CLOCK, SECONDS_PER_DAY
-from harvest_gym.readers.tables.table import TextTable
+from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.traces.cell_values import read_values
 from harvest_gym.readers.traces.column_units import column_unit, unit_of_sum
 from harvest_gym.readers.traces.conventions import stamps_end
@@ -141,7 +141,7 @@ def _cut(column: Floats | None, rows: slice) -> Floats | None:
     return None if column is None else column[rows]
 
 
-def _require_no_times(table: TextTable, columns: list[int], findings: Findings) -> None:
+def _require_no_times(table: FileTable, columns: list[int], findings: Findings) -> None:
     """Times that could not be understood must not pass for a file without times."""
     remedy = f"if the rows are evenly spaced, give {option('step_seconds', 'S')}"
     for column, name in enumerate(table.names):
