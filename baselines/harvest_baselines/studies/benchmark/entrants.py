@@ -14,6 +14,7 @@ from harvest_baselines.studies.benchmark.benchmark_result import Benchmark
 from harvest_baselines.studies.benchmark.protocol import task_named
 from harvest_baselines.studies.benchmark.reference import current
 from harvest_baselines.studies.benchmark.scores import Entry
+from harvest_baselines.studies.runner import STORE_FOLDER
 from harvest_baselines.user_code.loading import UserCode
 from harvest_baselines.user_code.objects import UserObject
 from harvest_gym.errors import InputError, suggestion
@@ -145,6 +146,8 @@ def _stored_at(text: str) -> Entrants | None:
             return {text: _policy_folder(path, folders)}
         if (path / saved).is_file() or path.name == saved or _is_renamed_benchmark(path):
             return _saved_entries(Benchmark.load(path))
+        if path.is_dir() and [item.name for item in path.iterdir()] == [STORE_FOLDER]:
+            raise InputError(f"{path} holds an unfinished run; the command that began it resumes it")
     return None
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import os
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 from harvest_baselines.user_code.files import files_read, is_users, source_of
 from harvest_baselines.user_code.loading import CACHES
 from harvest_gym.errors import InputError
+from harvest_gym.support import meter
 
 
 @contextlib.contextmanager
@@ -17,6 +19,8 @@ def inputs_read() -> Iterator[dict[str, str]]:
     began, inputs = time.time(), dict[str, str]()
     with files_read() as paths:
         yield inputs
+    # Envs read the budget's terms. An interruption leaves that file behind, with another training's in it.
+    paths = {path for path in paths if str(Path(path).parent) != os.environ.get(meter.VARIABLE)}
     for path in {source_of(Path(path)) for path in paths}:
         if path.is_file() and path.suffix not in CACHES and is_users(path) and path.stat().st_mtime < began:
             inputs[str(path)] = _digest(path)

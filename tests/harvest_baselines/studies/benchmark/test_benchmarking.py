@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -137,6 +138,10 @@ def test_the_command_runs_a_users_file_beside_the_shipped_results_and_resumes(tm
     assert "mine:train is not run under the protocol" in notes
     out = tmp_path / "results" / "benchmark"
     assert all("NOT THE PROTOCOL" in (out / name).read_text() for name in ("report.html", "benchmark.tex"))
+    inputs = {
+        path for job in (out / "jobs").iterdir() for path in re.findall(r'"(/[^"]*)":', job.read_text())
+    }
+    assert inputs == {str(tmp_path / "control.txt")}, "any other file could stop it from resuming"
     assert np.load(out / "scores.npz")["mine:train"].tolist() == mine["scores"]
 
     monkeypatch.setattr("harvest_baselines.Benchmark.save", lambda *_: None)
@@ -156,6 +161,9 @@ def test_earlier_runs_of_one_entry_stand_side_by_side(tmp_path, monkeypatch):
     Path("new/benchmark.json").write_text(SAMPLE.read_text().replace('"loss": 0.', '"loss": 0.0'))
     assert list(entrants_of(["old.json", "old.json"])) == ["lookahead", "greedy"]
     assert entrants_of(["old.json", "new"]).keys() >= {"lookahead (old.json)", "lookahead (new)"}
+    Path("begun/jobs").mkdir(parents=True)
+    with pytest.raises(InputError, match="unfinished"):
+        entrants_of("begun")
     with pytest.raises(InputError, match="only some of its tasks"):
         benchmark("new", tasks=load_result("new").tasks[0], out="new")
 
