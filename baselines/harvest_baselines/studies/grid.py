@@ -29,9 +29,10 @@ class Hardware(NamedTuple):
 
     @classmethod
     def of(cls, network: Network) -> "Hardware":
-        """The largest among the nodes that send."""
+        """The largest among the nodes that send. A node on the mains has no battery to count."""
         senders = network.battery_capacity > 0
-        return cls(float(network.battery_capacity.max()), float(network.buffer_capacity[senders].max()))
+        batteries = network.battery_capacity[network.on_battery if network.on_battery.any() else senders]
+        return cls(float(batteries.max()), float(network.buffer_capacity[senders].max()))
 
 
 def default_effort(network: Network) -> tuple[int, int]:

@@ -200,6 +200,8 @@ class Benchmark(StudyResult):
                 )
             if missing := [short_name(task) for task in self.tasks if task not in entry.results]:
                 notes.append(f"{entry.name} has no result on {', '.join(missing)}, and so no IQM")
+        if any(1 < entry.effort.seeds < PROTOCOL.seeds for entry in self.entries):
+            notes.append(f"with fewer than {PROTOCOL.seeds} seeds, a bootstrap interval is far too narrow")
         if self.tasks != list(BENCHMARK_IDS):
             notes.append(
                 f"this is not the protocol: the IQM covers only {', '.join(map(short_name, self.tasks))}"

@@ -16,6 +16,9 @@ def test_a_saved_benchmark_opens_whole():
     for before, after in zip(stored["entries"], again["entries"], strict=True):
         assert after.pop("iqm_ci95") == pytest.approx(before.pop("iqm_ci95"), abs=0.01)
         assert after.pop("iqm") == pytest.approx(before.pop("iqm"))
+    assert set(again.pop("caveats")) - set(stored.pop("caveats")) == {
+        "with fewer than 5 seeds, a bootstrap interval is far too narrow"
+    }
     assert again == stored
 
 

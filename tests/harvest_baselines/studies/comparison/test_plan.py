@@ -121,3 +121,8 @@ def test_a_network_without_agents_gets_a_note():
     assert "no learned agent" in plan_of(scenario=line(3)).notes[0]
     with pytest.raises(InputError, match="no learned agent"):
         plan_of("learned", scenario=line(3))
+
+
+def test_a_node_on_the_mains_does_not_set_the_battery_shown():
+    plan = plan_of("greedy", scenario=PAPER.replace(node={"4": {"mains": True}}), only=True, battery=1)
+    assert [point.hardware.battery for point in plan.points] == [1]

@@ -139,8 +139,6 @@ def _runs(request: Request) -> Iterator[str]:
         "A reading is missed if it is refused, dropped, expired, or not taken while its node is down. "
         "The longest wait is a source's largest backlog anywhere in the network, over its rate."
     )
-    if request.seeds > 1:
-        yield f"Links or traffic are random. A size passed on {request.seeds} seeds; others may fail."
 
 
 def _grouped(request: Request, texts: list[str]) -> Iterator[str]:

@@ -159,16 +159,13 @@ def _other_panels(
 ) -> list[Search[Document]]:
     """Around the scenario's panel, or beyond it if it is too small."""
     covering = explaining.panel_that_covers_the_load(request)
-    bound, by_hand = shortfalls.lower_bound().max(), shortfalls.hand_formula().max()
+    by_hand = shortfalls.hand_formula().max()
+    waits_for_light = size is not None and size < FAR_BELOW_THE_FORMULA * by_hand
 
     def search(factor: float) -> Search[Document]:
         stores, guess = StoreSearch(policy, request, shortfalls, factor), None
-        if size and math.isfinite(by_hand):
-            guess = size * (
-                stores.bounds.max() / bound
-                if bound and size**2 < bound * by_hand
-                else stores.by_hand.max() / by_hand
-            )
+        if size and 0 < by_hand < math.inf and not waits_for_light:
+            guess = size * stores.by_hand.max() / by_hand
         least = yield from stores.least(guess, searches.CLOSE_FOR_A_CURVE)
         return {
             "policy": policy.name,
@@ -184,7 +181,7 @@ def _other_panels(
     spread.remove(min(spread, key=lambda factor: abs(math.log(factor))) if size else spread[-2])
     if size:  # without leaks, `forward` follows the hand formula's curve
         spread = spread[: 1 if policy.kind == "forward" and not request.network.stores.leak else 2]
-    if size and size < FAR_BELOW_THE_FORMULA * by_hand:  # somewhere here, waiting for light stops working
+    if waits_for_light:  # somewhere between these two, that stops working
         spread.insert(1, math.sqrt(spread[0] * spread[-1]))
     area = request.panel_area or 1
     return [search(rounded / area) for rounded in dict.fromkeys(float(f"{one * area:.2g}") for one in spread)]

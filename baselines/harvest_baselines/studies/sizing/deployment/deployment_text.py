@@ -113,6 +113,11 @@ def caveats(document: Document) -> Iterator[str]:
             f"the least store holds only {best['battery_joules'] / busiest:.2g} slots of the busiest "
             "node's load, and a slot cannot spend more than the store; shorter slots may find a smaller one"
         )
+    if best and (seeds := document["seeds"]) > 1:
+        yield (
+            f"links or traffic are random, and each size is the least that passed on {seeds} seeds. Up to "
+            f"one new run in {seeds + 1} needs more, so give more --seeds or add a margin"
+        )
     if (dark := document["longest_dark"])["seconds"] > LONGEST_NIGHT_SECONDS:
         yield (
             f"the trace has no harvest at all for {duration_text(dark['seconds'])}, {dark['dates']}, and a "

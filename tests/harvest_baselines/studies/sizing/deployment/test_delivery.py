@@ -159,6 +159,10 @@ def test_every_seed_must_pass():
     one, several = (sized(lossy, seeds=seeds).to_dict() for seeds in (1, 6))
     assert (several["seeds"], sized(relay(), seeds=6).to_dict()["seeds"]) == (6, 1)
     assert several["policies"][0]["battery_joules"] > one["policies"][0]["battery_joules"] > 55
+    assert not any("random" in note for note in DeploymentSizing(one).caveats())
+    assert any(
+        f"one new run in {several['seeds'] + 1}" in note for note in DeploymentSizing(several).caveats()
+    )
 
 
 def test_a_users_own_policy_is_sized_too(both):
