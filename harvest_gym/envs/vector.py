@@ -119,7 +119,9 @@ class HarvestVectorEnv(KeepsSpecPortable, VectorEnv[Observations, NDArray[Any], 
         else:
             self._step_and_restart_ended(actions)
         rewards, infos = self.engine.outcome()
-        infos.update(dict.fromkeys(MASK_KEYS, self._all_envs.copy()))
+        present = self._all_envs.copy()
+        for key in MASK_KEYS:
+            infos[key] = present
         terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         if self._steps >= self._next_deadline:
             truncated = self._deadlines <= self._steps

@@ -27,7 +27,7 @@ from numba.extending import (
 from numba.np.arrayobj import populate_array
 
 from harvest_gym.simd.arithmetic import LanesType
-from harvest_gym.simd.bundle import WORDS_PER_FIELD, Bundle, Call, Storage
+from harvest_gym.simd.bundle import CACHE_LINE_BYTES, WORDS_PER_FIELD, Bundle, Call, Storage
 
 WORD = ir.IntType(64)
 NUMBER_TYPES = {int: types.int64, float: types.float64, bool: types.boolean}
@@ -111,8 +111,10 @@ def _field_words(builder: ir.IRBuilder, bundle: BundleType, value: ir.Value, nam
     return [*words, block]
 
 
-def _block_address(builder: ir.IRBuilder, words: list[ir.Value]) -> ir.Value:
+def _block_address(builder: ir.IRBuilder, bundle: BundleType, words: list[ir.Value]) -> ir.Value:
     address, _, per_block, block = words
+    if bundle.lanes == 1:  # a single network
+        return address
     return builder.add(address, builder.mul(builder.mul(block, per_block), WORD(8)))
 
 
@@ -131,9 +133,10 @@ def _get_field(
         )
         return array._getvalue()
     if isinstance(field, LanesType):
-        return builder.load(builder.inttoptr(_block_address(builder, words), held.as_pointer()), align=8)
+        address = _block_address(builder, bundle, words)
+        return builder.load(builder.inttoptr(address, held.as_pointer()), align=8)
     if isinstance(field, LaneArrayType):
-        return cgutils.pack_array(builder, [_block_address(builder, words), second])
+        return cgutils.pack_array(builder, [_block_address(builder, bundle, words), second])
     if isinstance(field, BundleType | CallType):
         return cgutils.pack_array(builder, [first, second, block] if field == CALL else [first, block])
     return builder.trunc(first, held) if field == types.boolean else builder.bitcast(first, held)
@@ -146,7 +149,7 @@ def _set_field(context: Any, builder: ir.IRBuilder, signature: Any, arguments: A
     if not isinstance(field, LanesType):
         raise TypeError(f"a kernel cannot assign {name} of {bundle}")
     value = context.cast(builder, arguments[1], given, field)
-    address = _block_address(builder, _field_words(builder, bundle, arguments[0], name))
+    address = _block_address(builder, bundle, _field_words(builder, bundle, arguments[0], name))
     builder.store(value, builder.inttoptr(address, value.type.as_pointer()), align=8)
 
 
@@ -210,6 +213,29 @@ def in_block(_typing: Any, bundle: BundleType, _block: Any) -> tuple[Any, Loweri
     return bundle(bundle, types.int64), lambda _c, builder, _s, given: builder.insert_value(
         given[0], given[1], 1
     )
+
+
+@intrinsic
+def prefetch(_typing: Any, bundle: BundleType) -> tuple[Any, Lowering]:
+    """Begin to fetch this block of the bundle's own lane arrays into the cache. The block need not exist."""
+
+    def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
+        table, block = cgutils.unpack_tuple(builder, arguments[0])
+        start, flag = builder.inttoptr(table, WORD.as_pointer()), cgutils.int32_t
+        declared = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        fetch = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
+        table_end = WORD(len(bundle.python_class.layout()) * WORDS_PER_FIELD)
+        with cgutils.for_range_slice(builder, WORD(0), table_end, WORD(WORDS_PER_FIELD)) as (entry, _):
+            places = (builder.add(entry, WORD(word)) for word in range(WORDS_PER_FIELD))
+            words = [builder.load(builder.gep(start, [place])) for place in places]
+            first = _block_address(builder, bundle, [*words, block])
+            end = builder.add(first, builder.mul(words[2], WORD(8)))  # nothing, for any other field
+            with cgutils.for_range_slice(builder, first, end, WORD(CACHE_LINE_BYTES)) as (line, _):
+                # To be read, from the second level, as data.
+                builder.call(fetch, [builder.inttoptr(line, cgutils.voidptr_t), flag(0), flag(2), flag(1)])
+        return context.get_dummy_value()
+
+    return types.none(bundle), lower
 
 
 @intrinsic

@@ -13,6 +13,7 @@ import dataclasses
 import functools
 import math
 import struct
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar, dataclass_transform, get_type_hints
 
 import numpy as np
@@ -98,24 +99,27 @@ class Bundle:
         return {name: getattr(self, name) for name in self.layout()}
 
 
+def lane_arrays(bundle: Bundle) -> Iterator[tuple[str, NDArray[Any]]]:
+    """All that a kernel can reach from `bundle`, each with its dotted path."""
+    for name, kind in bundle.layout().items():
+        value = getattr(bundle, name)
+        if isinstance(value, Bundle | Call):
+            inner = lane_arrays(value.argument if isinstance(value, Call) else value)
+            yield from ((f"{name}.{path}", array) for path, array in inner)
+        elif isinstance(kind, Storage) and kind.has_lanes:
+            yield name, value
+
+
 def for_another_thread(bundle: AnyBundle) -> AnyBundle:
     """A copy that shares the lane arrays of several blocks, and has scratch and all else to itself.
 
     Two threads may then run a kernel at once, on different blocks.
     """
     copies: dict[int, Any] = {}
-
-    def note_lane_arrays(part: Bundle) -> None:
-        for name, kind in part.layout().items():
-            value = getattr(part, name)
-            if isinstance(value, Bundle | Call):
-                note_lane_arrays(value.argument if isinstance(value, Call) else value)
-            elif isinstance(kind, Storage) and kind.has_lanes and id(value) not in copies:
-                copies[id(value)] = value if len(value) > 1 else aligned_zeros(value.shape, value.dtype)
-                if len(value) == 1:
-                    copies[id(value)][...] = value
-
-    note_lane_arrays(bundle)
+    for _, array in lane_arrays(bundle):
+        copies[id(array)] = array if len(array) > 1 else aligned_zeros(array.shape, array.dtype.type)
+        if len(array) == 1:
+            copies[id(array)][...] = array
     return copy.deepcopy(bundle, copies)
 
 
@@ -156,6 +160,9 @@ class BatchShape(NamedTuple):
 
     def write(self, array: NDArray[Any], rows: Any, chosen: NDArray[np.bool_] | None = None) -> None:
         """Set the `chosen` networks (all by default) from `rows`, which has one row for each of them."""
+        if self.size == self.padded_size and np.ndim(rows) == 0 and (chosen is None or chosen.all()):
+            array[...] = rows
+            return
         networks = np.arange(self.size) if chosen is None else np.flatnonzero(chosen)
         array[networks // self.lanes, :, networks % self.lanes] = rows
 
@@ -194,4 +201,5 @@ def _table_entry(name: str, kind: Any, value: Any) -> tuple[int, int, int]:
     if not kind.has_lanes:
         return value.ctypes.data, len(value), 0
     blocks, rows, lanes = value.shape
+    assert lanes > 1 or blocks == 1, f"{name} has several blocks of a single lane"
     return value.ctypes.data, rows, 0 if blocks == 1 else rows * lanes

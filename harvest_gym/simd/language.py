@@ -4,7 +4,7 @@ A `Lanes` value is one number per lane, and arithmetic on it is one SIMD instruc
 apart, so kernels choose with `where`.
 """
 
-from harvest_gym.simd.access import in_block, invoke, lane_count
+from harvest_gym.simd.access import in_block, invoke, lane_count, prefetch
 from harvest_gym.simd.arithmetic import (
     Lanes,
     any_lane,
@@ -42,6 +42,7 @@ __all__ = [
     "load_strided",
     "maximum",
     "minimum",
+    "prefetch",
     "routine",
     "sqrt",
     "store_lanes",

@@ -1,5 +1,6 @@
 """An engine for large batches, which copies no result and can share its blocks out among threads."""
 
+import dataclasses
 import functools
 import itertools
 import os
@@ -18,8 +19,10 @@ from harvest_gym.simulator.kernels import stepping
 from harvest_gym.simulator.routes import reach_all
 
 # The caller's thread does this much more than each other, which must first wake up.
-HEAD_START = 0.1
+HEAD_START = 0.2
 NO_ACTIONS, NO_OBSERVATIONS = np.empty(0, np.float32), np.empty((0, 0), np.float32)
+
+Share = Callable[..., bool]
 
 
 class BatchEngine(Engine):
@@ -29,8 +32,7 @@ class BatchEngine(Engine):
         super().__init__(size, scenario, **options)
         self._threads = min(require_count("threads", threads), self._shape.blocks)
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
-        if self._threads > 1:
-            reach_all(self.simulation.world.routes)
+        self._fills_blocks, self._backwards = size == self._shape.padded_size, False
 
     def __getstate__(self) -> dict[str, Any]:
         self._take_back_report()
@@ -41,6 +43,8 @@ class BatchEngine(Engine):
         self._take_back_report()
         self._attach()
         super().restart(*arguments, **keywords)
+        if self._threads > 1:
+            reach_all(self.simulation.world.routes)
         self.observations, self.report = self.observations.copy("K"), self.report.copy()
 
     def close(self) -> None:
@@ -57,51 +61,52 @@ class BatchEngine(Engine):
         return self.report
 
     def _play(self, box: NDArray[Any]) -> bool:
+        if self._fills_blocks and box.dtype == NO_ACTIONS.dtype and box.flags.c_contiguous:
+            singles = box.ravel()
+        else:
+            singles, self._actions[...] = NO_ACTIONS, box
         # If the caller has let go of the last observations too, their memory is still in the cache.
         self.observations = NO_OBSERVATIONS
-        observations, report = np.empty_like(self._stepper.observations), np.empty_like(self._stepper.report)
-        play = self._shares[0] if self._threads == 1 else self._play_on_threads
-        if not play(box, observations, report):
+        observations = np.empty(len(self._stepper.observations), np.float32)
+        report = np.empty(len(self._stepper.report))
+        # So are the blocks that the last step ended with, which makes them the best to begin with.
+        self._backwards = not self._backwards
+        shares = self._shares[self._backwards]
+        play = shares[0] if self._threads == 1 else functools.partial(self._play_on_threads, shares)
+        if not play(singles, observations, report):
             return False
         size = self._shape.size
         self.observations = observations.reshape(len(self.first_observation), -1).T[:size]
-        self.report = report.reshape(len(self.report), -1)[:, :size]
+        self.report = report.reshape(len(self.first_report), -1)[:, :size]
         return True
 
-    def _play_on_threads(self, box: NDArray[Any], observations: NDArray[Any], report: NDArray[Any]) -> bool:
-        if not np.isfinite(box).all():  # a share could refuse only its own
-            return False
-        own, *others = self._shares
-        running = [self._helpers().submit(share, box, observations, report) for share in others]
+    def _play_on_threads(self, shares: list[Share], *arrays: NDArray[Any]) -> bool:
+        own, *others = shares
+        handed_out = [self._helpers().submit(share, *arrays) for share in others]
         try:
-            played = own(box, observations, report)
+            return own(*arrays)
         finally:
-            others_played = [share.result() for share in running]
-        return played and all(others_played)
+            for share, promise in zip(others, handed_out, strict=True):
+                if promise.cancel():  # its thread has still not woken up
+                    share(*arrays)
+                else:
+                    promise.result()
 
     @functools.cached_property
-    def _shares(self) -> list[Callable[..., bool]]:
-        """For each thread, the function that steps its blocks."""
+    def _shares(self) -> tuple[list[Share], list[Share]]:
+        """For each thread, the function that steps its blocks forwards; and backwards."""
         parts = (np.arange(1, self._threads + 1) + HEAD_START) / (self._threads + HEAD_START)
         ends = [0, *np.round(parts * self._shape.blocks).astype(int).tolist()]
-        return [
-            self._share(for_another_thread(self._stepper) if first else self._stepper, first, end)
-            for first, end in itertools.pairwise(ends)
-        ]
-
-    def _share(self, stepper: stepping.Stepper, first: int, end: int) -> Callable[..., bool]:
-        shape, step_blocks = self._shape, stepping.step_blocks.bind(stepper)
-        envs = slice(first * shape.lanes, min(end * shape.lanes, shape.size))
-        actions = stepper.actions.reshape(shape.padded_size, -1)[envs]
-        fills_blocks = shape.size == shape.padded_size
-
-        def step(box: NDArray[Any], observations: NDArray[Any], report: NDArray[Any]) -> bool:
-            if box.dtype == NO_ACTIONS.dtype and fills_blocks and box.flags.c_contiguous:
-                return step_blocks(first, end, box.ravel(), observations, report)
-            actions[...] = box[envs]
-            return step_blocks(first, end, NO_ACTIONS, observations, report)
-
-        return step
+        forwards: list[Share] = []
+        backwards: list[Share] = []
+        for first, end in itertools.pairwise(ends):
+            stepper = self._stepper
+            if first:
+                stepper = dataclasses.replace(for_another_thread(stepper), actions=stepper.actions)
+            step_blocks = stepping.step_blocks.bind(stepper)
+            forwards.append(functools.partial(step_blocks, first, end, 1))
+            backwards.append(functools.partial(step_blocks, end - 1, first - 1, -1))
+        return forwards, backwards
 
     def _helpers(self) -> ThreadPoolExecutor:
         # A forked process has the pool, but none of its threads.

@@ -9,15 +9,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from harvest_gym.errors import InfeasibleActionError, InputError, require_choice, require_number
 from harvest_gym.scenario.files import ScenarioSource, load_scenario
-from harvest_gym.simd.bundle import BatchShape, Call
+from harvest_gym.simd.bundle import BatchShape, Call, lane_arrays
 from harvest_gym.simulator.climate import episode_key
 from harvest_gym.simulator.codec import Codec, Control, Observation
 from harvest_gym.simulator.kernels import stepping
 from harvest_gym.simulator.kernels.dynamics import advance
 from harvest_gym.simulator.kernels.feasibility import CUT_TOLERANCE
+from harvest_gym.simulator.kernels.state import World
 from harvest_gym.simulator.simulation import Simulation
 
 INFO_KEYS = stepping.REPORT_ROWS[1:]
+# The cache of a core holds about this much, and a block must fit in it several times over.
+CACHE_BYTES, BLOCKS_IN_CACHE = 2**21, 8
 
 RewardFunction = Callable[[Observation, dict[str, Any]], ArrayLike]
 
@@ -58,7 +61,9 @@ class Engine:
             scales=self.codec.scales,
             rewards_admission=reward == "admitted",
             backlog_cost=backlog_cost,
+            fetches_ahead=_gains_by_fetching_ahead(self.simulation.world),
             actions=np.full(shape.padded_size * len(self.codec.scales.action_top), -1.0),
+            widened=shape.scratch(len(self.codec.scales.action_top)).reshape(-1),
             observations=shape.output(self.codec.observation_size, np.float32),
             report=shape.output(len(stepping.REPORT_ROWS), np.float64),
         )
@@ -166,6 +171,11 @@ class Engine:
                 + f"link {index} ({link.sender} -> {link.receiver}) asks for power {wanted[env, index]:g}, "
                 + f"which {'energy availability' if starved[env, index] else others} does not allow"
             )
+
+
+def _gains_by_fetching_ahead(world: World) -> bool:
+    state_bytes = sum(array.nbytes for _, array in lane_arrays(world) if len(array) > 1)
+    return state_bytes > CACHE_BYTES > BLOCKS_IN_CACHE * state_bytes / len(world.energy)
 
 
 def numeric_action(action: Any, shape: tuple[int, ...]) -> NDArray[Any]:

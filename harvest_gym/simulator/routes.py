@@ -34,27 +34,34 @@ def build_routes(network: Network) -> Routes:
     queues = network.nodes * commodities
     queue_flow = np.full(queues, network.flows)
     queue_flow[network.source * commodities + commodity] = flows
-    parcel_start = np.searchsorted(parcel_queue[by_queue], np.arange(queues + 1))
-    is_reached = np.zeros(len(by_queue), dtype=bool)
-    is_reached[parcel[flows, network.source]] = True
-    return Routes(
-        parcel_start=indices(parcel_start),
+    routes = Routes(
+        parcel_start=indices(np.searchsorted(parcel_queue[by_queue], np.arange(queues + 1))),
         parcel_flow=indices(parcel_flow[by_queue]),
         source_parcel=indices(parcel[flows, network.source]),
         destination_parcel=indices(parcel[flows, destination]),
         queue_flow=indices(queue_flow),
         hop_start=indices(np.searchsorted(hop_route[by_route], np.arange(network.links * commodities + 1))),
         hop_to=indices(parcel[hop_flow, receiver[hop_link]][by_route]),
-        reached=indices(np.lexsort((~is_reached, parcel_queue[by_queue]))),
-        reached_end=indices(parcel_start[:-1] + (queue_flow < network.flows)),
-        is_reached=indices(is_reached),
+        reached=indices(np.zeros(len(by_queue))),
+        reached_end=indices(np.zeros(queues)),
+        is_reached=indices(np.zeros(len(by_queue))),
     )
+    reach_only_sources(routes)
+    return routes
 
 
 def first_shares(routes: Routes) -> NDArray[np.bool_]:
     """Of empty queues: 1 for a flow that has its queue to itself, and otherwise 0."""
     sizes = np.diff(routes.parcel_start)
     return np.repeat(sizes == 1, sizes)
+
+
+def reach_only_sources(routes: Routes) -> None:
+    """For networks that are all empty."""
+    starts, has_source = routes.parcel_start[:-1], routes.queue_flow < len(routes.source_parcel)
+    routes.reached[starts[has_source]] = routes.source_parcel[routes.queue_flow[has_source]]
+    routes.reached_end[...], routes.is_reached[...] = starts + has_source, 0
+    routes.is_reached[routes.source_parcel] = 1
 
 
 def reach_all(routes: Routes) -> None:

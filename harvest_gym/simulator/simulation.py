@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from harvest_gym.simd.bundle import BatchShape, Bundle, aligned_zeros, indices
+from harvest_gym.simd.bundle import BatchShape, Bundle, aligned_zeros, indices, lane_arrays
 from harvest_gym.simulator.climate import build_climate, new_weather, seed_weather
 from harvest_gym.simulator.codec import Codec, Floats
 from harvest_gym.simulator.kernels import state as kernel_state
 from harvest_gym.simulator.kernels.control import View
 from harvest_gym.simulator.kernels.radio import LIMIT_SLACK
-from harvest_gym.simulator.routes import build_routes, first_shares
+from harvest_gym.simulator.routes import build_routes, first_shares, reach_only_sources
 from harvest_gym.simulator.service import Service, read_service
 from harvest_gym.simulator.snapshots import Ledger, State
 from harvest_gym.simulator.start import Start
@@ -62,7 +62,7 @@ class Simulation:
             ledger=zeroed(kernel_state.Ledger, shape, 1, admitted=network.flows, delivered=network.flows),
             decision=new_decision(codec, shape),
             plan=kernel_state.Plan(
-                usable=shape.scratch(network.nodes),
+                usable=shape.scratch(idling_nodes),
                 wanted=request_rows(network.links),
                 power=shape.zeros(network.links),
                 starved=request_rows(network.links),
@@ -111,6 +111,8 @@ class Simulation:
         for array in (world.backlog, world.plan.power, world.plan.carried, *totals):
             shape.write(array, 0, chosen)
         shape.write(world.share, first_shares(world.routes), chosen)
+        if chosen is None:
+            reach_only_sources(world.routes)
         shape.write(world.energy, first, chosen)
         shape.write(world.ledger.peak_energy, held.max(axis=-1, keepdims=True), chosen)
         if network.costs.has_idle:
@@ -126,9 +128,10 @@ class Simulation:
         The readings in those queues count as offered, so that losing them is a miss.
         """
         world, network = self.world, self.world.network
-        for name in ("energy", "backlog", "share", "down"):
-            getattr(world, name)[...] = getattr(earlier.world, name)
-        for name in ("reached", "reached_end", "is_reached"):
+        for name, array in lane_arrays(world):
+            if "." not in name and array is not world.capacity:
+                array[...] = getattr(earlier.world, name)
+        for name in world.routes.layout():
             getattr(world.routes, name)[...] = getattr(earlier.world.routes, name)
         self._initial = (self.shape.read(world.energy) * network.on_battery).sum(axis=1)
         if network.costs.has_idle:

@@ -187,8 +187,9 @@ def _obey(world: World, controller: Controller) -> None:
     for part in range(len(decided)):
         source, target = decided[part], obeyed[part]
         for row in range(len(source)):
-            if any_lane(source[row] > 0):
-                target[row] = decode_action(scales, entry, encode_action(scales, entry, source[row]))
-            else:  # most links of a large network are idle
-                target[row] = 0.0
+            asked, top = source[row], scales.action_top[entry]
+            if any_lane((asked > 0) & (asked < top)):
+                target[row] = decode_action(scales, entry, encode_action(scales, entry, asked))
+            else:  # most decisions are all or nothing, which needs no rounding
+                target[row] = where(asked > 0, top, 0.0)
             entry += 1

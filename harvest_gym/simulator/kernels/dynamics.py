@@ -1,7 +1,7 @@
 """One slot of the model. Every env and every whole run goes through `advance`."""
 
 from harvest_gym.simd.language import Lanes, kernel, maximum, minimum, routine, where
-from harvest_gym.simulator.kernels.feasibility import plan_slot
+from harvest_gym.simulator.kernels.feasibility import plan_slot, usable
 from harvest_gym.simulator.kernels.numerics import fill, without_drift
 from harvest_gym.simulator.kernels.parcels import cross, mix_flows
 from harvest_gym.simulator.kernels.records import keep_records
@@ -126,7 +126,7 @@ def _pay_for_admission(world: World, node: int, wanted: Lanes) -> Lanes:
     costs, plan = world.network.costs, world.plan
     if costs.has_idle:
         wanted = where(world.down[node] > 0, 0.0, wanted)
-    admitted = affordable(wanted, costs.admission[node], plan.usable[node] - plan.spent[node])
+    admitted = affordable(wanted, costs.admission[node], usable(world)[node] - plan.spent[node])
     plan.spent[node] += admitted * costs.admission[node]
     return admitted
 

@@ -1,5 +1,6 @@
 """Cutting a decision down to what is feasible: idling, power and transmission, without changing any state."""
 
+from harvest_gym.simd.bundle import LaneArray
 from harvest_gym.simd.language import (
     Lanes,
     any_lane,
@@ -22,7 +23,6 @@ CUT_TOLERANCE = 1e-6
 @routine
 def plan_slot(world: World) -> None:
     network, plan = world.network, world.plan
-    copy_rows(world.energy, plan.usable)
     copy_rows(world.backlog, plan.staying)
     if network.costs.has_idle:
         _idle(world)
@@ -55,6 +55,12 @@ def _idle(world: World) -> None:
 
 
 @routine
+def usable(world: World) -> LaneArray:
+    """What each node can spend in this slot."""
+    return world.plan.usable if world.network.costs.has_idle else world.energy
+
+
+@routine
 def _reception_can_fail(world: World) -> bool:
     return world.network.costs.has_reception or world.network.costs.has_idle
 
@@ -70,8 +76,8 @@ def _grant_node(world: World, node: int) -> None:
     """Grant each link what it could have alone; only where that is too much does the order matter."""
     network, plan = world.network, world.plan
     limit = network.power_limit[node] * LIMIT_SLACK
-    budget = minimum(limit, plan.usable[node] * LIMIT_SLACK)
-    allowed, within_budget, total = level_within(network, limit), level_within(network, budget), 0 * budget
+    budget = minimum(limit, usable(world)[node] * LIMIT_SLACK)
+    allowed, within_budget, total = level_within(network, limit), level_within(network, budget), 0.0
     for position in range(network.out_start[node], network.out_start[node + 1]):
         link = network.out_links[position]
         power = minimum(plan.wanted[link], within_budget)
@@ -107,7 +113,7 @@ def _serve_strongest_first(world: World, lane: int, first_node: int, end_node: i
             continue
         spent, limit = plan.spent[sender, lane], network.power_limit[sender] * LIMIT_SLACK
         allowed = min(plan.wanted[link, lane], level_within(network, limit - spent))
-        power = min(allowed, level_within(network, plan.usable[sender, lane] * LIMIT_SLACK - spent))
+        power = min(allowed, level_within(network, usable(world)[sender, lane] * LIMIT_SLACK - spent))
         plan.power[link, lane], plan.spent[sender, lane] = power, spent + power
         plan.starved[link, lane] = _is_cut(world, power, allowed)
         if power > 0:
@@ -127,10 +133,11 @@ def _load_link(world: World, link: int) -> None:
         plan.spent[network.sender[link]] += plan.paid[link]
     elif _reception_can_fail(world):
         carried = _pay_for_reception(world, link, carried)
-    plan.commodity[link], plan.carried[link] = chosen, carried
+    plan.carried[link] = carried
     if network.commodities == 1:  # the usual case, worth sparing a loop
         plan.staying[first_queue] -= carried
         return
+    plan.commodity[link] = chosen
     for commodity in range(network.commodities):
         plan.staying[first_queue + commodity] -= where(chosen == commodity, carried, 0.0)
 
@@ -140,7 +147,7 @@ def _choose_commodity(world: World, link: int) -> tuple[Lanes, Lanes]:
     """The most preferred commodity that has data waiting, and how much; ties go to the lower index."""
     commodities = world.network.commodities
     first_queue = world.network.sender[link] * commodities
-    chosen = waiting = best = 0 * world.plan.staying[first_queue]
+    chosen = waiting = best = 0.0
     if commodities == 1:
         return chosen, world.plan.staying[first_queue]
     for commodity in range(commodities):
@@ -160,7 +167,7 @@ def _pay_for_reception(world: World, link: int, offered: Lanes) -> Lanes:
     price, received = network.costs.reception[receiver], offered
     if network.costs.has_idle:
         received = where(world.down[receiver] > 0, 0.0, offered)
-    received = affordable(received, price, plan.usable[receiver] - plan.spent[receiver])
+    received = affordable(received, price, usable(world)[receiver] - plan.spent[receiver])
     plan.spent[receiver] += received * price
     plan.starved[link] = where(received < offered * (1 - CUT_TOLERANCE), 1.0, plan.starved[link])
     return received

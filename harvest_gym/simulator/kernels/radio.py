@@ -15,7 +15,7 @@ def nearest_level(network: Network, power: Lanes) -> Lanes:
     """Halfway between two levels gives the lower."""
     if network.continuous_power:
         return power
-    levels, nearest = network.power_levels, 0 * power
+    levels, nearest = network.power_levels, 0.0
     for index in range(1, len(levels)):
         nearest = where(2 * power > levels[index - 1] + levels[index], levels[index], nearest)
     return nearest
@@ -26,7 +26,7 @@ def level_within(network: Network, budget: Lanes) -> Lanes:
     """The most power that one link can get out of `budget`."""
     if network.continuous_power:
         return maximum(minimum(budget, network.max_link_power), 0.0)
-    levels, highest = network.power_levels, 0 * budget
+    levels, highest = network.power_levels, 0.0
     for index in range(1, len(levels)):
         highest = where(levels[index] <= budget, levels[index], highest)
     return highest

@@ -37,11 +37,11 @@ class Decision(Bundle):
 class Plan(Bundle):
     """The feasible part of a decision. Working it out changes no state."""
 
-    usable: LaneArray  # (nodes,): the energy left after idling; 0 at a node that is down
+    usable: LaneArray  # (nodes,): the energy left after idling, 0 if down; no rows unless some node idles
     wanted: LaneArray  # (links,): the request, at its nearest power level
     power: LaneArray  # (links,)
     starved: LaneArray  # (links,): 1 where a link was cut for lack of energy
-    commodity: LaneArray  # (links,)
+    commodity: LaneArray  # (links,); always 0 with one commodity
     carried: LaneArray  # (links,)
     paid: LaneArray  # (links,): the power used for attempts; no rows unless energy is paid per packet
     spent: LaneArray  # (nodes,): out of `usable`
@@ -122,6 +122,8 @@ class Readings(Bundle):
 
 
 class World(Bundle):
+    """Its own arrays are the state that decisions act on, which `Simulation.take_over` carries on."""
+
     network: Network
     routes: Routes
     weather: Weather

@@ -8,6 +8,7 @@ from harvest_gym.simd.language import (
     kernel,
     lane_count,
     load_lanes,
+    prefetch,
     routine,
     store_lanes,
 )
@@ -26,7 +27,9 @@ class Stepper(Bundle):
     scales: Scales
     rewards_admission: bool
     backlog_cost: float
+    fetches_ahead: bool  # all of the next block's state, which pays if the batch outgrows the cache
     actions: Values  # (networks * action entries,)
+    widened: Values  # (lanes * action entries,): one block's, if they came as float32
     observations: Singles  # (observation entries * networks,)
     report: Values  # (REPORT_ROWS * networks,)
 
@@ -34,49 +37,53 @@ class Stepper(Bundle):
 @kernel
 def step(batch: Stepper) -> bool:
     """Advance every network by one slot; or, if any action is not finite, do nothing and return False."""
-    if not _all_finite(batch, batch.actions, 0, batch.blocks):
+    if not _all_finite(batch, batch.actions):
         return False
     for block in range(batch.blocks):
         stepper = in_block(batch, block)
         read_actions(stepper.world.decision, stepper.scales, stepper.actions, block)
-        _play(stepper, block, batch.observations, batch.report)
+        invoke(stepper.advance)
+        write_report(stepper, batch.report, block)
+        write_observations(stepper.world, stepper.scales, batch.observations, block)
     return True
 
 
 @kernel
 def step_blocks(
-    batch: Stepper, first: int, end: int, singles: Singles, observations: Singles, report: Values
+    batch: Stepper, first: int, end: int, way: int, singles: Singles, observations: Singles, report: Values
 ) -> bool:
-    """`step` for some blocks, with the results in these arrays. Actions are in `singles`, unless empty."""
-    if not (
-        _all_finite(batch, singles, first, end)
-        if len(singles)
-        else _all_finite(batch, batch.actions, first, end)
-    ):
+    """`step` for a range of blocks, into these arrays. Actions are in `singles`, unless that is empty.
+
+    The actions of all blocks are checked, so that threads agree on a refusal without waiting for each other.
+    """
+    if not (_all_finite(batch, singles) if len(singles) else _all_finite(batch, batch.actions)):
         return False
-    for block in range(first, end):
-        stepper = in_block(batch, block)
+    for block in range(first, end, way):
+        stepper, ahead = in_block(batch, block), in_block(batch, block + way).world
+        # The fetches are spread out, since the processor can wait for only so many at once.
+        if batch.fetches_ahead:
+            prefetch(ahead)
         if len(singles):
             _widen(stepper, singles, block)
-        read_actions(stepper.world.decision, stepper.scales, stepper.actions, 0 if len(singles) else block)
-        _play(stepper, block, observations, report)
+        actions, place = (batch.widened, 0) if len(singles) else (batch.actions, block)
+        read_actions(stepper.world.decision, stepper.scales, actions, place)
+        if batch.fetches_ahead:
+            prefetch(ahead.weather)
+        invoke(stepper.advance)
+        prefetch(ahead.ledger)
+        write_report(stepper, report, block)
+        if batch.fetches_ahead:
+            prefetch(ahead.plan)
+        write_observations(stepper.world, stepper.scales, observations, block)
     return True
 
 
 @routine
 def _widen(stepper: Stepper, singles: Singles, block: int) -> None:
-    """Put a block's actions where the first block's belong, which stays in the processor's cache."""
     any_row, width = stepper.world.energy, len(stepper.scales.action_top)
     for row in range(width):
         actions = load_lanes(singles, (block * width + row) * lane_count(any_row), any_row)
-        store_lanes(stepper.actions, row * lane_count(any_row), actions)
-
-
-@routine
-def _play(stepper: Stepper, block: int, observations: Singles, report: Values) -> None:
-    invoke(stepper.advance)
-    write_report(stepper, report, block)
-    write_observations(stepper.world, stepper.scales, observations, block)
+        store_lanes(stepper.widened, row * lane_count(any_row), actions)
 
 
 @kernel
@@ -95,12 +102,11 @@ def rehearse(batch: Stepper) -> None:
 
 
 @routine
-def _all_finite(batch: Stepper, actions: Singles | Values, first: int, end: int) -> bool:
-    any_row, finite = batch.world.energy, True
-    width = len(batch.scales.action_top)
-    for row in range(first * width, end * width):
-        finite &= 0 * load_lanes(actions, row * lane_count(any_row), any_row) == 0
-    return not any_lane(~finite)
+def _all_finite(batch: Stepper, actions: Singles | Values) -> bool:
+    any_row, zero = batch.world.energy, 0.0
+    for first in range(0, len(actions), lane_count(any_row)):
+        zero += 0 * load_lanes(actions, first, any_row)
+    return not any_lane(~(zero == 0))
 
 
 @routine

@@ -152,12 +152,13 @@ def _read_signals(weather: Weather) -> None:
 
 @routine
 def _look_up(weather: Weather, signals: Signals, current: LaneArray) -> None:
-    climate = weather.climate
+    climate, value, last = weather.climate, 0.0, (-1, -1)
     for signal in range(len(current)):
         chain, first = signals.chain[signal], signals.first_value[signal]
         state, states = weather.chain_state[chain], climate.states[chain]
         if states <= 2:
             value = where(state == 0, climate.values[first], climate.values[first + states - 1])
-        else:
+        elif (chain, first) != last:  # most nodes share one trace
             value = take(climate.values, first + state)
+        last = (int(chain), int(first))
         current[signal] = value * signals.scale[signal]

@@ -10,6 +10,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 from harvest_gym import InputError
+from harvest_gym.simulator import engine
 from tests.random_scenarios import scenario_with_effects
 
 ENVS = 50  # three blocks and a bit
@@ -36,6 +37,12 @@ def test_threads_change_no_result(seed):
     expected = transcript(made(1, **options))
     for threads in (2, 9):
         assert data_equivalence(transcript(made(threads, **options)), expected, exact=True)
+
+
+def test_fetching_ahead_changes_no_result(monkeypatch):
+    expected = transcript(made(1))
+    monkeypatch.setattr(engine, "_gains_by_fetching_ahead", lambda _: True)
+    assert data_equivalence(transcript(made(2)), expected, exact=True)
 
 
 def test_a_copy_goes_on_alike_and_a_bad_action_changes_nothing():
