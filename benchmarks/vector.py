@@ -2,6 +2,7 @@
 
 import importlib.util
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import gymnasium as gym
@@ -13,6 +14,8 @@ from benchmarks.throughput import OURS, PEER
 ENVS, MANY_ENVS = 1024, 16_384
 STEPS = 2001  # enough to take in one of our autoresets
 FEWER_STEPS = 200
+# The controls for two threads take about as long as a step of MANY_ENVS.
+CACHED_NUMBERS, UNCACHED_NUMBERS = 60_000, 2_000_000
 Work = Callable[[], None]
 
 
@@ -72,14 +75,38 @@ def against(peer: str, work: Work, least: float | None = None, rounds: int = 15)
     )
 
 
+def halves(function: Callable[..., Any], size: int, pool: ThreadPoolExecutor) -> list[Work]:
+    """A control: NumPy's `function` on two arrays, on one thread; and with one handed to another."""
+    first, second = np.ones((2, size))
+
+    def in_turn(_: Any) -> None:
+        function(second, out=second)
+        function(first, out=first)
+
+    def at_once(_: Any) -> None:
+        other = pool.submit(function, second, out=second)
+        function(first, out=first)
+        other.result()
+
+    return [stepping(step, [None], FEWER_STEPS) for step in (in_turn, at_once)]
+
+
+def on_two_threads() -> Finding:
+    with ThreadPoolExecutor(1) as pool:
+        works = [gymnasium_steps(OURS, MANY_ENVS, FEWER_STEPS, threads=count) for count in (1, 2)]
+        works += halves(np.cos, CACHED_NUMBERS, pool) + halves(np.negative, UNCACHED_NUMBERS, pool)
+        one, two, *controls = median_seconds(*works, rounds=9)
+    millions = FEWER_STEPS * MANY_ENVS / 1e6
+    detail = (
+        f"{millions / two:.1f}M against {millions / one:.1f}M steps/s; NumPy gains "
+        f"{controls[0] / controls[1]:.2f} on arithmetic and {controls[2] / controls[3]:.2f} on memory"
+    )
+    return Finding(f"`threads=2`, {MANY_ENVS:,} envs", detail, one / two, "times one thread", least=1.6)
+
+
 def findings() -> Iterator[Finding]:
     yield against("Gymnasium's", gymnasium_steps(PEER), least=2)
-    one, two = median_seconds(
-        *(gymnasium_steps(OURS, MANY_ENVS, FEWER_STEPS, threads=n) for n in (1, 2)), rounds=10
-    )
-    millions = FEWER_STEPS * MANY_ENVS / 1e6
-    detail = f"{millions / two:.1f}M against {millions / one:.1f}M steps/s"
-    yield Finding(f"`threads=2`, {MANY_ENVS:,} envs", detail, one / two, "times one thread", least=1.6)
+    yield on_two_threads()
     for package, peer, steps in (
         ("gymnax", "gymnax's", gymnax_steps),
         ("envpool", "EnvPool's", envpool_steps),
