@@ -28,8 +28,9 @@ unit: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 # Kernels do not check indices, so their property tests run once more with the checks compiled in.
+# Level 1 compiles them sooner than 3, and level 0 runs ten times slower.
 boundscheck: $(VENV)/.installed-dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -m kernels
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 $(BIN)/pytest -q -m kernels
 
 packaging:
 	bash .ci/packaging $(PYTHON)
