@@ -41,6 +41,7 @@ TEST_NETWORKS = (
     (160, "geometric", "medium", "daily", "on-off"),
     (200, "geometric", "medium", "bursty", "on-off"),
 )
+PUBLISHED_FILES = ["intel-lab"]
 SLOTS, SEEDS = 100_000, 16
 METHOD = (
     f"python -m benchmarks.universal: the mean utility of {SEEDS} runs of {SLOTS:,} slots, on paired seeds."
@@ -63,7 +64,7 @@ def benchmark(
 ) -> None:
     """Print a Markdown table, a row at a time, and then the counts of wins, ties and losses.
 
-    Without options, both are also saved for the manual.
+    Given intel-lab.toml and no options, both are also saved for the manual.
 
     Args:
         files: Scenario files to score after the generated networks.
@@ -85,7 +86,8 @@ def benchmark(
     for agent, rivals in (("universal", (*BASELINES, "untrained")), ("untrained", BASELINES)):
         for rival in rivals:
             print(f"{agent} against {rival}: {_counts(results, agent, rival)} (wins, ties, losses)")
-    if (rows, slots, seeds, weights) == (None, SLOTS, SEEDS, SHIPPED):
+    names = [file.stem for file in files]
+    if (names, rows, slots, seeds, weights) == (PUBLISHED_FILES, None, SLOTS, SEEDS, SHIPPED):
         published.save("universal", METHOD, (dict(zip(HEADER, line, strict=True)) for line in lines))
         published.save("universal-verdicts", METHOD, (_summary(results, agent) for agent in agents))
 
