@@ -5,6 +5,7 @@ Each install runs this file in a process of its own, so it may import only what 
 
 import contextlib
 import functools
+import os
 import statistics
 import subprocess
 import sys
@@ -24,8 +25,8 @@ IDS = [
 ]
 WORKS = {"single": "gym.make step", "vector": "1,024 envs", "runs": "whole ESA runs, 16 seeds"}
 ROUNDS = 21
-# Work is counted in links times slots, so that a turn takes some milliseconds on every id.
-SINGLE_WORK, VECTOR_WORK, RUN_WORK = 6000, 600, 150_000
+# In links times slots, so that turns take alike on every id: 100,000 slots of the paper's network.
+SINGLE_WORK, VECTOR_WORK, RUN_WORK = 6000, 600, 600_000
 
 
 def stepping(env: Any, steps: int) -> Callable[[], None]:
@@ -75,6 +76,8 @@ def timer(python: str) -> Iterator[Callable[[str, str], float]]:
 
 
 def main(other_python: str, *ids: str) -> None:
+    if hasattr(os, "sched_setaffinity"):  # two cores of a virtual machine can differ by half
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     print(f"Time as a share of the other's; the median of {ROUNDS} turns.\n")
     print(f"| Id | {' | '.join(WORKS.values())} |\n{'|---' * (1 + len(WORKS))}|")
     with timer(sys.executable) as ours, timer(str(Path(other_python).absolute())) as other:

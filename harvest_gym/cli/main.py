@@ -1,5 +1,7 @@
 """The entry point. Commands are named here and imported only when they run."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -26,6 +28,7 @@ COMMANDS = {
     "trace": ("harvest_gym.cli.trace:trace", "Show how a harvest trace is read."),
 }
 EXIT_FAILURE, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def build_app(described: Container[str] = ()) -> App:
@@ -48,6 +51,8 @@ def build_app(described: Container[str] = ()) -> App:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if arguments is None:  # the process is the command's own
+        _collect_garbage_rarely()
     if hasattr(sys.stdout, "reconfigure"):
         # A name from a user's file may lie outside the code page of a console or pipe.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -67,6 +72,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print_note("interrupted")
         return EXIT_INTERRUPTED
     return 0
+
+
+def _collect_garbage_rarely() -> None:
+    """Searching all that numba, pandas and matplotlib import for cycles takes a fifth of a short command."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _description(target: str) -> str:

@@ -1,5 +1,6 @@
 """Building and seeding a scenario's weather."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -104,6 +105,14 @@ def build_climate(scenario: Scenario, always_start_at_random: bool = False) -> C
     )
 
 
+@functools.lru_cache(maxsize=2)  # a study builds the same climate, or its training days, for every point
+def _day_waves(slots: int, first_second: float, slot_seconds: float | None) -> list[NDArray[np.float64]]:
+    """The sine and cosine of each slot's time of day. Without a slot length, all the slots make one day."""
+    slot = np.arange(slots)
+    days = (first_second + slot * slot_seconds) / SECONDS_PER_DAY if slot_seconds else slot / slots
+    return [wave(2 * np.pi * (days % 1)) for wave in (np.sin, np.cos)]
+
+
 class _Shelf:
     """Arrays laid end to end."""
 
@@ -154,16 +163,10 @@ class _Tables:
             return self.signals([])
         slot_seconds = self._scenario.slot_seconds
         replay = trace.replay(slot_seconds, self._scenario.joules_per_unit)
-        slot = np.arange(len(replay.values))
-        # Without a slot length, one pass through the trace counts as a day.
-        days = (
-            (replay.first_second + slot * slot_seconds) / SECONDS_PER_DAY
-            if slot_seconds
-            else slot / len(slot)
-        )
+        waves = _day_waves(len(replay.values), replay.first_second, slot_seconds)
         return Signals(
             chain=indices([self._chain_for(trace)] * 2),
-            first_value=indices([self.values.add(wave(2 * np.pi * (days % 1))) for wave in (np.sin, np.cos)]),
+            first_value=indices([self.values.add(wave) for wave in waves]),
             scale=values([1, 1]),
         )
 
