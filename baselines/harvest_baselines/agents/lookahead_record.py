@@ -17,7 +17,13 @@ MOST_UNITS, MOST_EFFORT = 1024, 64
 Repeats = Annotated[StrictInt, Field(ge=1, le=MOST_EFFORT)]
 
 
-class StoredValue(Table):
+class StoredArrays(Table):
+    @classmethod
+    def of(cls, arrays: ValueFunction | Payoff) -> Self:
+        return cls(**{name: Array.of(array) for name, array in arrays._asdict().items()})
+
+
+class StoredValue(StoredArrays):
     """The arrays of a `ValueFunction`."""
 
     top: Array
@@ -26,10 +32,6 @@ class StoredValue(Table):
     read_counts: Array
     weights: Array
     gains: Array
-
-    @classmethod
-    def of(cls, value: ValueFunction) -> Self:
-        return cls(**{name: Array.of(array) for name, array in value._asdict().items()})
 
     def function(self) -> ValueFunction:
         return ValueFunction(**{name: array.values() for name, array in self})
@@ -56,7 +58,7 @@ class StoredValue(Table):
         return self
 
 
-class StoredPayoff(Table):
+class StoredPayoff(StoredArrays):
     """The arrays of a `Payoff`."""
 
     admission_slope: Array
@@ -65,17 +67,13 @@ class StoredPayoff(Table):
     delivery_bend: Array
     loss: Array
 
-    @classmethod
-    def of(cls, payoff: Payoff) -> Self:
-        return cls(**{name: Array.of(array) for name, array in payoff._asdict().items()})
-
 
 class LookaheadRecord(AgentHeader):
     """An agent that chooses against a value function."""
 
     version: int = LOOKAHEAD_VERSION
     sweeps: Repeats  #: over the nodes, in a slot's search
-    amounts: Repeats  #: tried for an admission, and for a continuous power
+    amounts: Repeats  #: tried for a continuous power
     payoff: StoredPayoff = Field(repr=False)  #: what a slot's admissions, deliveries and losses earn
     value: StoredValue = Field(repr=False)  #: the learned value of the state after a decision
 

@@ -1,6 +1,7 @@
 """What an agent file holds, and the checks on it."""
 
 import hashlib
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -53,8 +54,8 @@ class AgentHeader(Table):
         """Changes with anything that can change an action."""
         return hashlib.sha256(self.model_dump_json(exclude={"origin"}).encode()).hexdigest()
 
-    def save(self, path: Path) -> None:
-        write_text(path, self.model_dump_json(indent=1) + "\n")
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(Path(path), self.model_dump_json(indent=1) + "\n")
 
     @model_validator(mode="before")
     @classmethod

@@ -19,7 +19,6 @@ def build_search(codec: Codec, strategy: Strategy, shape: BatchShape, view: View
     read_term = np.arange(len(value.read_counts)).repeat(value.read_counts)
     reach = build_reach(network, Inputs(codec), value.reads, read_term)
     free_power = network.continuous_power and discrete is None
-    power_steps = strategy.amounts if free_power else len(network.power_levels) - 1
     trained = value.top[: reach.first_energy].reshape(network.nodes, -1).max(axis=1)
     # The file holds float32, whose rounding must not pass for other hardware.
     buffer = np.where(trained < network.buffer_capacity.astype(np.float32), trained, network.buffer_capacity)
@@ -34,12 +33,11 @@ def build_search(codec: Codec, strategy: Strategy, shape: BatchShape, view: View
         observation_unit=codec.scales.observation_unit,
         buffer=values(buffer),
         sweeps=strategy.sweeps,
-        admission_steps=indices(discrete.admission_steps if discrete else [strategy.amounts] * network.flows),
-        power_steps=power_steps,
+        admission_steps=indices(discrete.admission_steps if discrete else []),
+        power_steps=strategy.amounts if free_power else len(network.power_levels) - 1,
         free_power=free_power,
-        free_admission=discrete is None,
         waiting=shape.scratch(network.commodities),
-        last_gain=shape.scratch(int(np.diff(reach.routes.start).max()) * power_steps),
+        last_gain=shape.scratch(int(np.diff(reach.routes.start).max())),
         present=shape.zeros(inputs),
     )
     return Call(decide, search)

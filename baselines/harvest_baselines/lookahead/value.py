@@ -39,4 +39,4 @@ class Strategy(NamedTuple):
     value: ValueFunction
     payoff: Payoff
     sweeps: int  # over the nodes
-    amounts: int  # tried for an admission, and for a continuous power
+    amounts: int  # tried for a continuous power

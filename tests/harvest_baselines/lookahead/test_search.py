@@ -145,3 +145,35 @@ def test_on_larger_buffers_it_keeps_to_those_it_knows():
     own, other = (evaluate(agent.policy(scenario), scenario, 300, 4) for scenario in (tight, roomy))
     assert other.peak_queue == pytest.approx(3, abs=1e-4)
     assert other.utility == pytest.approx(own.utility, rel=0.01)
+
+
+def test_it_finds_continuous_amounts_between_those_that_it_tries():
+    """Linear prices, and a quadratic of the queue's length for the admission, have known best choices."""
+    keys = {"power_levels": "continuous", "max_link_power": 2, "rate_curve": "shannon", "max_admission": 3}
+    codec = Codec(load_scenario("HarvestNet-Link-v0").with_hardware(20, 20).replace(**keys))
+    queue, energy, channel = (
+        codec.observation_parts[name].start for name in ("queues", "energy", "channels")
+    )
+    agent, price, one = random_agent(codec), np.zeros(codec.observation_size + 1), np.ones(1)
+    price[energy] = 0.8
+    value = agent.value.function()._replace(
+        price=price,
+        reads=np.array([queue]),
+        read_counts=np.array([1]),
+        weights=np.ones((1, UNITS)),
+        gains=np.zeros((1, UNITS)),
+    )
+
+    def act(value, payoff, queued, stored):
+        physical = np.zeros(codec.observation_size)
+        physical[[queue, energy, channel]] = queued, stored, 1.5
+        changed = agent.replace(value=StoredValue.of(value), payoff=StoredPayoff.of(payoff))
+        policy = changed.policy(codec)
+        policy.predict(np.tile(physical / codec.scales.observation_unit, (ENVS, 1)))
+        return policy._memory()[0].decision
+
+    power = act(value, Payoff(0 * one, 0 * one, one, 0 * one, one), 10, 10).power[0, 0, 0]
+    assert power == pytest.approx(codec.network.bandwidth / np.log(2) / 0.8 - 1 / 1.5, rel=1e-4)
+    quadratic = value._replace(gains=np.full((1, UNITS), -0.1 / UNITS))
+    admission = act(quadratic, Payoff(one, 0 * one, one, 0 * one, one), 4.3, 0).admission[0, 0, 0]
+    assert admission == pytest.approx(0.7, rel=1e-3)

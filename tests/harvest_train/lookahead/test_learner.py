@@ -2,7 +2,6 @@ import types
 
 import numpy as np
 import pytest
-import torch
 
 from harvest_baselines.agents import load_agent
 from harvest_gym import HarvestError, InputError, evaluate, load_scenario
@@ -36,10 +35,23 @@ def test_the_agent_has_the_models_values_on_any_scenario(brief, seed):
     # Two states under one weather, since only differences of that kind are learned.
     inputs = np.random.default_rng(seed).random((len(value.top), 20, 2)) * value.top[:, None, None]
     inputs[~model.inputs.is_store, :, 1], inputs[-1] = inputs[~model.inputs.is_store, :, 0], 1
-    with torch.no_grad():
-        expected = model(model.scaled(inputs)).numpy() * learner._rewarding().packet_worth * model.buffer
+    values = model.activity(model.scaled(inputs).reshape(len(inputs), -1)).values.reshape(20, 2)
+    expected = values * learner._rewarding().packet_worth * model.buffer
     exported = value_of(value, inputs.transpose(1, 2, 0))
     np.testing.assert_allclose(np.diff(exported), np.diff(expected), rtol=1e-3, atol=1e-3)
+
+
+def test_the_gradient_is_that_of_the_values(brief):
+    model, random = (
+        Learner(SMALL, find_recipe(SMALL, **brief("lookahead")), 0)._model,
+        np.random.default_rng(0),
+    )
+    model.coefficients[:] = random.normal(size=model.coefficients.shape)
+    scaled, factors = random.uniform(-1, 1, (len(model.inputs.top), 9)), random.normal(size=9)
+    before, change = model.activity(scaled), 1e-4 * random.normal(size=model.weights.shape)
+    expected = (model.gradient(before, factors) * change).sum()
+    model.move(change, 0)
+    assert factors @ (model.activity(scaled).values - before.values) == pytest.approx(expected, rel=0.02)
 
 
 def test_a_seed_settles_the_agent_and_its_best_checkpoint_repeats_its_score(planned):
@@ -74,7 +86,7 @@ def test_an_interruption_loses_only_the_interval_in_hand(planned):
 
 def test_divergence_is_reported(brief):
     learner = Learner(SMALL, find_recipe(SMALL, **brief("lookahead")), 0)
-    learner._model.gains.data.fill_(np.inf)
+    learner._model.coefficients[:] = np.inf
     with pytest.raises(HarvestError, match="diverged"), np.errstate(invalid="ignore"):
         learner.learn(1)
 

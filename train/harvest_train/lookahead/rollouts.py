@@ -15,12 +15,13 @@ from harvest_gym.simulator.kernels.control import View
 from harvest_gym.simulator.kernels.state import Decision
 from harvest_train.recipes import Recipe
 
-# A rollout begins with these, which part the envs of a group. Nothing is learned from them.
-EXPLORING_SLOTS = 2
+# A rollout begins with a slot that parts the envs of a group, and from which nothing is learned. Only this
+# share of the envs explores in it: more would keep the stores far from where the agent itself holds them.
+SHARE_EXPLORING = 1 / 3
 
 
 class Rollout(NamedTuple):
-    """Each array has the shape (rows, slots, envs). The first slot is the last of exploring."""
+    """Each array has the shape (rows, slots, envs). The first slot is that of exploring."""
 
     after: Floats  # the inputs of the value function
     admitted: Floats  # by flow
@@ -57,7 +58,7 @@ class Rollouts:
         )
 
     def collect(self, slots: int, strategy: Strategy, is_store: np.ndarray, noise: Floats) -> Rollout:
-        """While exploring, each env's prices of its inputs are off by random amounts of the size `noise`."""
+        """An env that explores has its prices of its inputs off by random amounts of the size `noise`."""
         engine, search, recipe = self._engine, self._policy.search, self._recipe
         set_strategy(search, strategy)
         # Episodes end at random, and only between rollouts.
@@ -65,17 +66,17 @@ class Rollouts:
         if ending.any():
             self._restart(ending)
         logs, price = [np.empty((slots + 1, *array.shape)) for array in self._logged], search.terms.price
+        exploring = self._random.random(price[:, :1].shape) < SHARE_EXPLORING
+        price += noise[:, None] * self._random.normal(size=price.shape) * exploring
         for slot in range(slots + 1):
-            if slot <= EXPLORING_SLOTS:
+            if slot == 1:
                 price[...] = strategy.value.price[:, None]
-            if slot < EXPLORING_SLOTS:
-                price[...] += noise[:, None] * self._random.normal(size=price.shape)
             actions = self._policy.predict(engine.observations)[0]
             for log, array in zip(logs, self._logged, strict=True):
                 log[slot] = array
             if slot < slots:
                 engine.step(actions)
-        present, admitted, delivered, share = (self._by_row(log[EXPLORING_SLOTS - 1 :]) for log in logs)
+        present, admitted, delivered, share = map(self._by_row, logs)
         queued = np.zeros_like(admitted)
         np.add.at(queued, engine.simulation.world.routes.parcel_flow, share * present[self._parcel_queue])
         after = np.where(is_store[:, None, None], present[:, 1:], present[:, :-1])

@@ -1,16 +1,17 @@
-"""The value function in torch: one small network for each node, on the node and its neighbours."""
+"""The value function as it is trained: one small network for each node, on the node and its neighbours."""
+
+from typing import NamedTuple
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from harvest_baselines.lookahead.layout import NOBODY, Inputs
 from harvest_baselines.lookahead.value import ValueFunction
+from harvest_gym.simd.bundle import Singles
 from harvest_gym.simulator.codec import Floats
 from harvest_gym.simulator.network import Network
 
 MOST_NEIGHBOURS = 12
-GAIN_UNIT = 0.1  # Adam moves every parameter equally far, and the gains need finer steps
 # The spread of the first weights: on a node's own stores and the bias, on others' stores, and on weather.
 OWN_SPREAD, NEIGHBOUR_SPREAD, WEATHER_SPREAD = 0.5, 0.15, 0.075
 # Some units begin as walls, which rise in the last 1/2, 1/4 and 1/8 of a store at either end.
@@ -18,14 +19,27 @@ WALL_STEEPNESS = (1, 2, 4)
 SHARE_OF_UNITS_SET = 7 / 8
 
 
-class ValueModel(torch.nn.Module):
+class Activity(NamedTuple):
+    """Of the model on some samples, which are the last axis."""
+
+    read: Singles  # (terms, reads, samples)
+    levels: Singles  # (terms, units, samples)
+    features: Singles  # (coefficients, samples): each unit's square, and then the stores
+    values: Singles
+
+
+class ValueModel:
     """Takes inputs scaled to [-1, 1]. An output of 1 is the worth of a full buffer of packets.
 
     It starts as a quadratic Lyapunov function, like ESA's, under which a full queue takes no more data.
+
+    Attributes:
+        weights: (terms, reads, units).
+        coefficients: in which the value is linear: each unit's gain, and then each store's price.
+        owners: the node of each coefficient.
     """
 
     def __init__(self, network: Network, inputs: Inputs, units: int, random: np.random.Generator) -> None:
-        super().__init__()
         self.inputs, self.buffer = inputs, float(inputs.top[inputs.parts["queues"]].max())
         self.packets_worth = _packets_worth(network, inputs)
         nodes = np.flatnonzero(np.isfinite(inputs.distance))
@@ -37,40 +51,54 @@ class ValueModel(torch.nn.Module):
         self._reads[self._valid] = np.concatenate(reads)
         self._factor, self._offset = _scaling(inputs)
         weights, gains = self._first_parameters(nodes, units, random)
-        self.weights, self.gains, self.price = (
-            torch.nn.Parameter(torch.tensor(array, dtype=torch.float32))
-            for array in (weights, gains / GAIN_UNIT, np.zeros(len(inputs.top)))
-        )
-        self._mask, self._rows = torch.tensor(self._valid[..., None]), torch.tensor(self._reads.ravel())
+        self.weights = weights.astype(np.float32)
+        self.coefficients = np.append(gains, np.zeros(inputs.is_store.sum())).astype(np.float32)
+        self.owners = np.append(nodes.repeat(units), inputs.owner[inputs.is_store])
 
-    def scaled(self, physical: Floats) -> torch.Tensor:
+    def scaled(self, physical: Floats) -> Singles:
         """For an array of shape (inputs, slots, envs)."""
-        scaled = physical * self._factor[:, None, None] + self._offset[:, None, None]
-        return torch.from_numpy(scaled.astype(np.float32))
+        return (physical * self._factor[:, None, None] + self._offset[:, None, None]).astype(np.float32)
 
-    def forward(self, scaled: torch.Tensor) -> torch.Tensor:
-        """From (inputs, slots, envs) to (slots, envs)."""
-        flat = scaled.flatten(1)
-        read = flat.index_select(0, self._rows).view(*self._valid.shape, -1)
-        levels = torch.bmm((self.weights * self._mask).transpose(1, 2), read).flatten(0, 1).relu_()
-        value = GAIN_UNIT * self.gains.view(-1) @ (levels * levels) + self.price @ flat
-        return value.view(scaled.shape[1:])
+    def activity(self, scaled: Singles) -> Activity:
+        """For inputs of shape (inputs, samples)."""
+        read, units = scaled[self._reads], self._gains.size
+        levels = self.weights.swapaxes(1, 2) @ read
+        np.maximum(levels, 0, out=levels)
+        features = np.empty((len(self.coefficients), scaled.shape[1]), np.float32)
+        np.square(levels.reshape(units, -1), out=features[:units])
+        features[units:] = scaled[self.inputs.is_store]
+        return Activity(read, levels, features, self.coefficients @ features)
+
+    def gradient(self, activity: Activity, factors: Singles) -> Singles:
+        """Of `factors @ activity.values`, with respect to the weights."""
+        products = (activity.read * factors) @ activity.levels.swapaxes(1, 2)
+        return products * (2 * self._gains[:, None, :]) * self._valid[..., None]
+
+    def move(self, weights: Singles, coefficients: Singles) -> None:
+        self.weights += weights * self._valid[..., None]
+        self.coefficients += coefficients
 
     def function(self, packet_worth: float) -> ValueFunction:
         """The same in physical units, for packets that are worth so much."""
-        weights, unit = self.weights.detach().numpy() * self._valid[..., None], packet_worth * self.buffer
+        weights, unit, price = self.weights, packet_worth * self.buffer, np.zeros(len(self.inputs.top))
+        price[self.inputs.is_store] = self.coefficients[self._gains.size :]
         physical = weights * self._factor[self._reads, None]
         physical[np.arange(len(weights)), self._counts - 1] += (
             weights * self._offset[self._reads, None]
         ).sum(axis=1)
         numbers = {
             "top": self.inputs.top,
-            "price": self.price.detach().numpy() * self._factor * self.inputs.is_store * unit,
+            "price": price * self._factor * unit,
             "weights": physical[self._valid],
-            "gains": self.gains.detach().numpy() * GAIN_UNIT * unit,
+            "gains": self._gains * unit,
         }
         singles = {name: array.astype(np.float32) for name, array in numbers.items()}
         return ValueFunction(reads=self._reads[self._valid], read_counts=self._counts, **singles)
+
+    @property
+    def _gains(self) -> Singles:
+        terms, _, units = self.weights.shape
+        return self.coefficients[: terms * units].reshape(terms, units)
 
     def _first_parameters(
         self, nodes: NDArray[np.intp], units: int, random: np.random.Generator

@@ -94,7 +94,7 @@ class Recipe(Table):
     units: Units | None = None  #: lookahead: hidden units for each node
     smoothing: Share | None = None  #: lookahead: how much of the utility's curvature one slot's payoff has
     sweeps: Effort | None = None  #: lookahead: passes over the nodes in a slot's search
-    amounts: Effort | None = None  #: lookahead: values tried for an admission or a continuous power
+    amounts: Effort | None = None  #: lookahead: values tried for a continuous power
 
     @property
     def on_policy(self) -> bool:

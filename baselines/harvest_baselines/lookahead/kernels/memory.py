@@ -93,10 +93,9 @@ class Search(Bundle):
     observation_unit: Values
     buffer: Values  # (nodes,): no larger than in training
     sweeps: int
-    admission_steps: Indices  # (flows,)
+    admission_steps: Indices  # (flows,); empty if any amount can be asked for
     power_steps: int
     free_power: bool  # whether any power can be asked for, or only the levels
-    free_admission: bool
     waiting: LaneArray  # (commodities,): what the choosing node has not yet sent
-    last_gain: LaneArray  # (most options of a node,)
+    last_gain: LaneArray  # (most routes of a node,)
     present: LaneArray  # (inputs,): as this slot shows them; kept for each block, for training to read

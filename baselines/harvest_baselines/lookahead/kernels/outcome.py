@@ -16,6 +16,9 @@ from harvest_gym.simulator.kernels.rules import (
     share_attempted,
 )
 
+# Times a packet's worth. At 1, a full queue would as soon send its data into another full one as keep it.
+OVERFLOW_COST = 1.1
+
 
 @routine
 def keep_whole_draft(search: Search) -> None:
@@ -111,7 +114,7 @@ def _settle(search: Search, node: int) -> None:
         else:
             slope, bend = payoff.delivery_slope[commodity], payoff.delivery_bend[commodity]
             earned += slope * received / (1 + bend * received)
-        earned -= payoff.loss[commodity] * (sent - received)
+        earned -= OVERFLOW_COST * payoff.loss[commodity] * (sent - received)
     for commodity in range(network.commodities):
         queue = first_queue + commodity
         flow, queued = search.reach.queue_flow[queue], draft.after[queue]
