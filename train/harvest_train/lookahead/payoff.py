@@ -18,7 +18,7 @@ SHORT_WINDOW = 2
 
 class Rewarding(NamedTuple):
     payoff: Payoff
-    flow_loss: Floats  # (flows,): what `payoff.loss` is the mean of
+    flow_loss: Floats  # (flows,): what losing a packet costs
     packet_worth: float
 
     @classmethod
@@ -40,13 +40,16 @@ class Rewarding(NamedTuple):
         def total(by_flow: Floats) -> Floats:
             return np.bincount(network.commodity, by_flow).astype(np.float64)
 
+        # At the mean, the dearest flow would gain by admitting data only to drop it. Expiry is no choice.
+        dearest = np.zeros(network.commodities)
+        np.maximum.at(dearest, network.commodity, flow_loss)
         # One curve for a commodity, whose flows cannot be told apart once they share a queue.
         payoff = Payoff(
             admission_slope=(1 - late) * slope,
             admission_bend=bend,
             delivery_slope=late * total(slope * rates) / total(rates),
             delivery_bend=(total(slope * rates) / total(earned) - 1).clip(min=0) / total(rates),
-            loss=total(flow_loss * rates) / total(rates),
+            loss=total(flow_loss * rates) / total(rates) if network.expiry else dearest,
         )
         return cls(payoff, flow_loss, float(earned.sum() / rates.sum()))
 
