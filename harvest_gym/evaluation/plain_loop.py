@@ -25,6 +25,10 @@ SLOTS_PER_REPORT = 500
 # The start of a run that is played again, to see whether a policy has kept something that we cannot see.
 OPENING_SLOTS = 200
 RESHAPING_WRAPPERS = (gym.wrappers.NormalizeObservation, gym.wrappers.FrameStackObservation)
+STOOD_STILL = (
+    "the policy seems to read an env of its own, which stood still while it was scored; pass "
+    "that env to evaluate, or give a study a class or function that makes the policy from an env"
+)
 
 
 class PlainLoop:
@@ -67,10 +71,13 @@ class PlainLoop:
             if generators.missed_torch():
                 start_again()
                 first = self._first_action(start_again)
+            watched = {env: env.engine.observations.copy() for env in self._contestant.other_envs_watched}
             yield self._rewards(*first, slots)
+            # Not in `_rewards`, which some callers never run to its end.
+            if any(np.array_equal(env.engine.observations, before) for env, before in watched.items()):
+                warnings.warn(STOOD_STILL, HarvestWarning, stacklevel=2)
 
     def _rewards(self, act: Act, action: Any, slots: int) -> Iterator[float]:
-        watched = {env: env.engine.observations.copy() for env in self._contestant.other_envs_watched}
         for slot in range(1, slots + 1):
             self._action = action
             yield self.stage.step(action)
@@ -78,13 +85,6 @@ class PlainLoop:
                 action = act()
             if slot <= OPENING_SLOTS:
                 self._warn_if_shown_another_observation()
-        if any(np.array_equal(env.engine.observations, first) for env, first in watched.items()):
-            warnings.warn(
-                "the policy seems to read an env of its own, which stood still while it was scored; pass "
-                "that env to evaluate, or give a study a class or function that makes the policy from an env",
-                HarvestWarning,
-                stacklevel=2,
-            )
 
     def _first_action(self, start_again: Callable[[], None]) -> tuple[Act, Any]:
         stage, errors = self.stage, list[Exception]()

@@ -145,6 +145,7 @@ def _answer(
         "failure": None if size else followed[0]["failure"],
         "followed": followed,
         "tried": tried_sizes(request, search.tried, "battery_joules"),
+        "warnings": sorted({text for one in search.tried.values() for text in one.get("warnings", ())}),
         **least_panel,
     }
 

@@ -92,6 +92,8 @@ def failure_text(answer: Document) -> str:
 
 
 def caveats(document: Document) -> Iterator[str]:
+    for answer in document["policies"]:
+        yield from (f"{answer['policy']}: {text}" for text in answer.get("warnings", ()))
     busiest = max(node["load_watts"] for node in document["nodes"].values()) * document["slot_seconds"]
     for answer in (answer for answer in document["policies"] if answer["battery_joules"]):
         size = answer["battery_joules"]

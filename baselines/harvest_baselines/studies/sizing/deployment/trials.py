@@ -112,7 +112,12 @@ class TrialJob(JobOfPolicy):
                         loop.stage.core.engine.simulation, lambda count: sum(itertools.islice(slots, count))
                     )
 
-            return _settled(request, begin, stores[None] / request.joules, None, int(followed), progress)[0]
+            # Only those of playing: a search is bound to build a policy for stores that do not suit it.
+            with self.keeping_warnings() as kept:
+                [outcome] = _settled(
+                    request, begin, stores[None] / request.joules, None, int(followed), progress
+                )
+            return outcome | {"warnings": kept}
 
 
 def _warmed_up(request: Request, begin: Begin) -> Simulation:

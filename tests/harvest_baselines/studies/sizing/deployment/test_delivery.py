@@ -10,7 +10,7 @@ import pytest
 from harvest_baselines import DeploymentSizing, Forward, load_result, size
 from harvest_baselines.studies.sizing.deployment.searches import least_safe
 from harvest_baselines.studies.sizing.deployment.shortfall import worst_shortfall
-from harvest_gym import InputError, evaluate
+from harvest_gym import HarvestEnv, InputError, evaluate
 from harvest_gym.cli.main import main
 from harvest_gym.scenario import Scenario, save_scenario
 
@@ -172,6 +172,16 @@ def test_a_users_own_policy_is_sized_too(both):
 
     expected = both.to_dict()["policies"][0]["battery_joules"]
     assert answer(relay(DAY * 2), {"own": own})["battery_joules"] == pytest.approx(expected, rel=0.025)
+
+
+def test_a_warning_about_a_users_policy_stays_with_the_answer():
+    def watching(env):
+        other = HarvestEnv(env.scenario)
+        other.reset(seed=0)
+        return lambda observation: other.codec.action(admission=1 + other.state.energy[0], power=1)
+
+    notes = sized(relay(DAY * 2), {"watching": watching}).caveats()
+    assert notes[0].startswith("watching: the policy seems to read")
 
 
 @pytest.mark.parametrize(
