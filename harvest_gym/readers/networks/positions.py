@@ -27,7 +27,8 @@ from harvest_gym.readers.networks.node_tables import (
     warn_about,
 )
 from harvest_gym.readers.tables.cells import Kind, kind_of, words
-from harvest_gym.readers.tables.table import FileTable, Row
+from harvest_gym.readers.tables.locate import cells_of
+from harvest_gym.readers.tables.table import COMMENT, FileTable, Row
 from harvest_gym.support import limits
 
 METRES_PER_UNIT = {
@@ -104,6 +105,7 @@ def _of_table(file: NetworkFile, options: TableOptions, reach: float | None) -> 
         warn_about(
             path, f"left out {counted(len(lost), 'node')} without a position ({listing(lost)}): {cause}"
         )
+    _warn_of_positions_below(path, table, [roles[axis] for axis in flat])
     points = _with_heights(path, points[placed], usable[placed])
     units = [_stated_unit(table, roles[axis]) for axis in axes[: points.shape[1]]]
     if flat[0] == "lon":
@@ -143,6 +145,15 @@ def _with_heights(path: Path, points: NDArray[np.float64], usable: NDArray[np.bo
     points[~known, 2] = np.median(points[known, 2])
     warn_about(path, f"{counted(int((~known).sum()), 'node')} without a height put at the median height")
     return points
+
+
+def _warn_of_positions_below(path: Path, table: FileTable, columns: list[int]) -> None:
+    """A last node that is called Max, say, passes for a summary."""
+    for number, line in enumerate(table.footer.split("\n"), table.last_line + 1):
+        cells = [] if COMMENT.match(line) else cells_of(line, table.separator)
+        if max(columns) < len(cells) and all(kind_of(cells[column]) is Kind.NUMBER for column in columns):
+            warn_about(path, f"line {number} has coordinates, but was not read as a node: {quoted(line)}")
+            return
 
 
 def _question_degrees(

@@ -42,6 +42,14 @@ def test_positions_read_the_same_however_they_were_saved(file, content):
     assert read_positions(file(content), TableOptions()) == {"1": (21.5, 23), "2": (24.5, -2), "3": (0, 19)}
 
 
+def test_a_last_position_that_passes_for_a_summary_is_named(file):
+    with pytest.warns(HarvestWarning, match="line 4 has coordinates, but was not read as a node"):
+        assert list(read_positions(file("id,x,y\nAnn,0,0\nBob,5,0\nMax,9,3\n"), TableOptions())) == [
+            "Ann",
+            "Bob",
+        ]
+
+
 def test_positions_may_have_three_coordinates_and_any_ids(file):
     positions = read_positions(file("base 0 0 1\n007 1 2 3\nNA 4 5 6\n"), TableOptions())
     assert positions == {"base": (0, 0, 1), "007": (1, 2, 3), "NA": (4, 5, 6)}
