@@ -51,11 +51,11 @@ class NetworkOptions:
 DEFAULT_NETWORK = NetworkOptions()
 
 
-def check_battery(scenario: "Scenario", battery: float | str | None) -> None:
+def check_battery(scenario: "Scenario", battery: float | str | None, name: str = "--battery") -> None:
     """With a device, a plain number is easily taken for joules."""
     from harvest_gym.scenario.quantities import Quantity, with_prefix
 
-    name, written = "--battery", scenario.written_keys()
+    written = scenario.written_keys()
     if battery is None and "joules_per_unit" not in written:
         name, battery = "battery_capacity =", written.get("battery_capacity")
     if isinstance(battery, str):

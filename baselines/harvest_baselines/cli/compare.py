@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 from harvest_baselines.cli.options import MaxLoss, ScaledSeeds, ScaledSlots, chosen_scenario, command_line
 from harvest_baselines.cli.printing import show
-from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Out
+from harvest_gym.cli.options import DEFAULT_NETWORK, Json, NetworkOptions, Out, check_battery
 from harvest_gym.cli.sweep_options import DEFAULT_SWEEP, SweepOptions
 
 DEFAULT_OUT = Path("results/compare")
@@ -16,8 +16,8 @@ Policies = Annotated[str, Parameter(help="Policies to add; `harvest-gym list` sh
 Only = Annotated[bool, Parameter(help="Score only the policies named.", show_default=False)]
 EveryRow = Annotated[bool, Parameter(name="--all", help="Print every row.", show_default=False)]
 Batteries = Annotated[
-    list[float] | None,
-    Parameter(help="Battery sizes to sweep, also for the policies named.", consume_multiple=True),
+    list[float | str] | None,
+    Parameter(help="Sizes to sweep, as for --battery, also for the policies named.", consume_multiple=True),
 ]
 
 
@@ -46,7 +46,10 @@ def compare(
     options: dict[str, Any] = {"batteries": batteries, "only": only, "slots": slots, "seeds": seeds}
     options |= {"max_loss": max_loss}
     command = command_line("compare", policies, **vars(network), **options)
+    scenario = chosen_scenario(named, network)
+    for battery in batteries or ():
+        check_battery(scenario, battery, "--batteries")
     comparison = comparing.compare(
-        chosen_scenario(named, network), named, **options, **network.fixed(), **sweep.settings(out, command)
+        scenario, named, **options, **network.fixed(), **sweep.settings(out, command)
     )
     show(comparison, json, out, comparison.whole_summary() if every_row else None)

@@ -91,3 +91,13 @@ def test_a_new_trace_says_what_it_loses_of_the_panel(capsys):
     assert main(["new", *DEVICE, *panel, "--efficiency", "0.03", "--out", "lab.toml"]) == 0
     assert main(["new", "--scenario", "lab.toml", "--trace", "sun.csv", *panel]) == 0
     assert "to keep it, give --efficiency 0.03" in capsys.readouterr().err
+
+
+def test_swept_batteries_take_joules_and_plain_ones_are_questioned(capsys):
+    assert main(["new", *DEVICE, "--panel-area", "10 cm^2", "--out", "lab.toml"]) == 0
+    capsys.readouterr()
+    command = ["compare", "greedy", "--only", "--scenario", "lab.toml", "--slots", "50", "--seeds", "2"]
+    assert main([*command, "--batteries", "2 J", "15", "--json"]) == 0
+    printed, unit = capsys.readouterr(), load_scenario("lab.toml").joules_per_unit
+    assert "--batteries 15 is in the model's units" in printed.err
+    assert {2 / unit, 15} <= {row["battery"] for row in json.loads(printed.out)["rows"]}

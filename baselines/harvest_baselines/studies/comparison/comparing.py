@@ -36,7 +36,7 @@ def compare(
     max_loss: float | None = None,
     battery: float | str | None = None,
     buffer: float | None = None,
-    batteries: Sequence[float] | None = None,
+    batteries: Sequence[float | str] | None = None,
     days: str | None = None,
     **sweep: Unpack[Sweep],
 ) -> Comparison:
@@ -54,17 +54,19 @@ def compare(
             rows over it are marked and ranked apart.
         battery: fixes the battery for every policy, in units or like "15 J".
         buffer: fixes the buffer for every policy.
-        batteries: the sizes to sweep, in place of those that the scenario implies.
+        batteries: the sizes to sweep, each like `battery`, in place of those that the scenario implies.
         days: "all", "train" or "test". Where a trace sets days apart, the test days by default.
         **sweep: `out`, `workers`, `scheduler`, `fresh` and `progress`. Without `out` nothing is written, and
             without `progress` nothing is printed.
     """
     check_limit(max_loss)
-    named, sizes = policy_specs(policies), () if batteries is None else tuple(np.ravel(batteries).tolist())
+    named = policy_specs(policies)
+    sizes = () if batteries is None else tuple(np.array(batteries, dtype=object).ravel().tolist())
     network = scenario_for(scenario, named, days)
     slots, seeds = chosen_effort(network, slots, seeds)
     fixed = None if battery is None else network.energy_units(battery)
-    plan = ComparisonPlan(network, named, HardwareChoice(fixed, buffer, sizes), only=only)
+    swept = [network.energy_units(size, "--batteries") for size in sizes]
+    plan = ComparisonPlan(network, named, HardwareChoice(fixed, buffer, swept), only=only)
     options = {"only": only or None, "max_loss": max_loss, "battery": battery, "buffer": buffer, "days": days}
     call = python_call(
         "compare", scenario, named, slots=slots, seeds=seeds, batteries=sizes or None, **options
