@@ -1,16 +1,21 @@
-"""Whole runs of the shipped agents, as a share of ESA's speed."""
+"""Whole runs of each kind of agent, as a share of ESA's speed."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
 
 from benchmarks.measuring import Finding, median_seconds
-from harvest_baselines import ESA, Learned, Universal
+from harvest_baselines import ESA, Learned, Universal, load_agent
 from harvest_gym import Codec, evaluate
 
 SLOTS, SEEDS = 50_000, 32
-WORKS = [
-    (Learned, "HarvestNet-v0", "`learned`", 1 / 6),
-    (Learned, "HarvestNet-Mesh-v0", "`learned` as a correction to `tuned`", None),
+SAMPLES = Path(__file__).parents[1] / "tests" / "fixtures"
+DIRECT, CORRECTION = (load_agent(SAMPLES / f"agent-v1-{kind}.json") for kind in ("direct", "correction"))
+WORKS: list[tuple[Callable[[Codec], Any], str, str, float | None]] = [
+    (DIRECT.policy, "HarvestNet-v0", "a direct agent", 1 / 6),
+    (CORRECTION.policy, "HarvestNet-Mesh-v0", "a correction to `tuned`", None),
+    (Learned, "HarvestNet-v0", "`learned`, a lookahead agent", None),
     (Universal, "HarvestNet-v0", "`universal`", 1 / 3),
 ]
 

@@ -1,5 +1,4 @@
 import shlex
-from pathlib import Path
 
 import gymnasium as gym
 import pytest
@@ -40,8 +39,7 @@ def test_an_agent_names_the_mismatch_on_every_other_network(env_id):
 def test_each_agent_records_its_command_and_all_are_small():
     for origin in (load_agent(path).origin for path in FILES):
         words = shlex.split(origin.command)
-        assert words[:2] == ["harvest-gym", "train"]
-        assert words[2] == "--env" or (Path(__file__).parents[3] / words[3]).is_file()
+        assert words[:3] == ["harvest-gym", "train", "--env"]
         assert words[-2:] == ["--seed", str(origin.seed)]
     assert 0 < sum(path.stat().st_size for path in FILES) < 3 * 2**20
 

@@ -11,13 +11,14 @@ from harvest_gym import Codec, HarvestEnv, evaluate
 from harvest_gym.evaluation.contestants.contestant import Contestant
 from harvest_gym.evaluation.settings.setting import Setting
 from tests.random_scenarios import random_scenario, scenario_with_effects
+from tests.released_agents import ENV_IDS, released_agent
 
 CONTROLS = ["default", "full", "discrete"]
 SLOTS = 300  # past two of universal's reviews
 
 
 def untrained(scenario, control, seed) -> Agent:
-    """Random weights, with tanh where the shipped agents have ReLU and a cut."""
+    """Random weights, with tanh where PPO's agents have ReLU and a cut."""
     spaces, random = Spaces.of(Codec(scenario, control)), np.random.default_rng(seed)
     inputs, outputs = spaces.observation_unit.shape[0], spaces.outputs
     layers = [
@@ -25,7 +26,7 @@ def untrained(scenario, control, seed) -> Agent:
         for size in ((inputs, 5), (5, outputs))
     ]
     ends = {"reads": random.permutation(inputs), "writes": random.permutation(outputs)}
-    return Learned("HarvestNet-Link-v0").agent.replace(
+    return released_agent("direct").replace(
         spaces=spaces,
         activation="tanh",
         output="tanh",
@@ -57,6 +58,13 @@ def test_shipped_agents(make, control, name):
     assert assert_whole_run_equals_a_plain_loop(policy).delivered > 0
 
 
+@pytest.mark.parametrize("control", CONTROLS)
+@pytest.mark.parametrize("kind", ENV_IDS)
+def test_released_agents(kind, control):
+    policy = released_agent(kind).policy(Codec(ENV_IDS[kind], control))
+    assert assert_whole_run_equals_a_plain_loop(policy).delivered > 0
+
+
 @pytest.mark.kernels
 @pytest.mark.parametrize("draw", [random_scenario, scenario_with_effects])
 @pytest.mark.parametrize("seed", range(9))
@@ -83,10 +91,11 @@ def test_an_agent_acts_as_its_weights_say(control):
     assert agent.policy(codec).predict(observations)[0] == pytest.approx(expected, abs=1e-5)
 
 
-@pytest.mark.parametrize("make", [Learned, Universal])
-@pytest.mark.parametrize("env_id", ["HarvestNet-v0", "HarvestNet-Mesh-v0"])
-def test_results_do_not_depend_on_threads_or_batch(make, env_id):
-    policy = make(env_id)
+@pytest.mark.parametrize("make", [Learned, Universal, None])
+@pytest.mark.parametrize("kind", ["direct", "correction"])
+def test_results_do_not_depend_on_threads_or_batch(make, kind):
+    env_id = ENV_IDS[kind]
+    policy = (make or released_agent(kind).policy)(env_id)
     runs = evaluate(policy, env_id, SLOTS, 37, threads=1).per_seed
     assert evaluate(policy, env_id, SLOTS, 37, threads=3).per_seed == runs
     assert evaluate(policy, env_id, SLOTS, [20]).per_seed == (runs[20],)

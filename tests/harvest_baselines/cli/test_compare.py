@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 from harvest_baselines import ESA, Comparison
-from harvest_baselines.agents import shipped_agents
 from harvest_baselines.studies import runner
 from harvest_baselines.tuned.search import search
 from harvest_gym import Codec, evaluate, load_scenario
@@ -14,6 +13,7 @@ from harvest_gym.evaluation import whole_runs
 from harvest_gym.scenario import Constant, line, save_scenario
 from harvest_gym.scenario.coverage import dates_covered
 from harvest_gym.sweeps.store import Store
+from tests.released_agents import released_agent
 from tests.sweep_jobs import cluster
 
 SHORT = ["--slots", "400", "--seeds", "2"]
@@ -120,7 +120,7 @@ def test_a_training_run_brings_its_scenario_and_a_new_agent_is_scored_anew(compa
     save_scenario(small, "run")
     scores = []
     for activation in ("tanh", "relu"):
-        agent = shipped_agents(small)[0].replace(battery=16, buffer=16, activation=activation)
+        agent = released_agent("direct").replace(battery=16, buffer=16, activation=activation)
         agent.save(Path("run/agent.json"))
         document, _ = compare("run", "--only", *SHORT)
         (row,) = document["rows"]
