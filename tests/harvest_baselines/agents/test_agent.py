@@ -14,7 +14,9 @@ from harvest_baselines.agents import load_agent, run_scenario
 from harvest_baselines.agents.correction import Correction
 from harvest_baselines.agents.layers import Array, Layer, Perceptron
 from harvest_baselines.tuned import Tuned, TunedParameters
+from harvest_baselines.tuned.parameters import AdjustedParameters
 from harvest_gym import Codec, InputError, evaluate, load_scenario
+from tests.released_agents import ENV_IDS, released_agent
 
 SAMPLE = Path(__file__).parents[2] / "fixtures" / "run-v1"
 AGENT, SMALL = load_agent(SAMPLE), load_scenario("HarvestNet-Small-v0")
@@ -48,8 +50,16 @@ def test_acts_as_its_weights_say():
     assert state == "kept"
 
 
+@pytest.mark.parametrize(
+    ("kind", "utility"), [("direct", 1.99354), ("correction", 1.45725), ("local-correction", 2.37083)]
+)
+def test_released_agents_score_what_their_release_gave(kind, utility):
+    policy = released_agent(kind).policy(ENV_IDS[kind])
+    assert evaluate(policy, policy.codec, 2000, 16).utility == pytest.approx(utility, rel=5e-4)
+
+
 def test_survives_saving_and_pickling(tmp_path):
-    AGENT.save(tmp_path / "copy.json")
+    AGENT.save(str(tmp_path / "copy.json"))
     assert load_agent(tmp_path / "copy.json") == pickle.loads(pickle.dumps(AGENT)) == AGENT
     policy = AGENT.policy(run_scenario(SAMPLE))
     assert (
@@ -161,6 +171,16 @@ def test_a_correction_shows_tuned_shifted_levels_but_never_fills_an_empty_store(
     rule = Tuned(codec, TunedParameters(40, -2, 14, 1.5))
     assert (correcting(0).policy(codec).predict(OBSERVATIONS)[0] == rule.predict(OBSERVATIONS)[0]).all()
     assert (correcting(0.5).policy(codec).predict(OBSERVATIONS)[0] == rule.predict(shifted)[0]).all()
+
+
+def test_a_correction_keeps_tuneds_adjustments_in_its_file(tmp_path):
+    adjustments = {"pull": -0.2, "foresight": 1.2, "reserve": 0, "optimism": -0.8, "pace": 1}
+    plain = correcting(0)
+    plain.replace(correction=plain.correction.replace(adjustments=adjustments)).save(tmp_path / "agent.json")
+    rule = Tuned(SMALL, AdjustedParameters(40, -2, 14, 1.5, **adjustments))
+    actions = load_agent(tmp_path / "agent.json").policy(SMALL).predict(OBSERVATIONS)[0]
+    assert (actions == rule.predict(OBSERVATIONS)[0]).all()
+    assert (actions != plain.policy(SMALL).predict(OBSERVATIONS)[0]).any()
 
 
 def damaged_files(original, generator):

@@ -45,9 +45,9 @@ def test_the_scale_is_that_of_random_and_of_the_best_rule(shipped, task):
 
 
 @every_task
-def test_random_and_the_best_rule_still_score_what_was_frozen(shipped, task):
+def test_random_the_best_rule_and_the_agent_still_score_what_was_shipped(shipped, task):
     entries = {entry.name: entry for entry in shipped.entries}
-    for name in ("random", shipped.scales[task].best_rule_name):
+    for name in ("random", shipped.scales[task].best_rule_name, "learned"):
         (outcome,) = PolicyJob(spec_of(name), task, (3,), protocol.PROTOCOL).run(lambda _: None)["outcomes"]
         # Another processor may round a price differently, and so take another path through the same weather.
         assert outcome["utility"] == pytest.approx(entries[name].utilities([task])[3, 0], rel=0.003)
@@ -67,11 +67,13 @@ def test_no_entry_passes_the_bound_and_greedy_is_far_from_the_best(shipped, task
     assert max(utilities.values()) < shipped.scales[task].bound
 
 
-def test_a_shipped_policy_is_a_tenth_above_plain_ppo(shipped):
-    (ppo,) = (entry for entry in shipped.entries if entry.name == "ppo")
-    for task in ppo.results:
-        utilities = means(shipped, task)
-        assert (
-            max(utilities[name] for name in utilities if name in (*RULES, "learned"))
-            >= 1.1 * utilities["ppo"]
-        )
+@every_task
+def test_the_shipped_agent_is_above_every_rule_and_a_tenth_above_plain_ppo(shipped, task):
+    utilities = means(shipped, task)
+    assert utilities["learned"] > max(shipped.scales[task].best_rule, 1.1 * utilities["ppo"])
+
+
+def test_every_reference_algorithm_has_its_results(shipped):
+    tasks = {entry.name: set(entry.results) for entry in shipped.entries}
+    assert all(tasks[name] == set(BENCHMARK_IDS) for name in ("ppo", "mappo", "sac", "lookahead"))
+    assert tasks["recurrent-ppo"] == {"HarvestNet-Blind-v0"}
