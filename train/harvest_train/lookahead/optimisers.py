@@ -54,7 +54,7 @@ class LeastSquares:
         if self._steps % STEPS_PER_INVERSE == 0 or self._steps in EARLY_INVERSES:
             self._inverses = [_ridged_inverse(covariance) for covariance in self._covariances]
         self._steps += 1
-        change = features @ errors / len(errors)
+        change = (features @ errors / len(errors)).astype(np.float32, copy=False)
         for block, inverse in zip(self._blocks, self._inverses, strict=True):
             change[block] = inverse @ change[block]
         # A true fit is never larger than the errors, but one from an old covariance can be.
