@@ -5,7 +5,7 @@ import pytest
 from harvest_baselines import benchmark
 from harvest_baselines.catalog import spec_of
 from harvest_baselines.studies.benchmark import protocol, reference
-from harvest_baselines.studies.benchmark.benchmark_jobs import PolicyJob
+from harvest_baselines.studies.benchmark.benchmark_jobs import FinishedPolicyJob
 from harvest_baselines.studies.benchmark.entrants import RULES
 from harvest_gym.errors import HarvestError
 from harvest_gym.registration import BENCHMARK_IDS
@@ -48,7 +48,9 @@ def test_the_scale_is_that_of_random_and_of_the_best_rule(shipped, task):
 def test_random_the_best_rule_and_the_agent_still_score_what_was_shipped(shipped, task):
     entries = {entry.name: entry for entry in shipped.entries}
     for name in ("random", shipped.scales[task].best_rule_name, "learned"):
-        (outcome,) = PolicyJob(spec_of(name), task, (3,), protocol.PROTOCOL).run(lambda _: None)["outcomes"]
+        (outcome,) = FinishedPolicyJob(spec_of(name), task, (3,), protocol.PROTOCOL).run(lambda _: None)[
+            "outcomes"
+        ]
         # Another processor may round a price differently, and so take another path through the same weather.
         assert outcome["utility"] == pytest.approx(entries[name].utilities([task])[3, 0], rel=0.003)
 
