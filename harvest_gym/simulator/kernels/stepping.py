@@ -70,7 +70,8 @@ def step_blocks(
         if batch.fetches_ahead:
             prefetch(ahead.weather)
         invoke(stepper.advance)
-        prefetch(ahead.ledger)
+        if batch.fetches_ahead:
+            prefetch(ahead.ledger)
         write_report(stepper, report, block)
         if batch.fetches_ahead:
             prefetch(ahead.plan)

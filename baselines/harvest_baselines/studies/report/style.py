@@ -58,7 +58,7 @@ LOOKS = {
     "greedy": ("#9a9a9a", "v", ":"),
     "random": ("#b0b0b0", ".", ":"),
 }
-OTHER_COLOURS = ("#000000", "#e69f00", "#7b3294", "#8c510a", "#b2182b")
+OTHER_COLOURS = ("#000000", "#e69f00", "#7b3294", "#8c510a", "#b2182b", "#17becf", "#7f8c00")
 OTHER_MARKERS = ("*", "X", "h", "<", ">", "p", "d")
 LONGEST_LABEL, LETTERS_PER_INCH = 40, 15
 PAPERS_NAMES = {"esa": "ESA", "mesa": "MESA", "tuned": "tuned ESA"}
