@@ -44,10 +44,21 @@ def load_strided(
 
     def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
         array, first, stride, _ = arguments
-        places = [builder.add(first, builder.mul(stride, WORD(lane))) for lane in range(like.row.count)]
-        return _gather(context, builder, flat, array, places)
+        count, pointers = like.row.count, [_element_pointer(context, builder, flat, array, first)]
+        last = builder.add(first, builder.mul(stride, WORD(count - 1)))
+        _element_pointer(context, builder, flat, array, last)
+        for lane in range(1, count):
+            pointer = builder.gep(pointers[-1], [stride])
+            pointers.append(pointer if lane % 2 else _opaque(builder, pointer))
+        row = assemble(builder, [builder.load(pointer) for pointer in pointers])
+        return builder.fpext(row, context.get_value_type(like.row))
 
     return like.row(flat, types.int64, types.int64, like), lower
+
+
+def _opaque(builder: ir.IRBuilder, pointer: ir.Value) -> ir.Value:
+    """The same pointer. LLVM would otherwise work out every lane's address ahead of a loop, on the stack."""
+    return builder.asm(ir.FunctionType(pointer.type, [pointer.type]), "", "=r,0", [pointer], False)
 
 
 def _lanes_pointer(

@@ -20,7 +20,8 @@ from harvest_gym.simulator.routes import reach_all
 
 # The caller's thread does this much more than each other, which must first wake up.
 HEAD_START = 0.2
-NO_ACTIONS, NO_OBSERVATIONS = np.empty(0, np.float32), np.empty((0, 0), np.float32)
+SINGLE = np.dtype(np.float32)
+NO_ACTIONS, NO_OBSERVATIONS = np.empty(0, SINGLE), np.empty((0, 0), SINGLE)
 
 Share = Callable[..., bool]
 
@@ -33,6 +34,11 @@ class BatchEngine(Engine):
         self._threads = min(require_count("threads", threads), self._shape.blocks)
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
         self._fills_blocks, self._backwards = size == self._shape.padded_size, False
+        self._observation_shape = self._stepper.observations.reshape(self.codec.observation_size, -1).shape
+        self._report_shape, self._envs = (
+            self._stepper.report.reshape(len(self.report), -1).shape,
+            np.s_[:, :size],
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         self._take_back_report()
@@ -61,23 +67,20 @@ class BatchEngine(Engine):
         return self.report
 
     def _play(self, box: NDArray[Any]) -> bool:
-        if self._fills_blocks and box.dtype == NO_ACTIONS.dtype and box.flags.c_contiguous:
+        if self._fills_blocks and box.dtype == SINGLE and box.flags.c_contiguous:
             singles = box.ravel()
         else:
             singles, self._actions[...] = NO_ACTIONS, box
         # If the caller has let go of the last observations too, their memory is still in the cache.
         self.observations = NO_OBSERVATIONS
-        observations = np.empty(len(self._stepper.observations), np.float32)
-        report = np.empty(len(self._stepper.report))
+        observations, report = np.empty(self._observation_shape, SINGLE), np.empty(self._report_shape)
         # So are the blocks that the last step ended with, which makes them the best to begin with.
         self._backwards = not self._backwards
         shares = self._shares[self._backwards]
         play = shares[0] if self._threads == 1 else functools.partial(self._play_on_threads, shares)
-        if not play(singles, observations, report):
+        if not play(singles, observations.ravel(), report.ravel()):
             return False
-        size = self._shape.size
-        self.observations = observations.reshape(len(self.first_observation), -1).T[:size]
-        self.report = report.reshape(len(self.first_report), -1)[:, :size]
+        self.observations, self.report = observations[self._envs].T, report[self._envs]
         return True
 
     def _play_on_threads(self, shares: list[Share], *arrays: NDArray[Any]) -> bool:

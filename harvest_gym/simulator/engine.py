@@ -63,7 +63,6 @@ class Engine:
             backlog_cost=backlog_cost,
             fetches_ahead=_gains_by_fetching_ahead(self.simulation.world),
             actions=np.full(shape.padded_size * len(self.codec.scales.action_top), -1.0),
-            widened=shape.scratch(len(self.codec.scales.action_top)).reshape(-1),
             observations=shape.output(self.codec.observation_size, np.float32),
             report=shape.output(len(stepping.REPORT_ROWS), np.float64),
         )

@@ -92,7 +92,7 @@ def decision_parts(decision: Decision) -> tuple[LaneArray, ...]:
 
 
 @routine
-def read_actions(decision: Decision, scales: Scales, actions: Values, block: int) -> None:
+def read_actions(decision: Decision, scales: Scales, actions: Singles | Values, block: int) -> None:
     width = len(scales.action_top)
     first = block * lane_count(decision.power) * width
     entry = 0

@@ -29,7 +29,6 @@ class Stepper(Bundle):
     backlog_cost: float
     fetches_ahead: bool  # all of the next block's state, which pays if the batch outgrows the cache
     actions: Values  # (networks * action entries,)
-    widened: Values  # (lanes * action entries,): one block's, if they came as float32
     observations: Singles  # (observation entries * networks,)
     report: Values  # (REPORT_ROWS * networks,)
 
@@ -64,9 +63,9 @@ def step_blocks(
         if batch.fetches_ahead:
             prefetch(ahead)
         if len(singles):
-            _widen(stepper, singles, block)
-        actions, place = (batch.widened, 0) if len(singles) else (batch.actions, block)
-        read_actions(stepper.world.decision, stepper.scales, actions, place)
+            read_actions(stepper.world.decision, stepper.scales, singles, block)
+        else:
+            read_actions(stepper.world.decision, stepper.scales, batch.actions, block)
         if batch.fetches_ahead:
             prefetch(ahead.weather)
         invoke(stepper.advance)
@@ -77,14 +76,6 @@ def step_blocks(
             prefetch(ahead.plan)
         write_observations(stepper.world, stepper.scales, observations, block)
     return True
-
-
-@routine
-def _widen(stepper: Stepper, singles: Singles, block: int) -> None:
-    any_row, width = stepper.world.energy, len(stepper.scales.action_top)
-    for row in range(width):
-        actions = load_lanes(singles, (block * width + row) * lane_count(any_row), any_row)
-        store_lanes(stepper.widened, row * lane_count(any_row), actions)
 
 
 @kernel

@@ -15,6 +15,9 @@ from harvest_gym.simd.language import (
 )
 from harvest_gym.simulator.kernels.numerics import STREAM_STEP, uniform
 
+# For a chain of up to so many states, going through them all is cheaper than a look-up in each lane.
+FEW_STATES = 6
+
 
 class Signals(Bundle):
     """Quantities that follow chains: signal i is scale[i] * values[first_value[i] + state of chain[i]]."""
@@ -123,12 +126,27 @@ def _record(signals: LaneArray, log: Values, slot: int) -> None:
 
 @routine
 def _next_state(climate: Climate, chain: int, state: Lanes, draw: Lanes) -> Lanes:
-    stride = climate.row_stride[chain]
+    states, stride = climate.states[chain], climate.row_stride[chain]
     first_row = climate.first_threshold[chain] + stride
-    if climate.states[chain] == 2:  # the usual case, and a choice is cheaper than a look-up per lane
+    if states == 2:  # the usual case, worth sparing the loops
         threshold = where(state == 0, climate.thresholds[first_row], climate.thresholds[first_row + stride])
         return where(draw >= threshold, 1.0, 0.0)
-    return _search(climate, first_row + state * stride, climate.states[chain], draw)
+    if states > FEW_STATES:
+        return _search(climate, first_row + state * stride, states, draw)
+    passed = 0 * draw
+    for place in range(first_row, first_row + states - 1):
+        threshold = _choose(climate.thresholds, place, stride, states if stride else 1, state)
+        passed += where(draw >= threshold, 1.0, 0.0)
+    return passed
+
+
+@routine
+def _choose(table: Values, first: int, stride: int, states: int, state: Lanes) -> Lanes:
+    """`table[first + state * stride]` in each lane."""
+    chosen = 0 * state + table[first]
+    for other in range(1, states):
+        chosen = where(state == other, table[first + other * stride], chosen)
+    return chosen
 
 
 @routine
@@ -158,6 +176,8 @@ def _look_up(weather: Weather, signals: Signals, current: LaneArray) -> None:
         state, states = weather.chain_state[chain], climate.states[chain]
         if states <= 2:
             value = where(state == 0, climate.values[first], climate.values[first + states - 1])
+        elif states <= FEW_STATES:
+            value = _choose(climate.values, first, 1, states, state)
         elif (chain, first) != last:  # most nodes share one trace
             value = take(climate.values, first + state)
         last = (int(chain), int(first))

@@ -17,16 +17,20 @@ TRANSITIONS = np.array(
         [0, 0.2, 0.2, 0.2, 0.4],
     ]
 )
+# Too many states to go through one by one.
+RING = sum(share * np.roll(np.eye(9), step, axis=1) for step, share in ((0, 0.2), (1, 0.5), (4, 0.3)))
 
 
 def markov(transitions, **keys):
     return {"kind": "markov", "values": list(range(len(transitions))), "transitions": transitions} | keys
 
 
-@pytest.mark.parametrize("transitions", [TRANSITIONS.tolist(), [[0.9, 0.1], [0.4, 0.6]], [[0, 1], [1, 0]]])
+@pytest.mark.parametrize(
+    "transitions", [TRANSITIONS.tolist(), RING.tolist(), [[0.9, 0.1], [0.4, 0.6]], [[0, 1], [1, 0]]]
+)
 def test_a_chain_moves_by_its_transitions_and_starts_stationary(transitions):
     scenario, states = PAPER.replace(channel=markov(transitions)), len(transitions)
-    path = sample_weather(scenario, 0, 30_000).channel.astype(int)
+    path = sample_weather(scenario, 0, 60_000).channel.astype(int)
     counts = np.zeros((states, states))
     np.add.at(counts, (path[:-1], path[1:]), 1)
     assert counts / counts.sum(axis=1, keepdims=True) == pytest.approx(np.array(transitions), abs=0.01)
