@@ -8,6 +8,9 @@ from harvest_gym.simd.language import Lanes, any_lane, maximum, routine, where
 from harvest_gym.simulator.kernels.rules import NEGLIGIBLE
 from harvest_gym.simulator.kernels.state import Routes, World
 
+# For so few, a branch that cannot be predicted costs more than the work that it spares.
+FEW_PARCELS = 8
+
 
 @routine
 def cross(world: World, route: int, origin: int, target: int, carried: Lanes) -> None:
@@ -15,8 +18,7 @@ def cross(world: World, route: int, origin: int, target: int, carried: Lanes) ->
     routes, tally = world.routes, world.tally
     first_hop, first = routes.hop_start[route], routes.parcel_start[origin]
     hops = routes.hop_start[route + 1] - first_hop
-    # For a few hops, a branch that cannot be predicted costs more than the work.
-    if hops > 8 and not any_lane(carried > 0):
+    if hops > FEW_PARCELS and not any_lane(carried > 0):
         return
     tally.inflow[target] += carried
     for place in range(first, routes.reached_end[origin] if hops else first):
@@ -29,7 +31,12 @@ def cross(world: World, route: int, origin: int, target: int, carried: Lanes) ->
 
 @routine
 def _reach(routes: Routes, queue: int, parcel: int) -> None:
-    routes.reached[routes.reached_end[queue]] = parcel
+    """Keeps the queue's parcels in order, in which memory is read fastest."""
+    place = int(routes.reached_end[queue])
+    while place > routes.parcel_start[queue] and routes.reached[place - 1] > parcel:
+        routes.reached[place] = routes.reached[place - 1]
+        place -= 1
+    routes.reached[place] = parcel
     routes.reached_end[queue] += 1
     routes.is_reached[parcel] = 1
 
@@ -41,8 +48,11 @@ def mix_flows(world: World, queue: int, relayed: Lanes, admitted: Lanes, queued:
     first = routes.parcel_start[queue]
     if routes.parcel_start[queue + 1] - first <= 1:  # a flow alone in its queue keeps its share of 1
         return
+    joined = (tally.inflow[queue] > 0) | (admitted > 0)
+    if routes.reached_end[queue] - first > FEW_PARCELS and not any_lane(joined):
+        return
     per_packet = 1.0 / maximum(queued, NEGLIGIBLE)
-    old_part = world.plan.staying[queue] * per_packet
+    old_part = where(joined, world.plan.staying[queue] * per_packet, 1.0)
     new_part = relayed / maximum(tally.inflow[queue], NEGLIGIBLE) * per_packet
     for place in range(first, routes.reached_end[queue]):
         parcel = routes.reached[place]
