@@ -28,6 +28,7 @@ from harvest_gym.readers.traces.stamp_columns import (
     is_compact,
     stamp_reader,
     stamped_times,
+    undated_times,
     varies,
 )
 
@@ -250,7 +251,7 @@ def _date_of_number(cell: str) -> str:
 def _single_column(table: FileTable, column: int, clocks: list[int]) -> TimeColumns | None:
     """Times of day without dates, or a count of seconds, days or the like."""
     if column in clocks:
-        return TimeColumns(table, [column], stamp_reader(table, column), dated=False)
+        return undated_times(table, column)
     if table.kind(column) is not Kind.NUMBER:
         return None
     if is_compact(table, column):

@@ -45,6 +45,7 @@ class TimeColumns:
         self._first: Clock | None = None
         self.counts_hours_from_one = False  # its days run to 24:00 and lack 00:00; known after `periods`
         self.date_doubt: str | None = None  # if the dates' order is open, but not the time between rows
+        self.clock_doubt: str | None = None  # if the clock may count minutes and seconds
 
     @property
     def utc_offset(self) -> float | None:

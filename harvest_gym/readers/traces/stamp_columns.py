@@ -3,14 +3,18 @@
 import re
 from collections.abc import Callable
 
+from harvest_gym.readers.messages import option
 from harvest_gym.readers.tables.cells import words
-from harvest_gym.readers.tables.date_spellings import days_of, split_interval, split_stamp
+from harvest_gym.readers.tables.date_spellings import Clock, days_of, split_interval, split_stamp
 from harvest_gym.readers.tables.table import FileTable
 from harvest_gym.readers.traces.row_clock import Stamp, StampOf, TimeColumns
 
 START_WORDS = {"start", "begin", "beginning", "beginn", "from"}
 END_WORDS = {"end", "ending", "ended", "ende", "stop", "to", "until"}
 CLOCK_RANGE = re.compile(r"(.*\d:\d\d)-(\d\d?:\d\d)\s*")
+HOURS_FIRST = re.compile(r"(?i)(?<![a-z])(hh?|hrs?|hours?)[:_ ]?(mm?|mins?|minutes?)(?![a-z])")
+MINUTES_FIRST = re.compile(r"(?i)(?<![a-z])(mm?|mins?|minutes?)(:s|[:_ ]?(ss|secs?|seconds?))(?![a-z])")
+STOPWATCH_WORDS = {"elapsed", "duration", "runtime", "uptime", "stopwatch", "timer"}
 
 Splitter = Callable[[str], tuple[str, str] | None]
 
@@ -60,6 +64,28 @@ def stamped_times(table: FileTable, candidates: list[int]) -> TimeColumns:
     column = (plain if starts and ends else candidates)[0]
     end_of = stamp_reader(table, column, 1) if _splitter(table, column) else None
     return TimeColumns(table, [column], stamp_reader(table, column), end_of)
+
+
+def undated_times(table: FileTable, column: int) -> TimeColumns:
+    """For its first 25 minutes, a stopwatch's 12:30 passes for a time of day."""
+    times = TimeColumns(table, [column], stamp_reader(table, column), dated=False)
+    if HOURS_FIRST.search(times.heading) or any(cells[column].count(":") > 1 for cells in table.sample):
+        return times
+    if MINUTES_FIRST.search(times.heading):
+        return TimeColumns(
+            table, [column], lambda cells: ("", _minutes_and_seconds(cells[column])), dated=False
+        )
+    if STOPWATCH_WORDS & set(words(times.heading)):
+        times.clock_doubt = (
+            f"column {table.label(column)} was read as hours and minutes, but may count minutes and seconds; "
+            f"add (h:mm) or (mm:ss) to its name, or give {option('step_seconds', 'S')}"
+        )
+    return times
+
+
+def _minutes_and_seconds(cell: str) -> Clock | None:
+    found = re.fullmatch(r"(\d{1,6}):([0-5]\d)", cell.strip())
+    return None if found is None else Clock(60 * int(found[1]) + int(found[2]))
 
 
 def _sides(heading: str) -> set[str]:

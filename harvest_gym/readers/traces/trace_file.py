@@ -83,6 +83,8 @@ class _Reading:
 
     def timed(self, seconds: Floats) -> Readings:
         series, options, findings = self._series, self._options, self._findings
+        if series.times is not None and series.times.clock_doubt is not None:
+            findings.doubts["step_seconds"] = series.times.clock_doubt
         rows, step = self._periods(Rows(seconds, series.values, series.lengths))
         period = None if options.period is None else parse_period(options.period)
         timeline = unbroken(rows, step, options.fill, period, findings)
