@@ -5,7 +5,8 @@ import pytest
 
 from harvest_gym import InputError, load_scenario
 from harvest_gym.registration import BENCHMARK_IDS, ENV_IDS
-from harvest_train.recipes import ALGORITHMS, find_recipe, parse_settings
+from harvest_gym.topologies.generators import grid
+from harvest_train.recipes import ALGORITHMS, Recipe, find_recipe, parse_settings
 from harvest_train.recipes.choice import FOLDER
 
 SMALL = load_scenario("HarvestNet-Small-v0")
@@ -35,6 +36,17 @@ def test_an_edited_id_gets_the_default_for_its_size(env_id, default):
     edited = load_scenario(env_id).replace(max_admission=7)
     assert find_recipe(edited) == find_recipe(edited, "lookahead")
     assert find_recipe(edited, algorithm="ppo") == find_recipe(edited, default)
+
+
+@pytest.mark.parametrize(("side", "steps"), [(2, 10_000_000), (5, 5_100_000), (12, 2_000_000)])
+def test_lookahead_takes_fewer_steps_on_a_larger_network_unless_told(side, steps):
+    assert find_recipe(grid(side, side)).steps == steps
+    assert find_recipe(grid(side, side), steps=7).steps == 7
+
+
+def test_a_lookahead_recipe_that_was_saved_without_steering_has_none():
+    keys = find_recipe(SMALL, "lookahead").model_dump(exclude={"steering"})
+    assert Recipe.model_validate(keys).steering is None
 
 
 def test_settings_beat_the_file_which_beats_the_defaults(tmp_path):

@@ -1,13 +1,13 @@
 """What the file of a lookahead agent holds, and the checks on it."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, StrictInt, model_serializer, model_validator
 
 from harvest_baselines.agents.layers import MAX_MAGNITUDE, MAX_VALUES_PER_LAYER, Array
 from harvest_baselines.agents.record import LOOKAHEAD_VERSION, AgentHeader
-from harvest_baselines.lookahead.value import Payoff, Strategy, ValueFunction
+from harvest_baselines.lookahead.value import Payoff, Steering, Strategy, ValueFunction
 from harvest_gym.scenario.fields import KeyProblem, Table
 from harvest_gym.simd.tiles import TILE as UNITS_AT_ONCE
 from harvest_gym.support import limits
@@ -19,7 +19,7 @@ Repeats = Annotated[StrictInt, Field(ge=1, le=MOST_EFFORT)]
 
 class StoredArrays(Table):
     @classmethod
-    def of(cls, arrays: ValueFunction | Payoff) -> Self:
+    def of(cls, arrays: ValueFunction | Payoff | Steering) -> Self:
         return cls(**{name: Array.of(array) for name, array in arrays._asdict().items()})
 
 
@@ -68,6 +68,13 @@ class StoredPayoff(StoredArrays):
     loss: Array
 
 
+class StoredSteering(StoredArrays):
+    """The arrays of a `Steering`."""
+
+    rates: Array
+    strength: Array
+
+
 class LookaheadRecord(AgentHeader):
     """An agent that chooses against a value function."""
 
@@ -76,20 +83,30 @@ class LookaheadRecord(AgentHeader):
     amounts: Repeats  #: tried for a continuous power
     payoff: StoredPayoff = Field(repr=False)  #: what a slot's admissions, deliveries and losses earn
     value: StoredValue = Field(repr=False)  #: the learned value of the state after a decision
+    steering: StoredSteering | None = Field(default=None, repr=False)  #: of admissions, towards fair rates
 
     def strategy(self) -> Strategy:
         payoff = Payoff(**{name: array.values() for name, array in self.payoff})
-        return Strategy(self.value.function(), payoff, self.sweeps, self.amounts)
+        steering = self.steering and Steering(**{name: array.values() for name, array in self.steering})
+        return Strategy(self.value.function(), payoff, self.sweeps, self.amounts, steering)
+
+    @model_serializer(mode="wrap")
+    def _without_absent_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Keeps the digest of a file that has no steering."""
+        return {key: value for key, value in serialize(self).items() if value is not None}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         spaces, value = self.spaces, self.value
         value.top.require("value.top", "<f4", (spaces.observation_unit.shape[0] + 1,))
         commodities = spaces.observation_parts.get("queues", 0) // spaces.nodes
-        for name, array in self.payoff:
-            array.require(f"payoff.{name}", "<f4", (spaces.flows if "admission" in name else commodities,))
+        arrays = {f"payoff.{name}": array for name, array in self.payoff}
+        arrays |= {f"steering.{name}": array for name, array in self.steering or ()}
+        for key, array in arrays.items():
+            by_flow = key.startswith(("payoff.admission", "steering"))
+            array.require(key, "<f4", (spaces.flows if by_flow else commodities,))
             if array.values().min() < 0:
-                raise KeyProblem(f"payoff.{name}", "must not be negative")
+                raise KeyProblem(key, "must not be negative")
         return self
 
 

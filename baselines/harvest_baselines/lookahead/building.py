@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harvest_baselines.lookahead.kernels.memory import Draft, Payoff, Search, Terms
+from harvest_baselines.lookahead.kernels.memory import Draft, Payoff, Search, Steering, Terms
 from harvest_baselines.lookahead.kernels.search import decide
 from harvest_baselines.lookahead.layout import Inputs, build_reach, grouped, lists
 from harvest_baselines.lookahead.value import Strategy, ValueFunction
@@ -22,6 +22,7 @@ def build_search(codec: Codec, strategy: Strategy, shape: BatchShape, view: View
     trained = value.top[: reach.first_energy].reshape(network.nodes, -1).max(axis=1)
     # The file holds float32, whose rounding must not pass for other hardware.
     buffer = np.where(trained < network.buffer_capacity.astype(np.float32), trained, network.buffer_capacity)
+    rates, strength = strategy.steering or ([], [])
     search = Search(
         network=network,
         seen=view,
@@ -29,6 +30,8 @@ def build_search(codec: Codec, strategy: Strategy, shape: BatchShape, view: View
         reach=reach,
         terms=_new_terms(value, read_term, shape),
         payoff=Payoff(**{name: values(array) for name, array in strategy.payoff._asdict().items()}),
+        steering=Steering(rates=values(rates), strength=values(strength)),
+        admission_slope=shape.scratch(network.flows),
         draft=_new_draft(network, inputs, shape),
         observation_unit=codec.scales.observation_unit,
         buffer=values(buffer),
@@ -50,6 +53,8 @@ def set_strategy(search: Search, strategy: Strategy) -> None:
     terms.price[...] = value.price[:, None]
     for name, array in strategy.payoff._asdict().items():
         getattr(search.payoff, name)[:] = array
+    if strategy.steering is not None:
+        search.steering.rates[:], search.steering.strength[:] = strategy.steering
 
 
 def _new_terms(value: ValueFunction, read_term: np.ndarray, shape: BatchShape) -> Terms:

@@ -83,6 +83,7 @@ def build_reach(network: Network, inputs: Inputs, reads: NDArray[np.int32], term
         first_energy=inputs.parts["energy"].start,
         first_channel=inputs.parts["channels"].start,
         first_down=inputs.parts["down"].start,
+        first_rate=inputs.parts["rates"].start,
     )
 
 

@@ -33,6 +33,16 @@ class Payoff(NamedTuple):
     loss: Floats  # (commodities,)
 
 
+class Steering(NamedTuple):
+    """Pays more for admitting a flow that has fallen behind the others in this run, and less for one ahead.
+
+    A flow is behind by `strength * (rates - its mean delivered rate)`, as a share of its admission slope.
+    """
+
+    rates: Floats  # (flows,)
+    strength: Floats  # (flows,)
+
+
 class Strategy(NamedTuple):
     """All that settles the agent's actions."""
 
@@ -40,3 +50,4 @@ class Strategy(NamedTuple):
     payoff: Payoff
     sweeps: int  # over the nodes
     amounts: int  # tried for a continuous power
+    steering: Steering | None = None

@@ -14,7 +14,7 @@ import torch
 from numpy.typing import NDArray
 
 from harvest_baselines.agents.agent import LookaheadAgent
-from harvest_baselines.agents.lookahead_record import StoredPayoff, StoredValue
+from harvest_baselines.agents.lookahead_record import StoredPayoff, StoredSteering, StoredValue
 from harvest_baselines.agents.record import Origin
 from harvest_baselines.agents.shipped import capacities
 from harvest_baselines.agents.spaces import Spaces
@@ -26,7 +26,7 @@ from harvest_gym.simd.bundle import Singles
 from harvest_gym.simulator.engine import Engine
 from harvest_train.evaluations import DIVERGED
 from harvest_train.lookahead.optimisers import Adam, LeastSquares, centred
-from harvest_train.lookahead.payoff import Rewarding
+from harvest_train.lookahead.payoff import Rewarding, steering_at
 from harvest_train.lookahead.rollouts import Rollout, Rollouts
 from harvest_train.lookahead.value_model import ValueModel
 from harvest_train.recipes import Recipe
@@ -92,6 +92,7 @@ class Learner:
             amounts=strategy.amounts,
             payoff=StoredPayoff.of(strategy.payoff),
             value=StoredValue.of(strategy.value),
+            steering=strategy.steering and StoredSteering.of(strategy.steering),
         )
 
     def state(self) -> dict[str, Any]:
@@ -116,7 +117,10 @@ class Learner:
 
     def _strategy(self, rewarding: Rewarding) -> Strategy:
         value = self._model.function(rewarding.packet_worth)
-        return Strategy(value, rewarding.payoff, self._settings["sweeps"], self._settings["amounts"])
+        steering = steering_at(self.codec.network, self._delivered, self.recipe.steering or 0)
+        return Strategy(
+            value, rewarding.payoff, self._settings["sweeps"], self._settings["amounts"], steering
+        )
 
     def _fit(self, rollout: Rollout, rewarding: Rewarding, rate: float) -> float:
         recipe, model, group = self.recipe, self._model, self.recipe.envs_per_weather

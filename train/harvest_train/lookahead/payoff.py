@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from harvest_baselines.lookahead.value import Payoff
+from harvest_baselines.lookahead.value import Payoff, Steering
 from harvest_gym.simulator.codec import Floats
 from harvest_gym.simulator.network import Network
 from harvest_train.lookahead.rollouts import Rollout
@@ -69,6 +69,16 @@ class Rewarding(NamedTuple):
         return gamma * earned - np.tensordot(
             (1 - gamma) * self.flow_loss + backlog_cost, rollout.queued[:, :-1], 1
         )
+
+
+def steering_at(network: Network, delivered: Floats, share: float) -> Steering | None:
+    """At a `share` of 1, a flow's slope follows its utility's as the run's mean rate moves.
+
+    A window's utility is not one of that rate, and a single flow has no other to be fair to.
+    """
+    if not share or network.utility_window or network.flows == 1:
+        return None
+    return Steering(delivered.copy(), share * network.alpha / (network.shift + delivered))
 
 
 def _curve(slope: Floats, bend: Floats, packets: Floats) -> Floats:

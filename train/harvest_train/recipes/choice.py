@@ -13,10 +13,14 @@ from harvest_gym.registration import ENV_IDS
 from harvest_gym.scenario import Scenario, load_scenario
 from harvest_gym.scenario.fields import readable_errors
 from harvest_gym.scenario.files import read_toml
+from harvest_gym.simulator.network import build_network
 from harvest_train.recipes.model import ALGORITHMS, LOOKAHEAD, Recipe
 
 FOLDER = Path(__file__).parent
 MOST_LINKS_OF_A_SMALL_NETWORK = 24
+# A step tries each power for each link and commodity. So many trials take about three minutes.
+LOOKAHEAD_TRIALS, POWERS_TRIED = 4e8, 3
+FEWEST_LOOKAHEAD_STEPS, MOST_LOOKAHEAD_STEPS = 2_000_000, 10_000_000
 KEYS_OF_ANY_RUN = {"steps", "backlog_cost", "evaluations", "validation_slots", "validation_seeds"}
 LOOKAHEADS_KEYS = set(ALGORITHMS[LOOKAHEAD]) - set(ALGORITHMS["ppo"])
 
@@ -37,6 +41,8 @@ def find_recipe(
     if source is None and scenario.traces():
         # Lemma 1 assumes unlimited batteries, and so overvalues energy that a sunny day would spill.
         keys["priced"] = False
+    if algorithm == LOOKAHEAD and "steps" not in keys:
+        keys["steps"] = _lookahead_steps(scenario)
     with readable_errors("recipe" if source is None else path):
         return Recipe.model_validate(_keys_in(FOLDER / "algorithms" / f"{algorithm}.toml") | keys | settings)
 
@@ -84,6 +90,14 @@ def _own_recipe(scenario: Scenario, settings: dict[str, Any]) -> Path:
         return FOLDER / f"{LOOKAHEAD}.toml"
     small = len(scenario.links) <= MOST_LINKS_OF_A_SMALL_NETWORK
     return FOLDER / ("small-network.toml" if small else "large-network.toml")
+
+
+def _lookahead_steps(scenario: Scenario) -> int:
+    """More on a small network, where a step costs less and teaches less."""
+    network = build_network(scenario)
+    powers = POWERS_TRIED if network.continuous_power else len(network.power_levels) - 1
+    steps = round(LOOKAHEAD_TRIALS / (network.links * network.commodities * powers), -5)
+    return int(min(max(steps, FEWEST_LOOKAHEAD_STEPS), MOST_LOOKAHEAD_STEPS))
 
 
 def _suits(keys: dict[str, Any], settings: dict[str, Any]) -> bool:

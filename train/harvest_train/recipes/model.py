@@ -19,7 +19,7 @@ ALGORITHMS = {
     "a2c": _ON_POLICY_KEYS,
     "sac": (*_OFF_POLICY_KEYS, "ent_coef"),
     "td3": _OFF_POLICY_KEYS,
-    LOOKAHEAD: ("n_steps", "gae_lambda", "n_epochs", "units", "smoothing", "sweeps", "amounts"),
+    LOOKAHEAD: ("n_steps", "gae_lambda", "n_epochs", "units", "smoothing", "steering", "sweeps", "amounts"),
 }
 _NOT_FOR_LOOKAHEAD = (
     *("reward", "priced", "drop_cost", "policy", "slots_per_step"),
@@ -93,6 +93,7 @@ class Recipe(Table):
     gradient_steps: Count | None = None
     units: Units | None = None  #: lookahead: hidden units for each node
     smoothing: Share | None = None  #: lookahead: how much of the utility's curvature one slot's payoff has
+    steering: Amount | None = None  #: lookahead: how hard admissions favour a flow that is behind in a run
     sweeps: Effort | None = None  #: lookahead: passes over the nodes in a slot's search
     amounts: Effort | None = None  #: lookahead: values tried for a continuous power
 
@@ -137,7 +138,7 @@ class Recipe(Table):
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise KeyProblem(key, f"{LOOKAHEAD} has no such setting")
         for key in ALGORITHMS[LOOKAHEAD]:
-            if getattr(self, key) is None:
+            if getattr(self, key) is None and key != "steering":  # which a saved recipe may lack
                 raise KeyProblem(key, f"{LOOKAHEAD} needs this setting")
         if self.envs_per_weather < 2:
             raise KeyProblem("envs_per_weather", f"must be at least 2, since {LOOKAHEAD} compares those envs")

@@ -29,6 +29,7 @@ class Reach(Bundle):
     first_energy: int
     first_channel: int
     first_down: int
+    first_rate: int
 
 
 class Terms(Bundle):
@@ -65,6 +66,13 @@ class Payoff(Bundle):
     loss: Values
 
 
+class Steering(Bundle):
+    """As in `value.Steering`; empty if there is none."""
+
+    rates: Values
+    strength: Values
+
+
 class Draft(Bundle):
     """The decision being tried, and what it would do."""
 
@@ -89,6 +97,8 @@ class Search(Bundle):
     reach: Reach
     terms: Terms
     payoff: Payoff
+    steering: Steering
+    admission_slope: LaneArray  # (flows,): the payoff's, steered
     draft: Draft
     observation_unit: Values
     buffer: Values  # (nodes,): no larger than in training

@@ -124,7 +124,7 @@ def _settle(search: Search, node: int) -> None:
                 offered = minimum(offered, search.seen.arrivals[flow])
             draft.admitted[flow] = admitted = affordable(offered, costs.admission[node], left)
             left -= admitted * costs.admission[node]
-            earned += payoff.admission_slope[flow] * admitted / (1 + payoff.admission_bend[flow] * admitted)
+            earned += search.admission_slope[flow] * admitted / (1 + payoff.admission_bend[flow] * admitted)
             queued += admitted
         if network.expiry > 0:
             expired = expiring(network, queued)

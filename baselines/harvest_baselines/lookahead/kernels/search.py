@@ -4,16 +4,30 @@ from harvest_baselines.lookahead.kernels.amounts import best_power, choose_admis
 from harvest_baselines.lookahead.kernels.memory import Search
 from harvest_baselines.lookahead.kernels.outcome import keep_whole_draft
 from harvest_baselines.lookahead.kernels.trials import keep_powers, switch_on
-from harvest_gym.simd.language import Lanes, any_lane, kernel, lane_count, load_lanes, minimum, routine, where
+from harvest_gym.simd.language import (
+    Lanes,
+    any_lane,
+    kernel,
+    lane_count,
+    load_lanes,
+    maximum,
+    minimum,
+    routine,
+    where,
+)
 from harvest_gym.simulator.kernels.control import carry_only, spendable
 from harvest_gym.simulator.kernels.numerics import copy_rows, fill
 from harvest_gym.simulator.kernels.radio import LIMIT_SLACK, expected_channel
+
+# Of a slope. Less than the margin in OVERFLOW_COST, so that it never pays to admit data only to drop it.
+MOST_STEERING = 0.08
 
 
 @kernel
 def decide(search: Search) -> None:
     network, draft = search.network, search.draft
     _read_inputs(search)
+    _steer(search)
     for rows in (search.decision.power, draft.power, draft.commodity):
         fill(rows, 0.0)
     for flow in range(network.flows):
@@ -46,6 +60,23 @@ def _read_inputs(search: Search) -> None:
         search.draft.after[first_channel + link] = expected_channel(
             search.network.channel_filter, link, seen.last_channel[link], seen.channel_age[link] + 1
         )
+
+
+@routine
+def _steer(search: Search) -> None:
+    """Only differences between flows count, so a dark spell changes no slope."""
+    flows, mean = search.network.flows, 0.0
+    for flow in range(flows):
+        mean += _behind(search, flow) / flows
+    for flow in range(flows):
+        share = minimum(maximum(_behind(search, flow) - mean, -MOST_STEERING), MOST_STEERING)
+        search.admission_slope[flow] = search.payoff.admission_slope[flow] * (1 + share)
+
+
+@routine
+def _behind(search: Search, flow: int) -> Lanes:
+    steering, rate = search.steering, search.present[search.reach.first_rate + flow]
+    return steering.strength[flow] * (steering.rates[flow] - rate) if len(steering.rates) else 0 * rate
 
 
 @routine
