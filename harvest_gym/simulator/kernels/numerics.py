@@ -13,6 +13,7 @@ ONE_BITS, SQRT_HALF_BITS = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
 MANTISSA = (1 << 52) - 1
 BELOW_FLOAT32 = (1 << 29) - 1
 DRIFT_IN_LAST_PLACES = 512
+MOST_SORTED_BY_INSERTION = 48
 LN2 = math.log(2)
 
 
@@ -72,7 +73,25 @@ def copy_rows(source: LaneArray, target: LaneArray) -> None:
 
 @routine
 def sort_descending(rows: Indices, count: int, keys: LaneArray, lane: int) -> None:
-    """Heapsort `rows[:count]` by their keys in one lane; equal keys leave the lower row first."""
+    """Sort `rows[:count]` by their keys in one lane; equal keys leave the lower row first."""
+    if count <= MOST_SORTED_BY_INSERTION:
+        _insertion_sort(rows, count, keys, lane)
+    else:
+        _heapsort(rows, count, keys, lane)
+
+
+@routine
+def _insertion_sort(rows: Indices, count: int, keys: LaneArray, lane: int) -> None:
+    for end in range(1, count):
+        row, place = rows[end], end
+        while place > 0 and _comes_before(row, rows[place - 1], keys, lane):
+            rows[place] = rows[place - 1]
+            place -= 1
+        rows[place] = row
+
+
+@routine
+def _heapsort(rows: Indices, count: int, keys: LaneArray, lane: int) -> None:
     for root in range(count // 2 - 1, -1, -1):
         _sift_down(rows, root, count, keys, lane)
     for last in range(count - 1, 0, -1):
