@@ -74,6 +74,9 @@ class StoredSteering(StoredArrays):
     rates: Array
     strength: Array
 
+    def steering(self) -> Steering:
+        return Steering(self.rates.values(), self.strength.values())
+
 
 class LookaheadRecord(AgentHeader):
     """An agent that chooses against a value function."""
@@ -87,7 +90,7 @@ class LookaheadRecord(AgentHeader):
 
     def strategy(self) -> Strategy:
         payoff = Payoff(**{name: array.values() for name, array in self.payoff})
-        steering = self.steering and Steering(**{name: array.values() for name, array in self.steering})
+        steering = None if self.steering is None else self.steering.steering()
         return Strategy(self.value.function(), payoff, self.sweeps, self.amounts, steering)
 
     @model_serializer(mode="wrap")

@@ -13,7 +13,8 @@ from harvest_baselines.lookahead.value import Steering
 from harvest_gym import Codec, InputError, evaluate
 
 SMALL = "HarvestNet-Small-v0"
-PLAIN = load_agent(Path(__file__).parents[2] / "fixtures" / "agent-v2.json")
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+PLAIN = load_agent(FIXTURES / "agent-v2.json")
 
 
 def steered(rates, strength=(0.5, 0.5, 0.5)):
@@ -46,6 +47,12 @@ def test_rates_move_towards_those_that_are_steered_for():
     shift = np.array([0.1, -0.1, 0])
     after = evaluate(steered(before + shift).policy(SMALL), SMALL, 3000, 16).rates
     assert after[0] - before[0] > 0.02 < before[1] - after[1]
+
+
+def test_the_sample_with_steering_still_plays_well():
+    agent = load_agent(FIXTURES / "agent-v2-steering.json")
+    assert agent.steering.rates.values() == pytest.approx([0.7, 0.7, 1.4], abs=0.15)
+    assert evaluate(agent.policy(SMALL), SMALL, 2000, 4).utility > 1.9
 
 
 def test_it_never_makes_dropping_pay():

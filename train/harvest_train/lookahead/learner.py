@@ -92,7 +92,7 @@ class Learner:
             amounts=strategy.amounts,
             payoff=StoredPayoff.of(strategy.payoff),
             value=StoredValue.of(strategy.value),
-            steering=strategy.steering and StoredSteering.of(strategy.steering),
+            steering=None if strategy.steering is None else StoredSteering.of(strategy.steering),
         )
 
     def state(self) -> dict[str, Any]:
