@@ -17,12 +17,12 @@ def _element_pointer(
     return builder.gep(opened.data, [checked_index(context, builder, index, opened.nitems)])
 
 
-def _gather(
-    context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, places: list[ir.Value]
+def _span_pointer(
+    context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, first: ir.Value, reach: ir.Value
 ) -> ir.Value:
-    return assemble(
-        builder, [builder.load(_element_pointer(context, builder, kind, array, place)) for place in places]
-    )
+    """Where element `first` is. With bounds checking, the one `reach` further on must exist too."""
+    _element_pointer(context, builder, kind, array, builder.add(first, reach))
+    return _element_pointer(context, builder, kind, array, first)
 
 
 @intrinsic
@@ -31,7 +31,8 @@ def take(_typing: Any, table: Any, index: LanesType) -> tuple[Any, Lowering]:
 
     def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
         places = split(builder, builder.fptosi(arguments[1], ir.VectorType(WORD, index.count)))
-        return _gather(context, builder, table, arguments[0], places)
+        pointers = [_element_pointer(context, builder, table, arguments[0], place) for place in places]
+        return assemble(builder, [builder.load(pointer) for pointer in pointers])
 
     return index(table, index), lower
 
@@ -44,9 +45,8 @@ def load_strided(
 
     def lower(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
         array, first, stride, _ = arguments
-        count, pointers = like.row.count, [_element_pointer(context, builder, flat, array, first)]
-        last = builder.add(first, builder.mul(stride, WORD(count - 1)))
-        _element_pointer(context, builder, flat, array, last)
+        count = like.row.count
+        pointers = [_span_pointer(context, builder, flat, array, first, builder.mul(stride, WORD(count - 1)))]
         for lane in range(1, count):
             pointer = builder.gep(pointers[-1], [stride])
             pointers.append(pointer if lane % 2 else _opaque(builder, pointer))
@@ -64,8 +64,7 @@ def _opaque(builder: ir.IRBuilder, pointer: ir.Value) -> ir.Value:
 def _lanes_pointer(
     context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, first: ir.Value, count: int
 ) -> ir.Value:
-    _element_pointer(context, builder, kind, array, builder.add(first, WORD(count - 1)))
-    start = _element_pointer(context, builder, kind, array, first)
+    start = _span_pointer(context, builder, kind, array, first, WORD(count - 1))
     return builder.bitcast(start, ir.VectorType(context.get_data_type(kind.dtype), count).as_pointer())
 
 

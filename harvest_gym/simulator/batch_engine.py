@@ -35,10 +35,8 @@ class BatchEngine(Engine):
         self._pool: tuple[int, ThreadPoolExecutor] | None = None
         self._fills_blocks, self._backwards = size == self._shape.padded_size, False
         self._observation_shape = self._stepper.observations.reshape(self.codec.observation_size, -1).shape
-        self._report_shape, self._envs = (
-            self._stepper.report.reshape(len(self.report), -1).shape,
-            np.s_[:, :size],
-        )
+        self._report_shape = self._stepper.report.reshape(len(self.report), -1).shape
+        self._envs = np.s_[:, :size]
 
     def __getstate__(self) -> dict[str, Any]:
         self._take_back_report()
