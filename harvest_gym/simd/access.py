@@ -27,7 +27,7 @@ from numba.extending import (
 from numba.np.arrayobj import populate_array
 
 from harvest_gym.simd.arithmetic import LanesType
-from harvest_gym.simd.bundle import CACHE_LINE_BYTES, WORDS_PER_FIELD, Bundle, Call, Storage
+from harvest_gym.simd.bundle import CACHE_LINE_BYTES, WORDS_PER_FIELD, Bundle, Call, Storage, number_word
 
 WORD = ir.IntType(64)
 NUMBER_TYPES = {int: types.int64, float: types.float64, bool: types.boolean}
@@ -40,12 +40,20 @@ def _has_lanes(kind: Any) -> bool:
     return issubclass(kind, Bundle) and any(map(_has_lanes, kind.layout().values()))
 
 
+def _has_usual_values(kind: Any) -> bool:
+    if isinstance(kind, Storage) or not issubclass(kind, Bundle):
+        return False
+    return bool(kind.usual_values()) or any(map(_has_usual_values, kind.layout().values()))
+
+
 class BundleType(types.Type):
     """One block of a bundle: the address of its table, and the block's index."""
 
-    def __init__(self, python_class: type[Bundle], lanes: int) -> None:
+    def __init__(self, python_class: type[Bundle], lanes: int, usual: bool) -> None:
         self.python_class, self.lanes = python_class, lanes if _has_lanes(python_class) else 0
-        super().__init__(f"{python_class.__module__}.{python_class.__qualname__}[{self.lanes}]")
+        self.usual = usual and _has_usual_values(python_class)
+        name = f"{python_class.__module__}.{python_class.__qualname__}"
+        super().__init__(f"{name}[{self.lanes}{', usual' * self.usual}]")
 
 
 class LaneArrayType(types.Type):
@@ -84,7 +92,9 @@ def _unbox_bundle(_bundle: BundleType, instance: ir.Value, python: Any) -> Nativ
 def _field_type(bundle: BundleType, name: str) -> types.Type:
     kind = bundle.python_class.layout()[name]
     if not isinstance(kind, Storage):
-        return CALL if kind is Call else NUMBER_TYPES.get(kind) or BundleType(kind, bundle.lanes)
+        return (
+            CALL if kind is Call else NUMBER_TYPES.get(kind) or BundleType(kind, bundle.lanes, bundle.usual)
+        )
     dtype = from_dtype(np.dtype(kind.dtype))
     if not kind.has_lanes:
         return types.Array(dtype, 1, "C")
@@ -108,6 +118,10 @@ def _field_words(builder: ir.IRBuilder, bundle: BundleType, value: ir.Value, nam
     words = [builder.load(builder.gep(start, [WORD(first + word)])) for word in range(WORDS_PER_FIELD)]
     for word in words:
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if bundle.usual and (usual := bundle.python_class.usual_values().get(name)) is not None:
+        kind = bundle.python_class.layout()[name]
+        # An array's length is its second word.
+        words[isinstance(kind, Storage)] = WORD(number_word(kind, usual))
     return [*words, block]
 
 

@@ -43,6 +43,20 @@ LaneValue = Annotated[Any, Storage(np.float64, True, has_rows=False)]
 LaneBits = Annotated[Any, Storage(np.uint64, True, has_rows=False)]
 
 
+class Usually(NamedTuple):
+    """Marks the whole number that a field usually is, or the length that an array usually has.
+
+    Where every marked field of a bundle has it, a kernel is compiled with these as constants, and so without
+    the branches for anything else.
+    """
+
+    value: int
+
+
+UsuallyOff = Annotated[bool, Usually(False)]
+UsuallyNoRows = Annotated[LaneArray, Usually(0)]
+
+
 class Call(NamedTuple):
     """A field that holds a kernel with its argument, for another kernel to `invoke`.
 
@@ -66,12 +80,26 @@ class Bundle:
     @functools.cache
     def layout(cls) -> dict[str, Any]:
         """Each field's `Storage`, number type or bundle class, in table order."""
+        return {name: _marked(hint, Storage) or _bare(hint) for name, hint in cls._hints().items()}
+
+    @classmethod
+    @functools.cache
+    def usual_values(cls) -> dict[str, int]:
+        marks = {name: _marked(hint, Usually) for name, hint in cls._hints().items()}
+        return {name: mark.value for name, mark in marks.items() if mark}
+
+    @classmethod
+    def _hints(cls) -> dict[str, Any]:
         hints = get_type_hints(cls, include_extras=True)
-        return {
-            name: getattr(hints[name], "__metadata__", [hints[name]])[0]
-            for name in cls.__dataclass_fields__
-            if name != "__dataclass_fields__"
-        }
+        return {name: hints[name] for name in cls.__dataclass_fields__ if name != "__dataclass_fields__"}
+
+    @functools.cached_property
+    def is_usual(self) -> bool:
+        """Whether all marked fields have their usual values, also in the bundles that this one holds."""
+        fields = {name: getattr(self, name) for name in self.layout()}
+        return all(_extent(fields[name]) == usual for name, usual in self.usual_values().items()) and all(
+            held.is_usual for held in fields.values() if isinstance(held, Bundle)
+        )
 
     @functools.cached_property
     def table_address(self) -> int:
@@ -182,12 +210,28 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
     return room[first : first + count].reshape(shape)
 
 
+def number_word(kind: Any, value: float) -> int:
+    """How a number stands in a table."""
+    return int(struct.unpack("q", struct.pack("d", value))[0] if kind is float else value)
+
+
+def _marked(hint: Any, kind: type) -> Any:
+    return next((mark for mark in getattr(hint, "__metadata__", ()) if isinstance(mark, kind)), None)
+
+
+def _bare(hint: Any) -> Any:
+    return hint.__origin__ if hasattr(hint, "__metadata__") else hint
+
+
+def _extent(value: Any) -> Any:
+    """A number itself, a flat array's length, or a lane array's rows."""
+    return value.shape[value.ndim // 2] if isinstance(value, np.ndarray) else value
+
+
 def _table_entry(name: str, kind: Any, value: Any) -> tuple[int, int, int]:
     """An array's address, length and elements per block; a number's bits; or where a bundle or call is."""
-    if kind is float:
-        return struct.unpack("q", struct.pack("d", value))[0], 0, 0
-    if kind in (int, bool):
-        return int(value), 0, 0
+    if kind in (float, int, bool):
+        return number_word(kind, value), 0, 0
     if kind is Call:
         return value.kernel.address(value.argument), value.argument.table_address, 0
     if not isinstance(kind, Storage):

@@ -50,7 +50,7 @@ class Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         file_digest(inspect.getfile(function))
-        self._results: dict[tuple[type, int], Any] = {}
+        self._results: dict[tuple[type, int, bool], Any] = {}
         self.__module__ = function.__module__
 
     def __reduce__(self) -> str:
@@ -66,14 +66,14 @@ class Kernel:
         return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
     def _compiled(self, bundle: Bundle) -> Any:
-        kind = type(bundle), bundle.lane_count
+        kind = type(bundle), bundle.lane_count, bundle.is_usual
         if kind not in self._results:
             with global_compiler_lock:
                 if kind not in self._results:
                     self._results[kind] = self._load_or_compile(*kind)
         return self._results[kind]
 
-    def _load_or_compile(self, bundle: type[Bundle], lanes: int) -> Any:
+    def _load_or_compile(self, bundle: type[Bundle], lanes: int, usual: bool) -> Any:
         if numba.config.DISABLE_JIT:
             raise HarvestError(
                 "NUMBA_DISABLE_JIT is set, but harvest-gym's kernels run only when compiled. Unset it; "
@@ -81,10 +81,10 @@ class Kernel:
             )
         function = self._function
         dispatcher = numba.njit(nogil=True, **pipelines.FOR_KERNELS, **OPTIONS)(function)
-        name = f"{function.__name__}-{lanes}"
+        name = f"{function.__name__}-{lanes}{'-usual' * usual}"
         file = CacheFile(name, kernel_digest(function, bundle), dispatcher.targetctx)
         if (compiled := file.load()) is None:
-            signature = (BundleType(bundle, lanes), *_further_types(function))
+            signature = (BundleType(bundle, lanes, usual), *_further_types(function))
             dispatcher.compile(signature)
             file.save(compiled := dispatcher.overloads[signature])
         return compiled

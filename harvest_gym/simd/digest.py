@@ -53,7 +53,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _layout_facts(bundle: type[Bundle]) -> Iterator[str]:
-    yield f"{bundle} {bundle.layout()}"
+    yield f"{bundle} {bundle.layout()} {bundle.usual_values()}"
     for kind in bundle.layout().values():
         if isinstance(kind, type) and issubclass(kind, Bundle):
             yield from _layout_facts(kind)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
 from harvest_gym.scenario import Scenario
-from harvest_gym.simd.bundle import Bundle, Indices, Values, indices, values
+from harvest_gym.simd.bundle import Bundle, Indices, UsuallyOff, Values, indices, values
 
 
 class Costs(Bundle):
@@ -18,10 +18,10 @@ class Costs(Bundle):
     admission: Values  # per packet
     reception: Values  # per packet
     attempt: Values  # per attempt to send a packet; zeros unless `per_packet`
-    has_idle: bool
-    has_admission: bool
-    has_reception: bool
-    per_packet: bool  # a link pays for the attempts that it makes, not for all its power
+    has_idle: UsuallyOff
+    has_admission: UsuallyOff
+    has_reception: UsuallyOff
+    per_packet: UsuallyOff  # a link pays for the attempts that it makes, not for all its power
 
 
 class Stores(Bundle):

@@ -5,7 +5,7 @@ has the index `node * commodities + commodity`.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from harvest_gym.readers.tables.date_spellings import SECONDS_PER_DAY
 from harvest_gym.scenario import Scenario
 from harvest_gym.scenario.paths import hops_to
-from harvest_gym.simd.bundle import Bundle, Indices, Values, indices, values
+from harvest_gym.simd.bundle import Bundle, Indices, Usually, UsuallyOff, Values, indices, values
 from harvest_gym.simulator.channel_filter import ChannelFilter, build_channel_filter
 from harvest_gym.simulator.energy import Costs, Stores, build_costs, build_stores, node_values
 from harvest_gym.simulator.interference import Coupling, build_coupling
@@ -30,7 +30,7 @@ class Network(Bundle):
     nodes: int
     links: int
     flows: int
-    commodities: int
+    commodities: Annotated[int, Usually(1)]
 
     sender: Indices  # (links,)
     receiver: Indices  # (links,)
@@ -53,21 +53,22 @@ class Network(Bundle):
     costs: Costs
     stores: Stores
 
-    expiry: float  # share of each queue that expires in a slot
-    hidden_channels: bool
+    expiry: Annotated[float, Usually(0)]  # share of each queue that expires in a slot
+    hidden_channels: UsuallyOff
     channel_filter: ChannelFilter
-    utility_window: int  # slots; 0 if the whole run is one
+    utility_window: Annotated[int, Usually(0)]  # slots; 0 if the whole run is one
     service_window: float  # slots; infinite if the whole run is one
 
-    continuous_power: bool
-    power_levels: Values  # ascending from 0; if power is continuous, only its ends or discrete choices
+    continuous_power: UsuallyOff
+    # Ascending from 0; if power is continuous, only its ends or discrete choices.
+    power_levels: Annotated[Values, Usually(2)]
     max_link_power: float
     power_limit: Values  # (nodes,): on the sum over a node's links
     max_channel: Values  # (links,)
-    shannon: bool
+    shannon: UsuallyOff
     bandwidth: float
-    node_exclusive: bool
-    sinr: bool
+    node_exclusive: UsuallyOff
+    sinr: UsuallyOff
     coupling: Coupling
 
     @property

@@ -1,7 +1,7 @@
 """The Energy-limited Scheduling Algorithm (Section IV), one rule per function."""
 
 from harvest_baselines.esa.power.problem import TINY, PowerProblem
-from harvest_gym.simd.bundle import Bundle, Call, LaneArray, LaneValue, Values
+from harvest_gym.simd.bundle import Bundle, Call, LaneArray, LaneValue, UsuallyNoRows, Values
 from harvest_gym.simd.language import Lanes, exp, floor, invoke, kernel, maximum, minimum, routine, where
 from harvest_gym.simulator.kernels.control import View, carry_only, spendable
 from harvest_gym.simulator.kernels.numerics import log
@@ -20,8 +20,8 @@ class Esa(Bundle):
     gamma: LaneValue
     theta: LaneArray  # (nodes,)
     energy_price: LaneValue  # a factor on E - theta; 1 in the paper
-    reserve: LaneArray  # (nodes,): kept back for idling, below the E of the paper; no rows if none idles
-    credit: LaneArray  # (flows,): the auxiliary queues H; no rows if the rule has none
+    reserve: UsuallyNoRows  # (nodes,): kept back for idling, below the E of the paper; no rows if none idles
+    credit: UsuallyNoRows  # (flows,): the auxiliary queues H; no rows if the rule has none
     admission_step: Values  # (flows,); empty unless control is discrete
     reception_reserve: Values  # (nodes,): energy that a node must hold to be sent to
     commodity: LaneArray  # (links,): the one with the largest weight
@@ -126,7 +126,7 @@ def link_weight(esa: Esa, link: int) -> tuple[Lanes, Lanes]:
     network, backlog = esa.network, esa.seen.backlog
     sender, receiver, commodities = network.sender[link], network.receiver[link], network.commodities
     margin = esa.gamma
-    if network.costs.reception[receiver] > 0:
+    if network.costs.has_reception and network.costs.reception[receiver] > 0:
         margin += reception_price(esa, receiver)
         margin = where(free_energy(esa, receiver) < esa.reception_reserve[receiver], 1 / TINY, margin)
     if len(esa.seen.down):

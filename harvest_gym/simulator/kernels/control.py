@@ -4,7 +4,7 @@ A whole run rounds what the policy sees and decides exactly as float32 observati
 so the two agree to the last bit.
 """
 
-from harvest_gym.simd.bundle import Bundle, Call, LaneArray, Singles, Values
+from harvest_gym.simd.bundle import Bundle, Call, LaneArray, Singles, UsuallyNoRows, Values
 from harvest_gym.simd.language import (
     Lanes,
     any_lane,
@@ -44,8 +44,8 @@ class View(Bundle):
     energy: LaneArray  # (nodes,)
     channel: LaneArray  # (links,); if channels are hidden, the value to expect
     harvest: LaneArray  # (nodes,)
-    arrivals: LaneArray  # (flows,), or no rows
-    down: LaneArray  # (nodes,); no rows unless some node has idle energy
+    arrivals: UsuallyNoRows  # (flows,), or no rows
+    down: UsuallyNoRows  # (nodes,); no rows unless some node has idle energy
     last_channel: LaneArray  # (links,); no rows unless channels are hidden
     channel_age: LaneArray  # likewise
     window_delivered: LaneArray  # (flows,); no rows without a utility window

@@ -1,6 +1,6 @@
 """Physical quantities in lanes, to and from the rows of observations and actions that agents see."""
 
-from harvest_gym.simd.bundle import Bundle, LaneArray, Singles, Values
+from harvest_gym.simd.bundle import Bundle, LaneArray, Singles, UsuallyOff, Values
 from harvest_gym.simd.language import (
     Lanes,
     as_single,
@@ -26,7 +26,7 @@ class Scales(Bundle):
     action_top: Values  # physical value of an action of 1
     action_grid: Values  # physical values snap to multiples of this, which makes whole numbers exact
     action_steps: Values  # multiples of the grid per unit of action
-    shows_more: bool  # whether any of `further_parts` has rows
+    shows_more: UsuallyOff  # whether any of `further_parts` has rows
 
 
 @routine

@@ -1,6 +1,6 @@
 """What a batch of networks is made of while it runs."""
 
-from harvest_gym.simd.bundle import Bundle, Indices, LaneArray, LaneValue
+from harvest_gym.simd.bundle import Bundle, Indices, LaneArray, LaneValue, UsuallyNoRows
 from harvest_gym.simulator.kernels.weather import Weather
 from harvest_gym.simulator.network import Network
 
@@ -29,7 +29,7 @@ class Decision(Bundle):
 
     admission: LaneArray  # (flows,)
     power: LaneArray  # (links,)
-    preference: LaneArray  # (links * commodities,) in [0, 1], 0 for never; no rows with one commodity
+    preference: UsuallyNoRows  # (links * commodities,) in [0, 1], 0 for never; no rows with one commodity
     refusal: LaneArray  # (nodes,): harvest to leave unused; no rows without full control
     discard: LaneArray  # (queues,); no rows without full control
 

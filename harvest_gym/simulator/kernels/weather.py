@@ -1,6 +1,6 @@
 """Channels, harvest and arrivals. They depend on the random stream alone, never on a decision."""
 
-from harvest_gym.simd.bundle import Bundle, Indices, LaneArray, LaneBits, LaneValue, Values
+from harvest_gym.simd.bundle import Bundle, Indices, LaneArray, LaneBits, LaneValue, UsuallyNoRows, Values
 from harvest_gym.simd.language import (
     Lanes,
     any_lane,
@@ -55,7 +55,7 @@ class Weather(Bundle):
     chain_state: LaneArray  # (chains,)
     channel: LaneArray  # (links,)
     harvest: LaneArray  # (nodes,)
-    arrivals: LaneArray  # (flows,), or no rows
+    arrivals: UsuallyNoRows  # (flows,), or no rows
     time_of_day: LaneArray  # (2,): sine and cosine, or no rows
 
 
