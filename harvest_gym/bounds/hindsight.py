@@ -23,6 +23,7 @@ GAP = 1e-7
 MAX_SLOPES = 12  # straight pieces in one link's curve of rate against power
 CONTINUOUS_LEVELS = 12
 MAX_CHANNEL_VALUES = 1000
+FEW_CHANNEL_VALUES = 8  # counting the slots of each is faster than pricing every slot
 
 
 def hindsight_bound(scenario: ScenarioSource, seed: int, slots: int, *, periods: int | None = None) -> Bound:
@@ -154,11 +155,14 @@ def _rate_curve(network: Network, channel: Floats, peak: float) -> tuple[Floats,
     At any price, rate - price * power is at most the mean of each slot's best such surplus. That is a tangent
     for each price, and the pieces run between the points where they cross.
     """
-    prices = np.append(_slopes(network, np.unique(channel), peak), 0)
-    surplus = np.zeros((len(channel), len(prices)))
+    distinct, length = np.unique(channel), channel.shape[1]
+    prices = np.append(_slopes(network, distinct, peak), 0)
+    surplus, slots = np.zeros((len(channel), len(prices))), np.ones(1)
+    if len(distinct) <= min(FEW_CHANNEL_VALUES, length):
+        channel, slots = distinct, np.transpose([(channel == value).sum(axis=1) for value in distinct])
     for index, price in enumerate(prices[1:], start=1):  # nothing is left at the steepest slope
         power = best_power(network, channel, peak, 1, price)
-        surplus[:, index] = (network.rate(channel * power) - price * power).mean(axis=1)
+        surplus[:, index] = (slots * (network.rate(channel * power) - price * power)).sum(axis=1) / length
     crossings = np.diff(surplus) / -np.diff(prices)
     return prices[:-1], np.diff(crossings, prepend=0).clip(min=0)
 

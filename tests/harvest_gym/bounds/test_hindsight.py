@@ -73,6 +73,13 @@ def test_it_meets_the_best_policy_on_the_same_seed(seed):
     assert hindsight_bound(scenario, seed, 300).utility == pytest.approx(greedy, abs=1e-7)
 
 
+@pytest.mark.parametrize("env_id", ["HarvestNet-v0", "HarvestNet-Sinr-v0"])
+def test_counting_a_channels_few_values_gives_the_bound_of_pricing_each_slot(env_id, monkeypatch):
+    counted = hindsight_bound(env_id, 0, 1000, periods=7).utility
+    monkeypatch.setattr("harvest_gym.bounds.hindsight.FEW_CHANNEL_VALUES", 0)
+    assert counted == pytest.approx(hindsight_bound(env_id, 0, 1000, periods=7).utility, rel=1e-7)
+
+
 def test_long_periods_still_see_a_battery_that_overflows_each_day():
     day = np.repeat([3.0, 0.0], [8 * 60, 16 * 60]).tolist()
     scenario, year = single_link(harvest=Trace(values=day), battery_capacity=120), 365 * 24 * 60
