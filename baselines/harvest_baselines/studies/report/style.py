@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -58,6 +59,8 @@ LOOKS = {
     "greedy": ("#9a9a9a", "v", ":"),
     "random": ("#b0b0b0", ".", ":"),
 }
+# A PDF places each glyph itself, so no viewer reads these.
+TYPESETTING_TABLES = ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
 OTHER_COLOURS = ("#000000", "#e69f00", "#7b3294", "#8c510a", "#b2182b", "#17becf", "#7f8c00")
 OTHER_MARKERS = ("*", "X", "h", "<", ">", "p", "d")
 LONGEST_LABEL, LETTERS_PER_INCH = 40, 15
@@ -129,7 +132,18 @@ def save_figure(figure: Figure, stem: Path) -> list[Path]:
     paths = []
     for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
         paths.append(stem.with_name(stem.name + suffix))
-        with replacing(paths[-1]) as draft, styled():
+        with replacing(paths[-1]) as draft, styled(), _lean_fonts():
             figure.savefig(draft, metadata=metadata)
         figure.set_layout_engine(None)  # laying out takes as long as drawing, and once is enough
     return paths
+
+
+@contextlib.contextmanager
+def _lean_fonts() -> Iterator[None]:
+    """Subsetting typesetting tables is most of a PDF's time; matplotlib has no setting to drop them."""
+    dropped = getattr(subset.Options, "_drop_tables_default", [])
+    dropped += TYPESETTING_TABLES
+    try:
+        yield
+    finally:
+        del dropped[-len(TYPESETTING_TABLES) :]

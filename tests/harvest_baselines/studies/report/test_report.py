@@ -5,17 +5,21 @@ import json
 import re
 import shutil
 import subprocess
+import zlib
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pytest
+from fontTools import subset
+from fontTools.ttLib import TTFont
+from matplotlib.figure import Figure
 from scipy import stats
 
 from harvest_baselines import Comparison
 from harvest_baselines.studies.report import tables
 from harvest_baselines.studies.report.page import to_document
-from harvest_baselines.studies.report.style import LOOKS, styled
+from harvest_baselines.studies.report.style import LOOKS, save_figure, styled
 from harvest_gym import InputError
 from harvest_gym.support.json_text import to_json
 
@@ -166,3 +170,16 @@ def test_policies_that_never_queue_anything_are_still_drawn():
 
 def test_policies_differ_without_colour():
     assert len({marker for _, marker, _ in LOOKS.values()}) == len(LOOKS)
+
+
+def test_a_pdf_embeds_its_font_without_typesetting_tables_and_other_fonts_keep_theirs(tmp_path):
+    dropped_before = subset.Options().drop_tables
+    with styled():
+        figure = Figure()
+        figure.text(0.1, 0.5, "AVATAR buffer")
+    pdf = save_figure(figure, tmp_path / "kerned")[1].read_bytes()
+    stream = re.search(rb"/Length1 .*?stream\n(.*?)\nendstream", pdf, re.DOTALL)[1]
+    font = TTFont(io.BytesIO(zlib.decompress(stream)))
+    assert "glyf" in font
+    assert "GPOS" not in font
+    assert subset.Options().drop_tables == dropped_before
