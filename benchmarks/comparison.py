@@ -22,6 +22,7 @@ def seconds_of(python: str, scenario: Path, *commands: list[str]) -> float:
         for arguments in commands:
             command = [
                 python,
+                "-I",  # PYTHONPATH would give both installs the same source
                 "-m",
                 "harvest_gym",
                 "compare",
