@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measuring import Finding, median_seconds, peak_megabytes
+from benchmarks.measuring import Finding, command_of, median_seconds, peak_megabytes
 from harvest_baselines import ESA
 from harvest_gym import record_history, save_history
 
@@ -39,11 +39,13 @@ def findings() -> Iterator[Finding]:
 
 
 def main(other_python: str) -> None:
-    command = ["-m", "harvest_gym", "run", "esa", "--slots", str(SLOTS), "--history", "history.csv"]
+    arguments = ["run", "esa", "--slots", str(SLOTS), "--history", "history.csv"]
     with tempfile.TemporaryDirectory() as folder:
         runs = (
-            functools.partial(subprocess.run, [python, *command], cwd=folder, check=True, capture_output=True)
-            for python in (sys.executable, str(Path(other_python).absolute()))
+            functools.partial(
+                subprocess.run, [*command_of(python), *arguments], cwd=folder, check=True, capture_output=True
+            )
+            for python in (sys.executable, other_python)
         )
         ours, other = median_seconds(*runs, rounds=3)
     print(f"{ours:.1f} s against {other:.1f} s: {other / ours:.1f} times as fast")

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 ROUNDS = 15
@@ -40,6 +41,11 @@ def median_seconds(*works: Callable[[], object], rounds: int = ROUNDS) -> list[f
             work()
             taken.append(time.perf_counter() - started)
     return [statistics.median(taken[1:]) for taken in times]
+
+
+def command_of(python: str) -> list[str]:
+    """`harvest-gym` as that interpreter has it installed, whatever PYTHONPATH says."""
+    return [str(Path(python).absolute()), "-I", "-m", "harvest_gym"]
 
 
 def in_new_process(code: str, **variables: str) -> str:
