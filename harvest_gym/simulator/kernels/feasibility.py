@@ -26,9 +26,9 @@ def plan_slot(world: World) -> None:
     copy_rows(world.backlog, plan.staying)
     if network.costs.has_idle:
         _idle(world)
+    for link in range(network.links):
+        plan.wanted[link] = nearest_level(network, world.decision.power[link])
     if network.node_exclusive:
-        for link in range(network.links):
-            plan.wanted[link] = nearest_level(network, world.decision.power[link])
         for lane in range(lane_count(plan.power)):
             _serve_strongest_first(world, lane, 0, network.nodes)
     else:
@@ -80,9 +80,9 @@ def _grant_node(world: World, node: int) -> None:
     allowed, within_budget, total = level_within(network, limit), level_within(network, budget), 0.0
     for position in range(network.out_start[node], network.out_start[node + 1]):
         link = network.out_links[position]
-        plan.wanted[link] = wanted = nearest_level(network, world.decision.power[link])
-        plan.power[link] = power = minimum(wanted, within_budget)
-        plan.starved[link] = where(_is_cut(world, power, minimum(wanted, allowed)), 1.0, 0.0)
+        power = minimum(plan.wanted[link], within_budget)
+        plan.power[link] = power
+        plan.starved[link] = where(_is_cut(world, power, minimum(plan.wanted[link], allowed)), 1.0, 0.0)
         total += power
     plan.spent[node] = total
     if any_lane(total > budget):
