@@ -34,16 +34,9 @@ NUMBER_TYPES = {int: types.int64, float: types.float64, bool: types.boolean}
 Lowering = Callable[[Any, ir.IRBuilder, Any, Any], ir.Value | None]
 
 
-def _has_lanes(kind: Any) -> bool:
-    if isinstance(kind, Storage):
-        return kind.has_lanes
-    return issubclass(kind, Bundle) and any(map(_has_lanes, kind.layout().values()))
-
-
-def _has_usual_values(kind: Any) -> bool:
-    if isinstance(kind, Storage) or not issubclass(kind, Bundle):
-        return False
-    return bool(kind.usual_values()) or any(map(_has_usual_values, kind.layout().values()))
+def _has_lanes(bundle: type[Bundle]) -> bool:
+    kinds = (kind for held in bundle.with_held_classes() for kind in held.layout().values())
+    return any(isinstance(kind, Storage) and kind.has_lanes for kind in kinds)
 
 
 class BundleType(types.Type):
@@ -51,7 +44,7 @@ class BundleType(types.Type):
 
     def __init__(self, python_class: type[Bundle], lanes: int, usual: bool) -> None:
         self.python_class, self.lanes = python_class, lanes if _has_lanes(python_class) else 0
-        self.usual = usual and _has_usual_values(python_class)
+        self.usual = usual and any(held.usual_values() for held in python_class.with_held_classes())
         name = f"{python_class.__module__}.{python_class.__qualname__}"
         super().__init__(f"{name}[{self.lanes}{', usual' * self.usual}]")
 

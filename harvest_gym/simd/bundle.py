@@ -89,6 +89,14 @@ class Bundle:
         return {name: mark.value for name, mark in marks.items() if mark}
 
     @classmethod
+    def with_held_classes(cls) -> Iterator[type["Bundle"]]:
+        """This class, and those of the bundles that it holds at any depth."""
+        yield cls
+        for kind in cls.layout().values():
+            if isinstance(kind, type) and issubclass(kind, Bundle):
+                yield from kind.with_held_classes()
+
+    @classmethod
     def _hints(cls) -> dict[str, Any]:
         hints = get_type_hints(cls, include_extras=True)
         return {name: hints[name] for name in cls.__dataclass_fields__ if name != "__dataclass_fields__"}

@@ -24,7 +24,8 @@ def file_digest(path: str) -> str:
 
 def kernel_digest(function: Callable[..., Any], bundle: type[Bundle]) -> str:
     """Covers the routines that `function` reaches, the constants that they read, and its bundle's layout."""
-    facts = {*_code_facts(function, set()), *_layout_facts(bundle)}
+    layouts = (f"{held} {held.layout()} {held.usual_values()}" for held in bundle.with_held_classes())
+    facts = {*_code_facts(function, set()), *layouts}
     return hashlib.sha256(_OWN_SOURCE + repr(sorted(facts)).encode()).hexdigest()[:20]
 
 
@@ -50,10 +51,3 @@ def _names(code: CodeType) -> Iterator[str]:
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             yield from _names(inner)
-
-
-def _layout_facts(bundle: type[Bundle]) -> Iterator[str]:
-    yield f"{bundle} {bundle.layout()} {bundle.usual_values()}"
-    for kind in bundle.layout().values():
-        if isinstance(kind, type) and issubclass(kind, Bundle):
-            yield from _layout_facts(kind)
